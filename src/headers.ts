@@ -1,0 +1,87 @@
+/**
+ * Header fields as they were on the wire: `[name, value, name, value, ...]`, in their order and case.
+ * Each character is one byte (latin1). Names given to the functions here are in lower case.
+ */
+export type RawHeaders = string[];
+
+/** Most names differ in length, so this rarely allocates. */
+export function isNamed(name: string, lowerCaseName: string): boolean {
+  return name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName;
+}
+
+/** The first value of that name. */
+export function getHeader(headers: readonly string[], name: string): string | undefined {
+  for (let i = 0; i < headers.length; i += 2) if (isNamed(headers[i]!, name)) return headers[i + 1];
+  return undefined;
+}
+
+export function getHeaders(headers: readonly string[], name: string): string[] {
+  const values: string[] = [];
+  for (let i = 0; i < headers.length; i += 2) if (isNamed(headers[i]!, name)) values.push(headers[i + 1]!);
+  return values;
+}
+
+export function removeHeader(headers: RawHeaders, name: string): void {
+  for (let i = headers.length - 2; i >= 0; i -= 2) if (isNamed(headers[i]!, name)) headers.splice(i, 2);
+}
+
+/** Leaves one field of that name, where the first one stood. `name` may be in any case. */
+export function setHeader(headers: RawHeaders, name: string, value: string): void {
+  const lower = name.toLowerCase();
+  const at = headers.findIndex((each, i) => i % 2 === 0 && isNamed(each, lower));
+  removeHeader(headers, lower);
+  headers.splice(at === -1 ? headers.length : at, 0, name, value);
+}
+
+/** The members of a comma-separated list, in lower case. */
+export function tokensOf(value: string): string[] {
+  return value
+    .toLowerCase()
+    .split(',')
+    .map((token) => token.replace(/^[ \t]+|[ \t]+$/g, ''))
+    .filter((token) => token !== '');
+}
+
+/** RFC 9110 section 7.6.1, and the two fields that only set up another protocol on one connection. */
+export function isHopByHop(name: string): boolean {
+  switch (name.length) {
+    case 2:
+      return isNamed(name, 'te');
+    case 7:
+      return isNamed(name, 'upgrade');
+    case 10:
+      return isNamed(name, 'connection') || isNamed(name, 'keep-alive');
+    case 14:
+      return (name[0] === 'h' || name[0] === 'H') && isNamed(name, 'http2-settings');
+    case 16:
+      return isNamed(name, 'proxy-connection');
+    case 17:
+      return isNamed(name, 'transfer-encoding');
+    default:
+      return false;
+  }
+}
+
+/** A copy without pseudo-headers, hop-by-hop fields, and the fields that `Connection` names. */
+export function endToEnd(headers: readonly string[]): RawHeaders {
+  const kept: RawHeaders = [];
+  let named: string[] | undefined;
+  for (let i = 0; i < headers.length; i += 2) {
+    const name = headers[i]!;
+    const value = headers[i + 1]!;
+    if (!isHopByHop(name)) {
+      if (name[0] !== ':') kept.push(name, value);
+    } else if (value !== 'keep-alive' && isNamed(name, 'connection')) {
+      named = [...(named ?? []), ...tokensOf(value)];
+    }
+  }
+  if (named === undefined) return kept;
+  // A peer must not be able to strip the framing or the host from a message that we pass on.
+  const dropped = new Set(named.filter((name) => name !== 'content-length' && name !== 'host'));
+  return kept.filter((_, i) => !dropped.has(kept[i - (i % 2)]!.toLowerCase()));
+}
+
+/** Text as a header value: its UTF-8 bytes, with control characters percent-encoded. */
+export function toHeaderValue(text: string): string {
+  return Buffer.from(text.replace(/[^\t -~\x80-\uffff]/g, encodeURIComponent)).toString('latin1');
+}

@@ -1,0 +1,52 @@
+/** What every upstream protocol offers to the pool and to a request. */
+import type { Socket } from 'node:net';
+import type { Logger } from 'pino';
+import type { Deadlines } from '../deadlines.js';
+import type { BodySource, Exchange, RequestHead, ResponseSink } from '../exchange.js';
+import type { UpstreamSettings } from '../settings.js';
+import type { PooledConnection } from './pool.js';
+
+/**
+ * One try at sending a request. The connection answers through the ResponseSink, and reports any failure with
+ * `abort`, also before the head: UPSTREAM_DECLINED if the peer certainly did nothing with the request, else
+ * UPSTREAM_CLOSED or UPSTREAM_PROTOCOL. Timeouts are the call's own business.
+ */
+export interface Call extends ResponseSink {
+  /** For facts such as the client and the id. The request to send is the one below. */
+  readonly exchange: Exchange;
+  /** Shared with later tries: do not change it. */
+  readonly request: RequestHead;
+  readonly body: BodySource | undefined;
+  /** The last byte of the request was written. */
+  sent(): void;
+}
+
+export interface Sending {
+  /** Gives up the call, which hears nothing more. Does nothing if the call is over. */
+  cancel(): void;
+}
+
+export interface Connection extends PooledConnection {
+  readonly link: Link;
+  /** Only while `ready`. Never throws. */
+  send(call: Call): Sending;
+}
+
+/** An open socket, past the PROXY header and TLS, and how it came about. */
+export interface Link {
+  readonly socket: Socket;
+  readonly id: string;
+  readonly ip: string | undefined;
+  /** -1 for a step that did not apply. */
+  readonly dnsMs: number;
+  readonly connectMs: number;
+  readonly tlsMs: number;
+}
+
+export interface ConnectionContext {
+  readonly settings: UpstreamSettings;
+  readonly deadlines: Deadlines;
+  readonly log: Logger;
+  /** To be called whenever `closed`, `ready` or `idle` changed, other than by `send`. */
+  readonly changed: (connection: Connection) => void;
+}

@@ -1,0 +1,64 @@
+// Real counterparts from Debian's packages. A test that lacks one skips and says so; in CI it fails.
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, readdirSync } from 'node:fs';
+import { connect } from 'node:net';
+import { delimiter, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { onTestFinished } from 'vitest';
+
+/** The program's path. Versioned names such as php-fpm8.2 count. */
+export function findProgram(name) {
+  for (const dir of [...process.env.PATH.split(delimiter), '/usr/sbin', '/sbin'].filter(existsSync)) {
+    const found = readdirSync(dir).find((file) => file === name || file.replace(/\d+\.\d+$/, '') === name);
+    if (found) return join(dir, found);
+  }
+}
+
+/** `need(context, 'nginx')` gives the path, or skips the test. */
+export function need(context, name) {
+  const path = findProgram(name);
+  if (path) return path;
+  if (process.env.HARTAP_REQUIRE_PROGRAMS) throw new Error(`${name} is not installed`);
+  console.warn(`skipped "${context.task.name}": ${name} is not installed`);
+  context.skip(`${name} is not installed`);
+}
+
+/** Runs a program to its end, and never rejects. */
+export function run(program, args, { input = '', ...options } = {}) {
+  return new Promise((resolve) => {
+    const child = execFile(
+      program,
+      args,
+      { timeout: 50_000, maxBuffer: 256 << 20, ...options },
+      (error, stdout, stderr) => resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
+    );
+    child.stdin.on('error', () => {}).end(input);
+  });
+}
+
+/** Starts a server, waits until it accepts on `where` (a loopback port or a socket's path), and stops it after the test. */
+export async function startProgram(program, args, where, options = {}) {
+  const child = spawn(program, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
+  let output = '';
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (output += chunk));
+  const exited = once(child, 'exit');
+  const stop = async (signal = 'SIGTERM') => {
+    child.kill(signal);
+    await exited;
+  };
+  onTestFinished(() => stop());
+  for (let tries = 0; !(await accepts(where)); tries++) {
+    if (child.exitCode !== null || tries > 1000) throw new Error(`${program} did not start:\n${output}`);
+    await sleep(20);
+  }
+  return { child, stop, output: () => output };
+}
+
+export function accepts(where) {
+  return new Promise((resolve) => {
+    const socket = typeof where === 'number' ? connect(where, '127.0.0.1') : connect(where);
+    socket.on('error', () => resolve(false));
+    socket.on('connect', () => resolve(Boolean(socket.destroy())));
+  });
+}
