@@ -1,0 +1,44 @@
+import type { Logger } from 'pino';
+import type { Handler } from '../exchange.js';
+import { Redactor } from '../har/redact.js';
+import { getHeader } from '../headers.js';
+import type { RedactSettings } from '../settings.js';
+
+const BUILT_IN_RULES: RedactSettings = { headers: [], fields: [], keep: [] };
+
+function between(from: number, to: number): number | undefined {
+  return to === 0 ? undefined : Math.round((to - from) * 1000) / 1000;
+}
+
+/** Logs a finished exchange at level info. Secrets in its URL are replaced even where recordings keep them. */
+export function accessLog(log: Logger, redact: RedactSettings = BUILT_IN_RULES): Handler {
+  const redactor = new Redactor(redact);
+  return (exchange) => {
+    const { received, upstream } = exchange;
+    log.info(
+      {
+        requestId: exchange.id,
+        client: exchange.clientIp,
+        listener: exchange.client.listener,
+        protocol: received.version,
+        method: received.method,
+        host: getHeader(received.headers, ':authority') ?? getHeader(received.headers, 'host'),
+        url: redactor.url(received.target),
+        status: exchange.answered?.status ?? 0,
+        requestBytes: exchange.requestBytes,
+        responseBytes: exchange.responseBytes,
+        durationMs: between(exchange.startedAt, performance.now()),
+        route: exchange.route?.name,
+        upstream: upstream?.name,
+        target: upstream?.target,
+        attempts: upstream?.attempts,
+        connectMs: upstream && between(upstream.beganAt, upstream.connectedAt),
+        upstreamMs: upstream && between(upstream.beganAt, upstream.answeredAt),
+        userAgent: getHeader(received.headers, 'user-agent'),
+        traceparent: getHeader(received.headers, 'traceparent'),
+        error: exchange.error?.code,
+      },
+      'request',
+    );
+  };
+}

@@ -1,0 +1,37 @@
+import { pino, stdTimeFunctions, type DestinationStream, type Logger } from 'pino';
+import { errorFields, printable } from '../errors.js';
+import type { LogLevel } from '../settings.js';
+
+export function createLogger(level: LogLevel, destination: DestinationStream): Logger {
+  return pino(
+    {
+      level,
+      base: { pid: process.pid },
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      serializers: { err: errorFields },
+    },
+    destination,
+  );
+}
+
+/** Turns JSON lines into text for a terminal. Only the colours that it adds itself can move the cursor. */
+export async function loadPrettifier(colorize: boolean): Promise<(lines: string) => string> {
+  const { prettyFactory } = await import('pino-pretty');
+  const pretty = prettyFactory({
+    colorize,
+    singleLine: true,
+    ignore: 'pid',
+    translateTime: 'SYS:HH:MM:ss.l',
+  });
+  const defuse = (_: string, value: unknown): unknown =>
+    typeof value === 'string' ? printable(value) : value;
+  return (lines) =>
+    lines.replace(/[^\n]*\n/g, (line) => {
+      try {
+        return pretty(JSON.parse(line, defuse));
+      } catch {
+        return `${printable(line.slice(0, -1))}\n`;
+      }
+    });
+}

@@ -1,0 +1,49 @@
+/** What passes between the supervisor and a worker. */
+import { toError, type ErrorCode } from '../errors.js';
+import type { Settings } from '../settings.js';
+import type { Credentials } from '../tls/credentials.js';
+import type { Sample } from './metrics.js';
+
+/** A worker's descriptors after the standard three and Node's own channel. */
+export const RECORDING_FD = 4;
+export const LOG_FD = 5;
+export const ACCESS_LOG_FD = 6;
+
+/** A config arrives as `prepare`, `adopt` for each new listener, then `commit` or `discard`. */
+export interface WorkerCalls {
+  prepare(settings: Settings, credentials: Credentials): Promise<void>;
+  /** The listener's socket travels with the message. */
+  adopt(listenerId: string): void;
+  commit(ticketKeys: Buffer): Promise<void>;
+  discard(): void;
+  setCredentials(credentials: Credentials): void;
+  setTicketKeys(keys: Buffer): void;
+  samples(): Sample[];
+  drain(): Promise<void>;
+  destroy(): void;
+  /** Hands over what is left of the recording and the logs. The process then ends, and does not reply. */
+  exit(): Promise<never>;
+}
+
+export interface Call {
+  readonly id: number;
+  readonly name: keyof WorkerCalls;
+  readonly args: readonly unknown[];
+}
+
+/** An error on its way to another process. */
+export interface Failure {
+  readonly code: ErrorCode;
+  readonly message: string;
+}
+
+export function toFailure(thrown: unknown): Failure {
+  const { code, message } = toError(thrown);
+  return { code, message };
+}
+
+export type WorkerMessage =
+  | { readonly kind: 'loaded' }
+  /** An exception went uncaught. The worker still runs, and asks to be replaced. */
+  | { readonly kind: 'broken' }
+  | { readonly kind: 'reply'; readonly id: number; readonly value?: unknown; readonly failure?: Failure };

@@ -1,0 +1,67 @@
+/** Every metric. Label values come from the config or from a fixed set, never from traffic. */
+import type { EngineStats } from './engine-stats.js';
+
+export const METRICS = {
+  hartap_requests_total: ['counter', 'Finished requests, by route and status code.'],
+  hartap_request_errors_total: ['counter', 'Requests that failed, by route and error code.'],
+  hartap_request_duration_seconds: ['histogram', "From a request's head to the end of its response."],
+  hartap_request_bytes_total: ['counter', 'Bytes of request bodies.'],
+  hartap_response_bytes_total: ['counter', 'Bytes of response bodies.'],
+  hartap_connections: ['gauge', 'Open client connections.'],
+  hartap_connections_total: ['counter', 'Accepted client connections.'],
+  hartap_connections_refused_total: ['counter', 'Connections over the limit, or from a sender not allowed.'],
+  hartap_tls_handshakes_total: ['counter', 'TLS handshakes with clients, by result.'],
+  hartap_pool_created_total: ['counter', 'Connections dialled to a target.'],
+  hartap_pool_reused_total: ['counter', 'Requests sent over a connection that was used before.'],
+  hartap_pool_idle: ['gauge', 'Idle connections to a target.'],
+  hartap_pool_waiting: ['gauge', 'Requests that wait for a connection to a target.'],
+  hartap_target_requests: ['gauge', 'Requests under way at a target.'],
+  hartap_target_healthy: ['gauge', '1 if every worker holds the target healthy.'],
+  hartap_certificate_expiry_timestamp_seconds: ['gauge', 'When a served certificate ends.'],
+  hartap_recording: ['gauge', '1 while recording.'],
+  hartap_recording_failed: ['gauge', '1 if the last recording met an error.'],
+  hartap_recording_bytes: ['gauge', 'The size of the current or last recording.'],
+  hartap_recording_entries_total: ['counter', 'Entries written to recordings.'],
+  hartap_recording_dropped_total: ['counter', 'Entries lost to a full queue or disk.'],
+  hartap_log_dropped_lines_total: ['counter', 'Log lines lost to a slow, closed or full destination.'],
+  hartap_workers: ['gauge', 'Workers that are serving.'],
+  hartap_worker_restarts_total: ['counter', 'Workers started in the place of another.'],
+  hartap_reloads_total: ['counter', 'Reloads, by result.'],
+  hartap_start_timestamp_seconds: ['gauge', 'When the daemon started.'],
+} as const;
+
+export type MetricName = keyof typeof METRICS;
+export type Labels = Readonly<Record<string, string>>;
+
+export interface Sample {
+  readonly name: MetricName;
+  /** Which series of a histogram. */
+  readonly part?: 'bucket' | 'sum' | 'count';
+  readonly labels: Labels;
+  readonly value: number;
+}
+
+export function sample(name: MetricName, labels: Labels, value: number | boolean): Sample {
+  return { name, labels, value: Number(value) };
+}
+
+export function engineSamples({ listeners, targets }: EngineStats): Sample[] {
+  return [
+    ...listeners.flatMap(({ id: listener, open, accepted, refused, handshakes }) => [
+      sample('hartap_connections', { listener }, open),
+      sample('hartap_connections_total', { listener }, accepted),
+      sample('hartap_connections_refused_total', { listener }, refused),
+      ...Object.entries(handshakes).map(([result, count]) =>
+        sample('hartap_tls_handshakes_total', { listener, result }, count),
+      ),
+    ]),
+    ...targets.flatMap(({ upstream, target, ...stats }) => [
+      sample('hartap_pool_created_total', { upstream, target }, stats.created),
+      sample('hartap_pool_reused_total', { upstream, target }, stats.reused),
+      sample('hartap_pool_idle', { upstream, target }, stats.idle),
+      sample('hartap_pool_waiting', { upstream, target }, stats.waiting),
+      sample('hartap_target_requests', { upstream, target }, stats.active),
+      sample('hartap_target_healthy', { upstream, target }, stats.healthy),
+    ]),
+  ];
+}

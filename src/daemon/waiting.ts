@@ -1,0 +1,30 @@
+/** Waits for `work` to settle, but no longer than `ms` and not past `signal`. Tells whether it did settle. */
+export function settlesWithin(work: Promise<unknown>, ms: number, signal?: AbortSignal): Promise<boolean> {
+  return new Promise((resolve) => {
+    const end = (settled: boolean): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', giveUp);
+      resolve(settled);
+    };
+    const giveUp = (): void => end(false);
+    // Node fires a timer that is too long for 32 bits at once.
+    const timer = setTimeout(giveUp, Math.min(ms, 2 ** 31 - 1));
+    work.then(
+      () => end(true),
+      () => end(true),
+    );
+    if (signal?.aborted) giveUp();
+    else signal?.addEventListener('abort', giveUp);
+  });
+}
+
+/** Runs tasks one after another, whether they fail or not. */
+export class Turns {
+  #last: Promise<unknown> = Promise.resolve();
+
+  take<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(task);
+    this.#last = result.catch(() => {});
+    return result;
+  }
+}

@@ -1,0 +1,150 @@
+/** One worker, as the supervisor sees it. */
+import { fork, type ChildProcess, type SendHandle } from 'node:child_process';
+import type { Duplex } from 'node:stream';
+import { HartapError } from '../errors.js';
+import type { Settings } from '../settings.js';
+import type { Credentials } from '../tls/credentials.js';
+import type { Handle } from './bind.js';
+import { isInspectorFlag } from './inspector.js';
+import { readLines, type LogHub } from './log-hub.js';
+import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD } from './messages.js';
+import type { Call, WorkerCalls, WorkerMessage } from './messages.js';
+import type { Sockets } from './ports.js';
+import { settlesWithin } from './waiting.js';
+
+const EXIT_MS = 3000;
+
+export interface WorkerOptions {
+  readonly entry: URL;
+  /** How long a worker may take to load, or over one step of a config. */
+  readonly patienceMs: number;
+  readonly logs: Pick<LogHub, 'log' | 'write' | 'writeAccess'>;
+  /** Takes the pipe that carries the worker's recorded traffic. */
+  attach(link: Duplex): void;
+}
+
+type Result<Name extends keyof WorkerCalls> = Promise<Awaited<ReturnType<WorkerCalls[Name]>>>;
+
+export class WorkerProcess {
+  readonly startedAt = performance.now();
+  readonly loaded: Promise<void>;
+  /** Resolves if the worker asks to be replaced. */
+  readonly broken: Promise<void>;
+  /** Says how it ended, once its pipes have been read to the end. */
+  readonly ended: Promise<string>;
+  readonly #child: ChildProcess;
+  readonly #patienceMs: number;
+  readonly #calls = new Map<number, { resolve(value: unknown): void; reject(error: Error): void }>();
+  #lastCallId = 0;
+  #listening: Sockets = new Map();
+  #staged: Sockets = new Map();
+
+  constructor(options: WorkerOptions) {
+    this.#patienceMs = options.patienceMs;
+    const child = (this.#child = fork(options.entry, [], {
+      serialization: 'advanced',
+      execArgv: process.execArgv.filter((flag) => !isInspectorFlag(flag)),
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc', 'pipe', 'pipe', 'pipe'],
+    }));
+    this.ended = new Promise<string>((resolve) => {
+      child.on('error', (error) => resolve(`could not run: ${error.message}`));
+      child.on('close', (code, signal) =>
+        resolve(signal ? `was ended by ${signal}` : `exited with code ${code}`),
+      );
+    });
+    const gone = this.ended.then((how) => new HartapError('DAEMON', `a worker ${how}`));
+    void gone.then((error) => this.#calls.forEach((call) => call.reject(error)));
+    const said = (kind: WorkerMessage['kind']): Promise<void> =>
+      new Promise((resolve) =>
+        child.on('message', (message: WorkerMessage) => message.kind === kind && resolve()),
+      );
+    this.broken = said('broken');
+    this.loaded = this.#inTime(
+      'start',
+      Promise.race([said('loaded'), gone.then((error) => Promise.reject(error))]),
+    );
+    this.loaded.catch(() => {}); // It may fail before anyone waits for it.
+    child.on('message', (message: WorkerMessage) => this.#settle(message));
+    if (child.pid !== undefined) this.#readPipes(options);
+  }
+
+  get pid(): number | undefined {
+    return this.#child.pid;
+  }
+
+  /** Has no time limit, but fails if the worker ends. */
+  call<Name extends keyof WorkerCalls>(name: Name, ...args: Parameters<WorkerCalls[Name]>): Result<Name> {
+    return this.#send(name, args) as Result<Name>;
+  }
+
+  /** The first half of a change of config. All that can fail is here, the passing of sockets too. */
+  async prepare(settings: Settings, credentials: Credentials, sockets: Sockets): Promise<void> {
+    this.#staged = sockets;
+    await this.#inTime('load the config', this.call('prepare', settings, credentials));
+    for (const [id, { handle }] of sockets) {
+      if (!this.#listening.has(id)) await this.#inTime('take a socket', this.#send('adopt', [id], handle));
+    }
+  }
+
+  commit(ticketKeys: Buffer): Promise<void> {
+    this.#listening = this.#staged;
+    return this.#inTime('apply the config', this.call('commit', ticketKeys));
+  }
+
+  /** A call whose effect every worker must have. One that fails it is killed, to be replaced by one that has. */
+  async insist(call: Promise<void>): Promise<void> {
+    await this.#inTime('answer', call).catch(() => this.kill());
+  }
+
+  /** Lets requests finish within `ms`, or until `cut`, and cuts those that are left. Tells whether none were. */
+  async drain(ms: number, cut?: AbortSignal): Promise<boolean> {
+    const drained = await settlesWithin(this.call('drain'), ms, cut);
+    if (!(await settlesWithin(this.call('destroy'), EXIT_MS))) this.kill();
+    return drained;
+  }
+
+  async exit(): Promise<void> {
+    await settlesWithin(this.call('exit'), EXIT_MS);
+    this.kill();
+    await settlesWithin(this.ended, EXIT_MS);
+  }
+
+  kill(): void {
+    if (this.#child.pid !== undefined) this.#child.kill('SIGKILL');
+  }
+
+  #readPipes(options: WorkerOptions): void {
+    const { logs } = options;
+    const pipe = (fd: number): Duplex => this.#child.stdio[fd] as Duplex;
+    options.attach(pipe(RECORDING_FD));
+    readLines(pipe(LOG_FD), (lines) => logs.write(lines));
+    readLines(pipe(ACCESS_LOG_FD), (lines) => logs.writeAccess(lines));
+    // Only Node itself writes to these: a warning, or its last words.
+    for (const fd of [1, 2]) {
+      readLines(pipe(fd), (text) => logs.log.warn({ worker: this.pid, text }, 'output of a worker'));
+    }
+  }
+
+  #send(name: keyof WorkerCalls, args: readonly unknown[], handle?: Handle): Promise<unknown> {
+    const call: Call = { id: ++this.#lastCallId, name, args };
+    return new Promise((resolve, reject) => {
+      const fail = (cause?: Error): void => reject(new HartapError('DAEMON', 'a worker has ended', cause));
+      if (!this.#child.connected) return fail();
+      this.#calls.set(call.id, { resolve, reject });
+      this.#child.send(call, handle as SendHandle, (error) => error && fail(error));
+    });
+  }
+
+  #settle(message: WorkerMessage): void {
+    if (message.kind !== 'reply') return;
+    const call = this.#calls.get(message.id);
+    this.#calls.delete(message.id);
+    if (message.failure) call?.reject(new HartapError(message.failure.code, message.failure.message));
+    else call?.resolve(message.value);
+  }
+
+  async #inTime<T>(task: string, work: Promise<T>): Promise<T> {
+    if (await settlesWithin(work, this.#patienceMs)) return work;
+    throw new HartapError('DAEMON', `worker ${this.pid} did not ${task} within ${this.#patienceMs / 1000}s`);
+  }
+}

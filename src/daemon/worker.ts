@@ -1,0 +1,130 @@
+/** A worker process: one engine, doing what the supervisor says. */
+import { Socket } from 'node:net';
+import { errorReport, required } from '../errors.js';
+import type { Handler } from '../exchange.js';
+import { Capture } from '../recording/capture.js';
+import type { Settings } from '../settings.js';
+import type { Credentials } from '../tls/credentials.js';
+import { accessLog } from './access-log.js';
+import type { Handle } from './bind.js';
+import { Engine } from './engine.js';
+import { LogBuffer } from './log-buffer.js';
+import { streamOutput } from './log-output.js';
+import { createLogger } from './log.js';
+import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD, toFailure } from './messages.js';
+import type { Call, WorkerCalls, WorkerMessage } from './messages.js';
+import { engineSamples, sample, type Sample } from './metrics.js';
+import { RequestCounters } from './request-counters.js';
+
+const FLUSH_MS = 1000;
+
+interface Staged {
+  readonly settings: Settings;
+  readonly handles: Map<string, Handle>;
+  prepared?: { commit(): void; discard(): void };
+}
+
+function linesTo(fd: number): LogBuffer {
+  return new LogBuffer(streamOutput(new Socket({ fd, readable: false })));
+}
+
+class Worker implements WorkerCalls {
+  readonly #logLines = linesTo(LOG_FD);
+  readonly #accessLines = linesTo(ACCESS_LOG_FD);
+  readonly log = createLogger('info', this.#logLines);
+  readonly #capture = new Capture(new Socket({ fd: RECORDING_FD }), this.log);
+  readonly #counters = new RequestCounters();
+  readonly #engine = new Engine({
+    log: this.log,
+    capture: this.#capture,
+    onEnd: (exchange) => {
+      this.#counters.count(exchange);
+      this.#logAccess?.(exchange);
+    },
+  });
+  #logAccess: Handler | undefined;
+  #staged: Staged | undefined;
+
+  async prepare(settings: Settings, credentials: Credentials): Promise<void> {
+    const staged: Staged = (this.#staged = { settings, handles: new Map() });
+    staged.prepared = await this.#engine.prepare(settings, credentials);
+    if (this.#staged !== staged) staged.prepared.discard();
+  }
+
+  adopt(listenerId: string, handle?: Handle): void {
+    required(this.#staged, 'a prepared config').handles.set(listenerId, required(handle, 'the socket'));
+  }
+
+  async commit(ticketKeys: Buffer): Promise<void> {
+    const { settings, handles, prepared } = required(this.#staged, 'a prepared config');
+    this.#staged = undefined;
+    this.log.level = settings.log.level;
+    this.#logAccess = settings.log.access
+      ? accessLog(createLogger('info', this.#accessLines), settings.recording.redact)
+      : undefined;
+    this.#capture.configure(settings.recording);
+    required(prepared, 'a prepared engine').commit();
+    this.#engine.setTicketKeys(ticketKeys);
+    await Promise.all([...handles].map(([id, handle]) => this.#engine.listen(id, handle)));
+  }
+
+  discard(): void {
+    this.#staged?.prepared?.discard();
+    for (const handle of this.#staged?.handles.values() ?? []) handle.close();
+    this.#staged = undefined;
+  }
+
+  setCredentials(credentials: Credentials): void {
+    this.#engine.setCredentials(credentials);
+  }
+
+  setTicketKeys(keys: Buffer): void {
+    this.#engine.setTicketKeys(keys);
+  }
+
+  samples(): Sample[] {
+    return [
+      ...this.#counters.samples(),
+      ...engineSamples(this.#engine.stats()),
+      sample('hartap_log_dropped_lines_total', {}, this.#logLines.dropped + this.#accessLines.dropped),
+    ];
+  }
+
+  drain(): Promise<void> {
+    this.discard();
+    return this.#engine.drain();
+  }
+
+  destroy(): void {
+    this.#engine.destroy();
+  }
+
+  async exit(): Promise<never> {
+    await this.#capture.close();
+    await Promise.all([this.#logLines.flush(FLUSH_MS), this.#accessLines.flush(FLUSH_MS)]);
+    process.exit(0);
+  }
+}
+
+function send(message: WorkerMessage): void {
+  // A send fails only when the supervisor is gone, and then 'disconnect' ends this process.
+  process.send?.(message, undefined, undefined, () => {});
+}
+
+export function runWorker(): void {
+  const worker = new Worker();
+  const answer = async ({ id, name, args }: Call, handle: unknown): Promise<void> => {
+    try {
+      const value = await (worker[name] as (...args: unknown[]) => unknown)(...args, handle);
+      send({ kind: 'reply', id, value });
+    } catch (error) {
+      send({ kind: 'reply', id, failure: toFailure(error) });
+    }
+  };
+  process.on('message', (call: Call, handle) => void answer(call, handle));
+  process.on('uncaughtException', (err) => {
+    worker.log.fatal({ err, report: errorReport(err) }, 'uncaught exception in a worker');
+    send({ kind: 'broken' });
+  });
+  send({ kind: 'loaded' });
+}

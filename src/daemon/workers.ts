@@ -1,0 +1,208 @@
+/**
+ * Keeps N workers serving one config. A worker joins, and a config is applied, only in its turn, so that no
+ * worker ever serves an older config than the others.
+ */
+import { randomBytes } from 'node:crypto';
+import type { Logger } from 'pino';
+import { HartapError, required } from '../errors.js';
+import type { Settings } from '../settings.js';
+import type { Credentials } from '../tls/credentials.js';
+import type { Sample } from './metrics.js';
+import type { Sockets } from './ports.js';
+import { Totals } from './totals.js';
+import { settlesWithin, Turns } from './waiting.js';
+import { WorkerProcess, type WorkerOptions } from './worker-process.js';
+
+/** The wait before a replacement, by how many workers in a row have lived for less than STEADY_MS. */
+const BACK_OFF_MS = [0, 100, 200, 400, 800, 1600, 3200, 5000];
+const STEADY_MS = 10_000;
+const TICKET_KEY_BYTES = 48;
+const TICKET_ROTATION_MS = 3_600_000;
+/** Counts are fetched this often even if nobody asks, so that a killed worker takes few with it. */
+const SAMPLE_EVERY_MS = 5000;
+const SAMPLE_WAIT_MS = 2000;
+
+export interface WorkerConfig {
+  readonly settings: Settings;
+  readonly credentials: Credentials;
+  readonly sockets: Sockets;
+}
+
+export class Workers {
+  /** Workers that were started in the place of another. */
+  restarts = 0;
+  readonly #options: WorkerOptions;
+  readonly #log: Logger;
+  readonly #states = new Map<WorkerProcess, 'starting' | 'serving' | 'leaving'>();
+  readonly #turns = new Turns();
+  readonly #totals = new Totals();
+  readonly #sampling = new Map<WorkerProcess, Promise<unknown>>();
+  readonly #timers: NodeJS.Timeout[];
+  #config: WorkerConfig | undefined;
+  #ticketKeys = randomBytes(TICKET_KEY_BYTES);
+  #stopping = false;
+
+  /** The processes begin to load at once, and wait for `start`. */
+  constructor(count: number, options: WorkerOptions) {
+    this.#options = options;
+    this.#log = options.logs.log;
+    for (let i = 0; i < count; i++) this.#fork();
+    this.#timers = [
+      setInterval(() => this.#rotateTicketKeys(), TICKET_ROTATION_MS).unref(),
+      setInterval(() => void this.samples(), SAMPLE_EVERY_MS).unref(),
+    ];
+  }
+
+  get serving(): WorkerProcess[] {
+    return this.#inState('serving');
+  }
+
+  /** Resolves when all accept connections. A worker that fails now fails the start, and is not replaced. */
+  async start(config: WorkerConfig): Promise<void> {
+    this.#config = config;
+    const first = this.#inState('starting');
+    await Promise.all(first.map((worker) => worker.loaded));
+    await this.#turns.take(() => Promise.all(first.map((worker) => this.#join(worker))));
+    for (const worker of first) void this.#watch(worker, 0);
+  }
+
+  /** All workers take the config, or none does. `onCommit` runs at the point of no return. */
+  apply(config: WorkerConfig, onCommit: () => void): Promise<void> {
+    return this.#turns.take(async () => {
+      const workers = this.serving;
+      const outcomes = await Promise.allSettled(
+        workers.map((worker) => worker.prepare(config.settings, config.credentials, config.sockets)),
+      );
+      const failed = outcomes.find((outcome) => outcome.status === 'rejected');
+      if (failed || this.#stopping) {
+        for (const worker of workers) void worker.insist(worker.call('discard'));
+        throw failed ? failed.reason : new HartapError('DAEMON', 'hartap is shutting down');
+      }
+      this.#config = config;
+      const commits = workers.map((worker) =>
+        worker.commit(this.#ticketKeys).catch((err) => this.#lose(worker, err)),
+      );
+      onCommit();
+      await Promise.all(commits);
+    });
+  }
+
+  async setCredentials(credentials: Credentials): Promise<void> {
+    if (this.#config) this.#config = { ...this.#config, credentials };
+    await Promise.all(
+      this.serving.map((worker) => worker.insist(worker.call('setCredentials', credentials))),
+    );
+  }
+
+  /** Summed over all workers, past and present. One that is slow to answer counts with what it last said. */
+  async samples(): Promise<Sample[]> {
+    const asked = [...this.serving, ...this.#inState('leaving')].map((worker) => this.#sample(worker));
+    await settlesWithin(Promise.allSettled(asked), SAMPLE_WAIT_MS);
+    return this.#totals.samples();
+  }
+
+  /** Tells whether every request finished. No worker is replaced from now on. */
+  async drain(ms: number, cut: AbortSignal): Promise<boolean> {
+    this.#stopping = true;
+    for (const worker of this.#inState('starting')) worker.kill();
+    const busy = [...this.serving, ...this.#inState('leaving')];
+    return (await Promise.all(busy.map((worker) => worker.drain(ms, cut)))).every(Boolean);
+  }
+
+  async close(): Promise<void> {
+    this.#stopping = true;
+    for (const timer of this.#timers) clearInterval(timer);
+    for (const worker of this.#inState('starting')) worker.kill();
+    await Promise.all([...this.#states.keys()].map((worker) => worker.exit()));
+  }
+
+  #inState(state: string): WorkerProcess[] {
+    return [...this.#states.keys()].filter((worker) => this.#states.get(worker) === state);
+  }
+
+  #fork(): WorkerProcess {
+    const worker = new WorkerProcess(this.#options);
+    this.#states.set(worker, 'starting');
+    void worker.ended.then(() => {
+      this.#totals.retire(worker);
+      // One of the first, which `start` must still find in order to fail.
+      if (this.#config || this.#stopping) this.#states.delete(worker);
+    });
+    return worker;
+  }
+
+  async #join(worker: WorkerProcess): Promise<void> {
+    const { settings, credentials, sockets } = required(this.#config, 'the config');
+    await worker.prepare(settings, credentials, sockets);
+    const committed = worker.commit(this.#ticketKeys);
+    if (this.#states.has(worker)) this.#states.set(worker, 'serving');
+    const latest = this.#config!.credentials;
+    if (latest !== credentials) void worker.insist(worker.call('setCredentials', latest));
+    await committed;
+  }
+
+  /** Replaces the worker when it ends or breaks. */
+  async #watch(worker: WorkerProcess, failures: number): Promise<void> {
+    const how = await Promise.race([worker.ended, worker.broken]);
+    if (this.#stopping) return;
+    if (how === undefined) void this.#dismiss(worker);
+    if (performance.now() - worker.startedAt >= STEADY_MS) failures = 0;
+    this.#replaceLater(`worker ${worker.pid} ${how ?? 'met an uncaught exception'}`, failures);
+  }
+
+  #replaceLater(reason: string, failures: number): void {
+    const waitMs = BACK_OFF_MS[Math.min(failures, BACK_OFF_MS.length - 1)];
+    this.#log.error({ waitMs }, `${reason}; starting another`);
+    setTimeout(() => this.#replace(failures + 1), waitMs).unref();
+  }
+
+  #replace(failures: number): void {
+    if (this.#stopping) return;
+    let worker: WorkerProcess;
+    try {
+      worker = this.#fork();
+    } catch (error) {
+      return this.#replaceLater(`no worker could be started (${String(error)})`, failures);
+    }
+    this.restarts++;
+    void worker.loaded
+      .then(() => this.#turns.take(() => this.#join(worker)))
+      .then(
+        () => this.#log.info({ worker: worker.pid }, 'the new worker is serving'),
+        (err) => this.#lose(worker, err),
+      )
+      .then(() => this.#watch(worker, failures));
+  }
+
+  /** After an uncaught exception a worker gets no new connections, but its other requests may finish. */
+  async #dismiss(worker: WorkerProcess): Promise<void> {
+    if (!this.#states.has(worker)) return;
+    this.#states.set(worker, 'leaving');
+    await worker.drain(this.#config!.settings.shutdownTimeoutMs);
+    await settlesWithin(this.#sample(worker), SAMPLE_WAIT_MS);
+    await worker.exit();
+  }
+
+  #lose(worker: WorkerProcess, err: unknown): void {
+    if (!this.#stopping)
+      this.#log.error({ err, worker: worker.pid }, 'a worker could not take up the config');
+    worker.kill();
+  }
+
+  /** One question at a time, so that none pile up before a worker that is stuck. */
+  #sample(worker: WorkerProcess): Promise<unknown> {
+    const asked =
+      this.#sampling.get(worker) ??
+      worker
+        .call('samples')
+        .then((samples) => this.#totals.update(worker, samples))
+        .finally(() => this.#sampling.delete(worker));
+    this.#sampling.set(worker, asked);
+    return asked;
+  }
+
+  #rotateTicketKeys(): void {
+    this.#ticketKeys = randomBytes(TICKET_KEY_BYTES);
+    for (const worker of this.serving) void worker.insist(worker.call('setTicketKeys', this.#ticketKeys));
+  }
+}
