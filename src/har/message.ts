@@ -1,0 +1,160 @@
+/**
+ * An entry's request and bodies as they can go on a wire again. Nothing in a file is trusted to be well formed.
+ * The viewer's page runs this too, so it uses nothing of Node's.
+ */
+import { isHopByHop, tokensOf } from '../headers.js';
+import type { HarEntry } from './types.js';
+
+export interface Field {
+  readonly name: string;
+  readonly value: string;
+}
+
+export interface RecordedUrl {
+  /** `ws` and `wss` are given as `http` and `https`. */
+  readonly scheme: 'http' | 'https';
+  /** In punycode, without user information. */
+  readonly authority: string;
+  /** Path and query as recorded. Only what no request line may hold is percent-encoded. */
+  readonly target: string;
+}
+
+export interface RecordedBody {
+  readonly bytes: Uint8Array;
+  /** Why these are not all the bytes that were sent. */
+  readonly gap: 'truncated' | 'not recorded' | undefined;
+}
+
+export interface RecordedRequest {
+  /** End-to-end fields that fit `body`, without `Host` and `Content-Length`. */
+  readonly headers: Field[];
+  /** Undefined if the request had none, not even an empty one. */
+  readonly body: RecordedBody | undefined;
+}
+
+interface StoredBody {
+  readonly text?: string;
+  readonly encoding?: unknown;
+  readonly _encoding?: unknown;
+  readonly _truncated?: unknown;
+}
+
+export function isToken(text: string): boolean {
+  return /^[\w!#$%&'*+.^`|~-]+$/.test(text);
+}
+
+/** The first value of that name, which is given in lower case. */
+export function valueOf(fields: readonly Field[], name: string): string | undefined {
+  return fields.find((field) => field.name.toLowerCase() === name)?.value;
+}
+
+/** Undefined for `data:`, `blob:` and all else that no server was asked for. `URL` would resolve dot segments. */
+export function splitUrl(url: string): RecordedUrl | undefined {
+  const match = /^(?:http|ws)(s?):\/\/(?:[^/?#]*@)?([^/?#]*)([^#]*)/i.exec(url);
+  if (!match) return undefined;
+  const [, secure, host = '', rest = ''] = match;
+  const scheme = secure ? 'https' : 'http';
+  const authority = /^[!-~]*$/.test(host) ? host : URL.canParse(`http://${host}`) && new URL(url).host;
+  if (authority === false) return undefined;
+  const target = rest.replace(/[^!-~]+/g, percentEncoded);
+  return { scheme, authority, target: target.startsWith('/') ? target : `/${target}` };
+}
+
+function percentEncoded(text: string): string {
+  const escape = (byte: number): string => `%${byte.toString(16).toUpperCase().padStart(2, '0')}`;
+  return Array.from(new TextEncoder().encode(text), escape).join('');
+}
+
+/** The fields that are valid and meant for the far end. Browsers join repeated fields with line feeds. */
+export function endToEndFields(fields: readonly Field[]): Field[] {
+  const named = tokensOf(valueOf(fields, 'connection') ?? '');
+  return fields
+    .filter(({ name }) => isToken(name) && !isHopByHop(name) && !named.includes(name.toLowerCase()))
+    .flatMap(({ name, value }) => value.split(/\r?\n(?=\S)/).map((line) => ({ name, value: oneLine(line) })));
+}
+
+function oneLine(value: string): string {
+  return value.replace(/[^\t -~\x80-\uffff]/g, ' ').replace(/^[ \t]+|(?<![ \t])[ \t]+$/g, '');
+}
+
+export function without(fields: readonly Field[], ...names: string[]): Field[] {
+  return fields.filter(({ name }) => !names.includes(name.toLowerCase()));
+}
+
+export function isWebSocket({ request, response }: HarEntry): boolean {
+  const protocol = valueOf(request.headers, 'upgrade') ?? valueOf(request.headers, ':protocol');
+  return response.status === 101 || /^ws/i.test(request.url) || protocol?.toLowerCase() === 'websocket';
+}
+
+export function requestOf({ request }: HarEntry): RecordedRequest {
+  const body = requestBodyOf(request);
+  let headers = joinCookies(without(endToEndFields(request.headers), 'host', 'content-length'));
+  const stored: StoredBody = request.postData ?? {};
+  // Compressed data is never valid text, so a body that is kept as text has been decoded.
+  if (stored.text && !isBase64(stored)) headers = without(headers, 'content-encoding');
+  const type = oneLine(request.postData?.mimeType ?? '');
+  if (type && body?.bytes.length && request.headers.length === 0)
+    headers.push({ name: 'Content-Type', value: type });
+  if (tokensOf(valueOf(request.headers, 'te') ?? '').includes('trailers'))
+    headers.push({ name: 'TE', value: 'trailers' });
+  return { headers, body };
+}
+
+/** HTTP/2 may split the field, and HTTP/1.1 may not (RFC 9113 section 8.2.3). */
+function joinCookies(fields: Field[]): Field[] {
+  const cookies = fields.filter(({ name }) => name.toLowerCase() === 'cookie');
+  const value = cookies.map((cookie) => cookie.value).join('; ');
+  return fields.flatMap((field) => {
+    if (field === cookies[0]) return [{ name: field.name, value }];
+    return cookies.includes(field) ? [] : [field];
+  });
+}
+
+function requestBodyOf({ postData, headers, bodySize }: HarEntry['request']): RecordedBody | undefined {
+  const length = valueOf(headers, 'content-length');
+  const hadBytes = bodySize > 0 || Number(length) > 0;
+  const { mimeType = '', params = [] } = postData ?? {};
+  const stored: StoredBody = postData ?? {};
+  if (!stored.text && !stored._truncated && params.length > 0) {
+    // The parts of a multipart body are listed without their headers and files, so only a form can be rebuilt.
+    if (/^multipart\//i.test(mimeType)) return { bytes: new Uint8Array(), gap: 'not recorded' };
+    const form = new URLSearchParams(params.map(({ name, value = '' }): [string, string] => [name, value]));
+    return bodyOf({ text: form.toString() }, true);
+  }
+  if (!hadBytes && !stored.text && !stored._truncated && length === undefined) return undefined;
+  const body = bodyOf(stored, hadBytes);
+  // Chrome leaves the files out of an upload's text, and does not say so.
+  const hollow =
+    /^multipart\//i.test(mimeType) && /filename="[^"]+"\r\n.*\r\n\r\n\r\n--/.test(stored.text ?? '');
+  return hollow && body.bytes.length < Number(length) ? { ...body, gap: body.gap ?? 'not recorded' } : body;
+}
+
+/** The response's content, free of the content codings that its recorder knew. */
+export function responseBodyOf({ request, response }: HarEntry): RecordedBody {
+  const { content, status } = response;
+  if (request.method === 'HEAD' || status === 204 || status === 304) return bodyOf({}, false);
+  return bodyOf(content, content.size > 0 || (content.size < 0 && content.text === undefined));
+}
+
+function isBase64({ encoding, _encoding }: StoredBody): boolean {
+  return (_encoding ?? encoding) === 'base64';
+}
+
+function bodyOf(stored: StoredBody, hadBytes: boolean): RecordedBody {
+  const text = stored.text ?? '';
+  const bytes = (isBase64(stored) && fromBase64(text)) || new TextEncoder().encode(text);
+  if (stored._truncated === true) return { bytes, gap: 'truncated' };
+  return { bytes, gap: hadBytes && bytes.length === 0 ? 'not recorded' : undefined };
+}
+
+/** Undefined for text that a tool marked as base64 and left as it was. */
+function fromBase64(text: string): Uint8Array | undefined {
+  try {
+    const binary = atob(text);
+    const bytes = new Uint8Array(binary.length);
+    for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+    return bytes;
+  } catch {
+    return undefined;
+  }
+}
