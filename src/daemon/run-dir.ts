@@ -1,0 +1,41 @@
+/** The pid file and the control socket. Whoever listens on the socket owns the folder; a pid file proves nothing. */
+import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { HartapError, messageOf } from '../errors.js';
+
+export const pidPath = (runDir: string): string => join(runDir, 'hartap.pid');
+export const socketPath = (runDir: string): string => join(runDir, 'hartap.sock');
+
+export function runDirError(runDir: string, cause: unknown): HartapError {
+  return new HartapError('DAEMON', `cannot use ${runDir} as run_dir: ${messageOf(cause)}`, cause);
+}
+
+/** A folder that is already there keeps its mode: it may be shared, and our two files guard themselves. */
+export function makeRunDir(runDir: string): void {
+  mkdirSync(dirname(runDir), { recursive: true });
+  mkdirSync(runDir, { recursive: true, mode: 0o700 });
+}
+
+export function readPid(runDir: string): number | undefined {
+  try {
+    return Number.parseInt(readFileSync(pidPath(runDir), 'utf8')) || undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The file appears whole, so `kill $(cat hartap.pid)` never gets half a number. */
+export function writePid(runDir: string): void {
+  const draft = `${pidPath(runDir)}.new`;
+  try {
+    rmSync(draft, { force: true });
+    writeFileSync(draft, `${process.pid}\n`, { flag: 'wx', mode: 0o600 });
+    renameSync(draft, pidPath(runDir));
+  } catch (error) {
+    throw runDirError(runDir, error);
+  }
+}
+
+export function removePid(runDir: string): void {
+  rmSync(pidPath(runDir), { force: true });
+}
