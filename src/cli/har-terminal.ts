@@ -1,0 +1,77 @@
+/** What the `har` commands print: results on standard output, remarks and progress on standard error. */
+import { basename } from 'node:path';
+import { printable } from '../errors.js';
+
+const REDRAW_MS = 200;
+const ERASE_LINE = '\r\x1b[K';
+
+export type OnProgress = (done: number, total: number) => void;
+
+export class Terminal {
+  #drawnAt = performance.now();
+  #drawn = false;
+
+  /** Runs a command, and leaves no progress line behind. */
+  static async run<T>(command: (terminal: Terminal) => Promise<T>): Promise<T> {
+    const terminal = new Terminal();
+    try {
+      return await command(terminal);
+    } finally {
+      terminal.#erase();
+    }
+  }
+
+  /** Progress through a file. A pipe has no total. */
+  reading(path: string): OnProgress {
+    return (done, total) => this.progress(`reading ${basename(path)}`, done, total, formatBytes);
+  }
+
+  /** Shows only on a terminal, and only once a command has taken a while. */
+  progress(label: string, done: number, total: number, format: (count: number) => string = String): void {
+    const { stderr } = process;
+    if (!stderr.isTTY || process.env.TERM === 'dumb' || performance.now() - this.#drawnAt < REDRAW_MS) return;
+    const amount = total > 0 ? `${Math.floor((100 * done) / total)}% of ${format(total)}` : format(done);
+    // A line that wraps could not be erased.
+    stderr.write(ERASE_LINE + `${amount}, ${printable(label)}`.slice(0, (stderr.columns || 80) - 1));
+    this.#drawnAt = performance.now();
+    this.#drawn = true;
+  }
+
+  /** Waits for a slow reader, and fails with EPIPE if it has left. */
+  print(text: string): Promise<void> {
+    const { stdout } = process;
+    if (stdout.isTTY) this.#erase();
+    return new Promise((resolve, reject) => {
+      stdout.write(text, (error) => {
+        if (!error) return resolve();
+        // The stream emits the error too, after this callback.
+        stdout.once('error', () => {});
+        reject(error);
+      });
+    });
+  }
+
+  remark(line: string): void {
+    this.#erase();
+    process.stderr.write(`${printable(line)}\n`);
+  }
+
+  #erase(): void {
+    if (this.#drawn) process.stderr.write(ERASE_LINE);
+    this.#drawn = false;
+  }
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(3, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  return power === 0 ? `${bytes} B` : `${(bytes / 1024 ** power).toFixed(1)} ${'KMG'[power - 1]}iB`;
+}
+
+export function formatMs(ms: number): string {
+  if (ms >= 1000) return `${(ms / 1000).toFixed(ms < 100_000 ? 2 : 0)} s`;
+  return `${ms.toFixed(ms < 10 ? 1 : 0)} ms`;
+}
+
+export function countOf(count: number, one: string, many = `${one}s`): string {
+  return `${count} ${count === 1 ? one : many}`;
+}

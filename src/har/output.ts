@@ -1,0 +1,58 @@
+/** Writes a command's result. A file appears whole or not at all, and only its owner can read it. */
+import { randomUUID } from 'node:crypto';
+import { createWriteStream, type Stats } from 'node:fs';
+import { realpath, rename, rm, stat } from 'node:fs/promises';
+import type { Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { createGzip } from 'node:zlib';
+import { HartapError, printable } from '../errors.js';
+import { reasonOf } from './read.js';
+
+export type Chunks = AsyncIterable<string | Buffer> | Iterable<string | Buffer>;
+
+export interface OutputOptions {
+  /** The files that are being read. None of them is replaced without `force`. */
+  readonly inputs: readonly string[];
+  readonly force?: boolean | undefined;
+}
+
+/** The path `-` is standard output. A name that ends in `.gz` gets gzip. */
+export async function writeOutput(path: string, chunks: Chunks, options: OutputOptions): Promise<void> {
+  const send = (stream: Writable): Promise<void> =>
+    path.endsWith('.gz') ? pipeline(chunks, createGzip(), stream) : pipeline(chunks, stream);
+  try {
+    if (path === '-') return await pipeline(chunks, process.stdout, { end: false });
+    const existing = await statOf(path);
+    if (existing && !existing.isFile()) return await send(createWriteStream(path));
+    if (existing && !options.force) await refuseInput(path, existing, options.inputs);
+    await replace(existing ? await realpath(path) : path, send);
+  } catch (error) {
+    if (error instanceof HartapError) throw error;
+    throw new HartapError('BAD_HAR', `cannot write ${printable(path)}: ${reasonOf(error)}`, error);
+  }
+}
+
+export function statOf(path: string): Promise<Stats | undefined> {
+  return stat(path).catch(() => undefined);
+}
+
+/** By inode, so that links and other spellings of the path count. */
+async function refuseInput(path: string, output: Stats, inputs: readonly string[]): Promise<void> {
+  for (const input of await Promise.all(inputs.map(statOf))) {
+    if (input?.dev === output.dev && input.ino === output.ino)
+      throw new HartapError(
+        'USAGE',
+        `${printable(path)} is an input: name another file, or add --force to overwrite it`,
+      );
+  }
+}
+
+async function replace(path: string, send: (stream: Writable) => Promise<void>): Promise<void> {
+  const partial = `${path}.${randomUUID().slice(0, 8)}.partial`;
+  try {
+    await send(createWriteStream(partial, { flags: 'wx', mode: 0o600, highWaterMark: 256 * 1024 }));
+    await rename(partial, path);
+  } finally {
+    await rm(partial, { force: true });
+  }
+}

@@ -1,0 +1,74 @@
+/**
+ * Entries in the order in which they began; files have them in the order in which they ended. They wait in a
+ * scratch file that has no name, so memory holds three numbers for each, and nothing is left behind by a crash.
+ */
+import { randomUUID } from 'node:crypto';
+import { readSync } from 'node:fs';
+import { open, unlink, type FileHandle } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { HartapError } from '../errors.js';
+import { reasonOf } from './read.js';
+
+const BATCH_BYTES = 256 * 1024;
+
+export class Timeline {
+  readonly #scratch: FileHandle;
+  readonly #startsMs: number[] = [];
+  /** Item i lies from offset i to offset i + 1. */
+  readonly #offsets = [0];
+  #batch: Buffer[] = [];
+  #writtenBytes = 0;
+
+  static async create(): Promise<Timeline> {
+    const path = join(tmpdir(), `hartap-${randomUUID()}`);
+    const scratch = await open(path, 'wx+', 0o600).catch(scratchFailure);
+    await unlink(path);
+    return new Timeline(scratch);
+  }
+
+  private constructor(scratch: FileHandle) {
+    this.#scratch = scratch;
+  }
+
+  get length(): number {
+    return this.#startsMs.length;
+  }
+
+  async add(startMs: number, json: string): Promise<void> {
+    const bytes = Buffer.from(json);
+    const end = this.#offsets.at(-1)! + bytes.length;
+    this.#startsMs.push(startMs);
+    this.#offsets.push(end);
+    this.#batch.push(bytes);
+    if (end - this.#writtenBytes >= BATCH_BYTES) await this.#flush();
+  }
+
+  /** Items that began together stay in the order in which they were added. */
+  async *sorted(): AsyncGenerator<string, void> {
+    await this.#flush();
+    const startsMs = this.#startsMs;
+    for (const i of Uint32Array.from(startsMs.keys()).sort((a, b) => startsMs[a]! - startsMs[b]! || a - b)) {
+      const bytes = Buffer.allocUnsafe(this.#offsets[i + 1]! - this.#offsets[i]!);
+      // A trip through the thread pool would cost more than each of these small reads.
+      readSync(this.#scratch.fd, bytes, 0, bytes.length, this.#offsets[i]!);
+      yield bytes.toString();
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#scratch.close();
+  }
+
+  async #flush(): Promise<void> {
+    const bytes = Buffer.concat(this.#batch);
+    this.#batch = [];
+    this.#writtenBytes += bytes.length;
+    await this.#scratch.appendFile(bytes).catch(scratchFailure);
+  }
+}
+
+function scratchFailure(error: unknown): never {
+  const message = `cannot sort the entries in ${tmpdir()}: ${reasonOf(error)}. TMPDIR names another folder.`;
+  throw new HartapError('BAD_HAR', message, error);
+}
