@@ -14,7 +14,8 @@ async function reach(runDir: string): Promise<Socket | undefined> {
   } catch (error) {
     const code = codeOf(error);
     if (code === 'ENOENT' || code === 'ECONNREFUSED' || code === 'ENOTDIR') return undefined;
-    const reason = code === 'EACCES' ? 'permission denied; run this as the user that hartap runs as' : messageOf(error);
+    const reason =
+      code === 'EACCES' ? 'permission denied; run this as the user that hartap runs as' : messageOf(error);
     throw new HartapError('DAEMON', `cannot reach hartap in ${runDir}: ${reason}`, error);
   }
 }
@@ -32,7 +33,9 @@ async function readReply(socket: Socket): Promise<ControlReply> {
     for await (const part of socket.setEncoding('utf8')) text += part as string;
     return JSON.parse(text) as ControlReply;
   } catch (error) {
-    throw error instanceof HartapError ? error : new HartapError('DAEMON', 'hartap ended before it answered', error);
+    throw error instanceof HartapError
+      ? error
+      : new HartapError('DAEMON', 'hartap ended before it answered', error);
   }
 }
 

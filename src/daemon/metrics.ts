@@ -1,4 +1,6 @@
 /** Every metric. Label values come from the config or from a fixed set, never from traffic. */
+import type { RecorderStatus } from '../recording/recorder.js';
+import type { Credentials } from '../tls/credentials.js';
 import type { EngineStats } from './engine-stats.js';
 
 export const METRICS = {

@@ -18,6 +18,11 @@ export function settlesWithin(work: Promise<unknown>, ms: number, signal?: Abort
   });
 }
 
+/** Waits for `ms`, but not past `signal`. */
+export async function delay(ms: number, signal: AbortSignal): Promise<void> {
+  await settlesWithin(new Promise(() => {}), ms, signal);
+}
+
 /** Runs tasks one after another, whether they fail or not. */
 export class Turns {
   #last: Promise<unknown> = Promise.resolve();

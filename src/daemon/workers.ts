@@ -42,11 +42,9 @@ export class Workers {
   #ticketKeys = randomBytes(TICKET_KEY_BYTES);
   #stopping = false;
 
-  /** The processes begin to load at once, and wait for `start`. */
-  constructor(count: number, options: WorkerOptions) {
+  constructor(options: WorkerOptions) {
     this.#options = options;
     this.#log = options.logs.log;
-    for (let i = 0; i < count; i++) this.#fork();
     this.#timers = [
       setInterval(() => this.#rotateTicketKeys(), TICKET_ROTATION_MS).unref(),
       setInterval(() => void this.samples(), SAMPLE_EVERY_MS).unref(),
@@ -55,6 +53,15 @@ export class Workers {
 
   get serving(): WorkerProcess[] {
     return this.#inState('serving');
+  }
+
+  get config(): WorkerConfig {
+    return required(this.#config, 'the config');
+  }
+
+  /** The processes begin to load at once, and wait for `start`. */
+  launch(count: number): void {
+    for (let i = 0; i < count; i++) this.#fork();
   }
 
   /** Resolves when all accept connections. A worker that fails now fails the start, and is not replaced. */
@@ -132,11 +139,11 @@ export class Workers {
   }
 
   async #join(worker: WorkerProcess): Promise<void> {
-    const { settings, credentials, sockets } = required(this.#config, 'the config');
+    const { settings, credentials, sockets } = this.config;
     await worker.prepare(settings, credentials, sockets);
     const committed = worker.commit(this.#ticketKeys);
     if (this.#states.has(worker)) this.#states.set(worker, 'serving');
-    const latest = this.#config!.credentials;
+    const latest = this.config.credentials;
     if (latest !== credentials) void worker.insist(worker.call('setCredentials', latest));
     await committed;
   }
@@ -178,7 +185,7 @@ export class Workers {
   async #dismiss(worker: WorkerProcess): Promise<void> {
     if (!this.#states.has(worker)) return;
     this.#states.set(worker, 'leaving');
-    await worker.drain(this.#config!.settings.shutdownTimeoutMs);
+    await worker.drain(this.config.settings.shutdownTimeoutMs);
     await settlesWithin(this.#sample(worker), SAMPLE_WAIT_MS);
     await worker.exit();
   }

@@ -90,7 +90,10 @@ export function configText(config) {
  * Runs `hartap run` in `dir` until the test ends, and waits for its pid file. `config` is an object or YAML
  * text, saved as hartap.yaml; with `undefined`, no file is written. Other options go to `spawnHartap`.
  */
-export async function startDaemon(config, { files, dir = scratchDir(files), args = [], runDir, ...options } = {}) {
+export async function startDaemon(
+  config,
+  { files, dir = scratchDir(files), args = [], runDir, ...options } = {},
+) {
   const configFile = join(dir, 'hartap.yaml');
   const rewrite = (next) => writeFileSync(configFile, configText(next));
   if (config !== undefined) rewrite(config);

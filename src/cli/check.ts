@@ -1,0 +1,24 @@
+/** `hartap check`. It loads what a start would load, and binds and writes nothing. */
+import { isatty } from 'node:tty';
+import { createLogger, loadPrettifier } from '../daemon/log.js';
+import { HartapError, messageOf, printable } from '../errors.js';
+import { checkRoutes } from '../routing/check.js';
+import { checkCredentials } from '../tls/keeper.js';
+import { chosenLogLevel, configSource, type RunFlags } from './config-source.js';
+
+export async function check(flags: RunFlags): Promise<void> {
+  const source = configSource(flags);
+  const settings = source.load();
+  const pretty = await loadPrettifier(isatty(2));
+  const log = createLogger(chosenLogLevel(flags) ?? 'warn', {
+    write: (line) => process.stderr.write(pretty(line)),
+  });
+  const outcomes = await Promise.allSettled([checkCredentials(settings, log), checkRoutes(settings)]);
+  const problems = outcomes.flatMap((outcome) =>
+    outcome.status === 'rejected' ? [messageOf(outcome.reason)] : [],
+  );
+  if (problems.length > 0) throw new HartapError('CONFIG', problems.join('\n'));
+  console.log(
+    source.file ? `${printable(source.file)} is valid` : 'found no config file; the built-in demo is valid',
+  );
+}

@@ -1,0 +1,80 @@
+/** Which config a command means: a file, the flags of `run --to`, or the demo. */
+import { resolve } from 'node:path';
+import { demoConfig } from '../config/demo.js';
+import { findConfig, loadConfig, parseConfig } from '../config/load.js';
+import { parseListenAddress, parseTarget } from '../config/values.js';
+import type { ConfigSource } from '../daemon/supervisor.js';
+import { HartapError } from '../errors.js';
+import type { LogLevel, Settings } from '../settings.js';
+import { LOG_LEVELS } from './commands.js';
+import { parseFlag } from './flags.js';
+
+const DEFAULT_LISTEN = '127.0.0.1:8443';
+
+export interface RunFlags {
+  readonly config?: string;
+  readonly to?: string;
+  readonly listen?: string;
+  readonly cert?: string;
+  readonly key?: string;
+  readonly record?: boolean;
+  readonly runDir?: string;
+  readonly logLevel?: LogLevel;
+}
+
+export function chosenLogLevel(flags: RunFlags): LogLevel | undefined {
+  const name = flags.logLevel ?? process.env.HARTAP_LOG_LEVEL?.toLowerCase();
+  const level = LOG_LEVELS.find((each) => each === name);
+  if (!name || level) return level;
+  throw new HartapError(
+    'USAGE',
+    `HARTAP_LOG_LEVEL is "${name}", and must be one of ${LOG_LEVELS.join(', ')}`,
+  );
+}
+
+/** The shell has already expanded a flag's value. */
+const literal = (text: string): string => text.replaceAll('${', () => '$${');
+
+function configFromFlags({ to, listen = DEFAULT_LISTEN, cert, key }: RunFlags): object {
+  if (key !== undefined && cert === undefined) throw new HartapError('USAGE', '--key needs --cert');
+  parseFlag('--listen', listen, (text) => parseListenAddress(text));
+  const listener = {
+    listen: literal(listen),
+    tls:
+      cert === undefined
+        ? 'self-signed'
+        : { certificates: [{ cert: literal(cert), key: literal(key ?? cert) }] },
+  };
+  if (to === undefined) {
+    const [front, ...others] = demoConfig.listeners;
+    return { ...demoConfig, listeners: [{ ...front, ...listener }, ...others] };
+  }
+  const { url } = parseFlag('--to', to, (text) => parseTarget(text));
+  return { listeners: [listener], routes: [{ upstream: literal(url) }] };
+}
+
+function overrule(settings: Settings, flags: RunFlags): Settings {
+  return {
+    ...settings,
+    runDir: flags.runDir === undefined ? settings.runDir : resolve(flags.runDir),
+    log: { ...settings.log, level: chosenLogLevel(flags) ?? settings.log.level },
+    recording: { ...settings.recording, onStart: flags.record ?? settings.recording.onStart },
+  };
+}
+
+/** The choice is made once: a reload reads the same file, and the same flags overrule it. */
+export function configSource(flags: RunFlags): ConfigSource {
+  const cwd = process.cwd();
+  const file = flags.config ?? (flags.to === undefined ? findConfig(cwd) : undefined);
+  if (file === undefined) {
+    const config = configFromFlags(flags);
+    return { file, load: () => overrule(parseConfig(config, cwd), flags) };
+  }
+  if ((flags.listen ?? flags.cert ?? flags.key) !== undefined) {
+    throw new HartapError(
+      'USAGE',
+      `--listen, --cert and --key go with --to; without it, ${file} sets the listeners`,
+    );
+  }
+  return { file: resolve(file), load: () => overrule(loadConfig(file), flags) };
+}

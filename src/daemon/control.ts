@@ -1,0 +1,104 @@
+/** The control socket: a line of JSON each way, and then the connection ends. Only its owner can connect. */
+import { once } from 'node:events';
+import { createServer, type Server, type Socket } from 'node:net';
+import type { Logger } from 'pino';
+import { codeOf, HartapError } from '../errors.js';
+import type { RecorderStatus } from '../recording/recorder.js';
+import type { RecordingFilter } from '../settings.js';
+import { toFailure, type Failure } from './messages.js';
+import { makeRunDir, readPid, removePid, runDirError, socketPath } from './run-dir.js';
+import type { DaemonStatus } from './status.js';
+import { clearStaleSocket, shorten, type ShortPath } from './unix-socket.js';
+
+const MAX_CONNECTIONS = 64;
+const MAX_REQUEST_CHARS = 1 << 20;
+const REQUEST_MS = 10_000;
+
+export interface RecordingRequest {
+  readonly forMs?: number;
+  /** Each list that is given takes the place of the config's. */
+  readonly filter?: Partial<RecordingFilter>;
+}
+
+export interface Commands {
+  status(): Promise<DaemonStatus>;
+  reload(): Promise<void>;
+  /** `started` is false if a recording was already running, which is left as it is. */
+  startRecording(request: RecordingRequest): Promise<{ started: boolean; status: RecorderStatus }>;
+  /** Gives the finished files. */
+  stopRecording(): Promise<readonly string[]>;
+  recordingStatus(): Promise<RecorderStatus>;
+}
+
+export interface ControlReply {
+  readonly value?: unknown;
+  readonly failure?: Failure;
+}
+
+async function answer(line: string, commands: Commands): Promise<ControlReply> {
+  try {
+    const { command, args } = JSON.parse(line) as { command: keyof Commands; args: unknown[] };
+    if (!Object.hasOwn(commands, command)) {
+      throw new HartapError('USAGE', 'the running hartap does not know this command; is it another version?');
+    }
+    return { value: await (commands[command] as (...args: unknown[]) => unknown)(...args) };
+  } catch (error) {
+    return { failure: toFailure(error) };
+  }
+}
+
+function serve(socket: Socket, commands: Commands): void {
+  let text = '';
+  const deadline = setTimeout(() => socket.destroy(), REQUEST_MS).unref();
+  socket.on('error', () => {}).on('close', () => clearTimeout(deadline));
+  socket.setEncoding('utf8').on('data', function read(part: string) {
+    text += part;
+    if (text.length > MAX_REQUEST_CHARS) socket.destroy();
+    if (socket.destroyed || !part.includes('\n')) return;
+    socket.off('data', read);
+    clearTimeout(deadline);
+    void answer(text, commands).then((reply) =>
+      socket.end(`${JSON.stringify(reply)}\n`, () => socket.destroy()),
+    );
+  });
+  socket.on('end', () => text.includes('\n') || socket.destroy());
+}
+
+function alreadyRunning(runDir: string): HartapError {
+  const pid = readPid(runDir);
+  const other = `another hartap${pid ? ` (pid ${pid})` : ''} is already running in ${runDir}`;
+  return new HartapError('DAEMON', `${other}; stop it, or give this one its own run_dir`);
+}
+
+/** The socket has its mode from the first moment: a chmod afterwards would leave a gap. */
+function listenPrivately(server: Server, path: string): Promise<unknown> {
+  const umask = process.umask(0o177);
+  server.listen(path);
+  process.umask(umask);
+  return once(server, 'listening');
+}
+
+/** Takes `runDir` for this process, unless another daemon has it. Gives the function that lets it go again. */
+export async function serveControl(runDir: string, commands: Commands, log: Logger): Promise<() => void> {
+  const server = createServer({ allowHalfOpen: true }, (socket) => serve(socket, commands));
+  server.maxConnections = MAX_CONNECTIONS;
+  let short: ShortPath | undefined;
+  try {
+    makeRunDir(runDir);
+    const found = await clearStaleSocket(socketPath(runDir));
+    if (found === 'other file') throw new Error(`${socketPath(runDir)} is not a socket`);
+    short = shorten(socketPath(runDir));
+    await listenPrivately(server, short.path);
+    removePid(runDir);
+  } catch (error) {
+    server.close();
+    short?.release();
+    throw codeOf(error) === 'EADDRINUSE' ? alreadyRunning(runDir) : runDirError(runDir, error);
+  }
+  server.on('error', (err) => log.warn({ err }, 'the control socket could not accept'));
+  return () => {
+    removePid(runDir);
+    server.close();
+    short.release();
+  };
+}

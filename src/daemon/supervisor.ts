@@ -1,0 +1,174 @@
+/** What the daemon holds, and the three things that happen to it: start, reload, stop. It serves no traffic. */
+import { isDeepStrictEqual } from 'node:util';
+import type { Logger } from 'pino';
+import { HartapError, messageOf } from '../errors.js';
+import type { Recorder } from '../recording/recorder.js';
+import type { Address, Settings } from '../settings.js';
+import { CredentialKeeper } from '../tls/keeper.js';
+import type { AdminServer, Monitored } from './admin.js';
+import type { LogHub } from './log-hub.js';
+import { certificateSamples, recordingSamples, sample, type Sample } from './metrics.js';
+import { Ports } from './ports.js';
+import { sumSamples } from './totals.js';
+import { delay, Turns } from './waiting.js';
+import { Workers } from './workers.js';
+
+const WORKER_PATIENCE_MS = 30_000;
+/** The keys that a running daemon cannot change, with their names in `Settings`. */
+const FIXED_KEYS = { workers: 'workers', run_dir: 'runDir', 'admin.listen': 'admin' } as const;
+
+export interface ConfigSource {
+  /** Undefined for the demo and for `--to`. */
+  readonly file: string | undefined;
+  load(): Settings;
+}
+
+export interface Reloads {
+  applied: number;
+  refused: number;
+  /** Why the latest reload was refused, if it was. */
+  error: string | undefined;
+}
+
+function refuseFixedKeys(before: Settings, after: Settings): void {
+  const changed = Object.entries(FIXED_KEYS).filter(
+    ([, name]) => !isDeepStrictEqual(before[name], after[name]),
+  );
+  if (changed.length === 0) return;
+  const keys = changed.map(([key]) => `\`${key}\``).join(' and ');
+  throw new HartapError('CONFIG', `a change of ${keys} needs a restart, so nothing was reloaded`);
+}
+
+export class Supervisor implements Monitored {
+  state: 'starting' | 'serving' | 'draining' = 'starting';
+  readonly startedAt = Date.now();
+  readonly reloads: Reloads = { applied: 0, refused: 0, error: undefined };
+  readonly source: ConfigSource;
+  readonly recorder: Recorder;
+  readonly workers: Workers;
+  readonly #logs: LogHub;
+  readonly #log: Logger;
+  readonly #ports = new Ports();
+  readonly #keeper: CredentialKeeper;
+  readonly #turns = new Turns();
+  #admin: AdminServer | undefined;
+  #waitingReload: Promise<void> | undefined;
+
+  constructor(source: ConfigSource, recorder: Recorder, logs: LogHub) {
+    this.source = source;
+    this.recorder = recorder;
+    this.#logs = logs;
+    this.#log = logs.log;
+    this.workers = new Workers({
+      entry: new URL('./worker-entry.js', import.meta.url),
+      patienceMs: WORKER_PATIENCE_MS,
+      logs,
+      attach: (link) => recorder.attach(link),
+    });
+    this.#keeper = new CredentialKeeper(logs.log);
+    this.#keeper.onChange = (credentials) => this.workers.setCredentials(credentials);
+  }
+
+  get adminAddress(): Address | undefined {
+    return this.#admin?.address;
+  }
+
+  /** Resolves when every worker accepts connections. After a failure, `close` cleans up. */
+  async start(settings: Settings): Promise<void> {
+    this.workers.launch(settings.workers);
+    this.#logs.prepare(settings.log).commit();
+    const { sockets, commit } = await this.#ports.prepare(settings.listeners);
+    commit();
+    if (settings.admin) {
+      const { serveAdmin } = await import('./admin.js');
+      this.#admin = await serveAdmin(settings.admin, this, this.#log);
+    }
+    const keys = await this.#keeper.prepare(settings);
+    keys.commit();
+    await this.workers.start({ settings, credentials: keys.credentials, sockets });
+    this.#keeper.start();
+    this.state = 'serving';
+  }
+
+  /** Those who ask while a reload runs share the next one, so a storm of signals builds no queue. */
+  reload(): Promise<void> {
+    return (this.#waitingReload ??= this.#turns.take(async () => {
+      this.#waitingReload = undefined;
+      try {
+        await this.#swapConfig();
+        this.reloads.applied++;
+        this.reloads.error = undefined;
+        this.#log.info('reloaded');
+      } catch (err) {
+        // Log rotation must not depend on a sound config.
+        this.#logs.reopen();
+        this.reloads.refused++;
+        this.reloads.error = messageOf(err);
+        this.#log.error({ err }, 'reload refused; the old config stays in use');
+        throw err;
+      }
+    }));
+  }
+
+  /** Turns clients away, and lets running requests finish. `cut` ends every wait. */
+  async drain(cut: AbortSignal): Promise<void> {
+    const { shutdownDelayMs, shutdownTimeoutMs } = this.workers.config.settings;
+    this.state = 'draining';
+    this.#log.info({ delayMs: shutdownDelayMs, timeoutMs: shutdownTimeoutMs }, 'draining');
+    await delay(shutdownDelayMs, cut);
+    // Ours go first. Were they the last copies, clients would wait in a backlog that nobody reads.
+    this.#ports.close();
+    if (!(await this.workers.drain(shutdownTimeoutMs, cut)))
+      this.#log.warn('connections still open were cut');
+  }
+
+  /** Workers end before the recorder does, so that their last entries are in the file. */
+  async close(): Promise<void> {
+    this.state = 'draining';
+    this.#keeper.close();
+    this.#ports.close();
+    await this.workers.close();
+    await this.recorder.close();
+    this.#admin?.close();
+  }
+
+  whyNotReady(): string | undefined {
+    if (this.state !== 'serving') return this.state;
+    return this.workers.serving.length === 0 ? 'no worker is serving' : undefined;
+  }
+
+  async samples(): Promise<Sample[]> {
+    return sumSamples([
+      ...(await this.workers.samples()),
+      ...(this.state === 'starting' ? [] : certificateSamples(this.workers.config.credentials)),
+      ...recordingSamples(this.recorder.status()),
+      sample('hartap_log_dropped_lines_total', {}, this.#logs.dropped),
+      sample('hartap_workers', {}, this.workers.serving.length),
+      sample('hartap_worker_restarts_total', {}, this.workers.restarts),
+      sample('hartap_reloads_total', { result: 'applied' }, this.reloads.applied),
+      sample('hartap_reloads_total', { result: 'refused' }, this.reloads.refused),
+      sample('hartap_start_timestamp_seconds', {}, this.startedAt / 1000),
+    ]);
+  }
+
+  /** Everything that can fail happens first, beside the config in use. Then all of it is swapped at once. */
+  async #swapConfig(): Promise<void> {
+    if (this.state !== 'serving')
+      throw new HartapError('DAEMON', `hartap is ${this.state}, and takes no new config`);
+    const settings = this.source.load();
+    refuseFixedKeys(this.workers.config.settings, settings);
+    const staged: { commit(): void; discard?(): void }[] = [];
+    const stage = <T extends (typeof staged)[number]>(step: T): T => (staged.push(step), step);
+    try {
+      stage(this.#logs.prepare(settings.log));
+      const { credentials } = stage(await this.#keeper.prepare(settings));
+      const { sockets } = stage(await this.#ports.prepare(settings.listeners));
+      stage({ commit: () => this.recorder.configure(settings.recording) });
+      await this.workers.apply({ settings, credentials, sockets }, () => {
+        for (const step of staged.splice(0)) step.commit();
+      });
+    } finally {
+      for (const step of staged) step.discard?.();
+    }
+  }
+}
