@@ -1,0 +1,104 @@
+/** An entry's bodies and messages as text or bytes, and the search through them. Runs in Node and in the page. */
+import type { HarEntry } from '../har/types.js';
+
+/** A body or message as the file has it. */
+export interface Stored {
+  readonly text: string;
+  readonly base64: boolean;
+  readonly mimeType: string;
+}
+
+export function requestBody({ request: { postData } }: HarEntry): Stored {
+  const { text = '', mimeType = '', _encoding } = postData ?? {};
+  return { text, mimeType, base64: _encoding === 'base64' };
+}
+
+export function responseBody({ response: { content } }: HarEntry): Stored {
+  return { text: content.text ?? '', mimeType: content.mimeType, base64: content.encoding === 'base64' };
+}
+
+/** In Chrome's shape, only a text message (opcode 1) is not base64. */
+export function messageBody({ data, opcode }: { data?: unknown; opcode?: unknown }): Stored {
+  const text = typeof data === 'string' ? data : '';
+  return { text, mimeType: '', base64: typeof opcode === 'number' && opcode !== 1 };
+}
+
+/** What claims to be base64 and is not counts as text. */
+export function bytesOf({ text, base64 }: Stored): Uint8Array<ArrayBuffer> {
+  const binary = base64 ? fromBase64(text) : undefined;
+  if (binary === undefined) return new TextEncoder().encode(text);
+  const bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < binary.length; i++) bytes[i] = binary.charCodeAt(i);
+  return bytes;
+}
+
+function fromBase64(text: string): string | undefined {
+  try {
+    return atob(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Undefined for what is not text. A body may have been cut within a character, hence `stream`. */
+export function textOf(stored: Stored): string | undefined {
+  if (!stored.base64) return stored.text;
+  const bytes = bytesOf(stored);
+  for (const charset of ['utf-8', /charset="?([\w-]+)/i.exec(stored.mimeType)?.[1]]) {
+    try {
+      const text = new TextDecoder(charset, { fatal: true }).decode(bytes, { stream: true });
+      if (text !== '' && !text.includes('\0')) return text;
+    } catch {
+      // Not in this charset.
+    }
+  }
+  return undefined;
+}
+
+/** The parts are named after the tabs of the detail pane. */
+export const PARTS = {
+  overview: (entry) => [
+    entry.request.url,
+    entry.response.statusText,
+    ...[entry._error, entry._requestId, entry.comment, entry.serverIPAddress].map(asText),
+    ...[entry._client, entry._tls, entry._upstream].map(asText),
+  ],
+  headers: ({ request, response }) =>
+    [request.headers, request._trailers, response.headers, response._trailers].flatMap(lines),
+  cookies: ({ request, response }) => [request.cookies, response.cookies].flatMap(lines),
+  request: (entry) => [
+    ...[entry.request.queryString, entry.request.postData?.params].flatMap(lines),
+    searchable(requestBody(entry)),
+  ],
+  response: (entry) => [searchable(responseBody(entry))],
+  messages: (entry) => (entry._webSocketMessages ?? []).map((message) => searchable(messageBody(message))),
+} satisfies Record<string, (entry: HarEntry) => string[]>;
+
+export type Part = keyof typeof PARTS;
+
+function asText(value: unknown): string {
+  if (typeof value === 'string') return value;
+  return typeof value === 'object' && value !== null ? JSON.stringify(Object.values(value)) : '';
+}
+
+function lines(pairs: readonly { name: string; value?: string }[] = []): string[] {
+  return pairs.map(({ name, value = '' }) => `${name}: ${value}`);
+}
+
+/** Binary formats such as protobuf have words in them too. */
+function searchable(stored: Stored): string {
+  return textOf(stored) ?? new TextDecoder().decode(bytesOf(stored));
+}
+
+/** Matches exactly this text, in any case. */
+export function literally(text: string, flags = ''): RegExp {
+  return new RegExp(text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'), `i${flags}`);
+}
+
+export function partHolds(entry: HarEntry, part: Part, pattern: RegExp): boolean {
+  return PARTS[part](entry).some((text) => pattern.test(text));
+}
+
+export function entryHolds(entry: HarEntry, pattern: RegExp): boolean {
+  return (Object.keys(PARTS) as Part[]).some((part) => partHolds(entry, part, pattern));
+}

@@ -1,0 +1,53 @@
+/** The shown entries grouped by endpoint, the worst first: where to begin in a large recording. */
+import { printable } from '../../errors.js';
+import { button, fill, h } from './dom.js';
+import { quoted, termsOf } from './filter.js';
+import { count, duration, plural } from './format.js';
+import type { Listed } from './listed.js';
+import type { Model } from './model.js';
+import { byEndpoint } from './statistics.js';
+
+const MAX_ENDPOINTS = 200;
+const TITLES = ['Endpoint', 'Requests', 'Failed', '4xx', 'p50', 'p95', 'Slowest'];
+
+export function showEndpoint(model: Model, endpoint: string): void {
+  const others = termsOf(model.view.filter).filter((term) => !term.startsWith('endpoint:'));
+  model.set({ filter: [...others, `endpoint:${quoted(endpoint)}`].join(' '), endpoints: false });
+}
+
+export class Endpoints {
+  readonly element = h('div', { class: 'endpoints' });
+  readonly #model: Model;
+  #rows: readonly Listed[] | undefined;
+
+  constructor(model: Model) {
+    this.#model = model;
+  }
+
+  render(): void {
+    const { view, shown } = this.#model;
+    this.element.hidden = !view.endpoints;
+    if (!view.endpoints || shown === this.#rows) return;
+    this.#rows = shown;
+    const groups = byEndpoint(shown);
+    const tally = (name: string, value: number): HTMLElement | false =>
+      value > 0 && h('span', { class: `badge ${name}` }, count(value));
+    const lines = groups.slice(0, MAX_ENDPOINTS).map((group) => {
+      const cells = [
+        button(printable(group.endpoint), () => showEndpoint(this.#model, group.endpoint), { class: 'link' }),
+        count(group.count),
+        tally('failed', group.failed),
+        tally('refused', group.refused),
+        ...[group.p50Ms, group.p95Ms, group.maxMs].map(duration),
+      ];
+      return h('tr', {}, ...cells.map((cell) => h('td', {}, cell)));
+    });
+    const head = h('thead', {}, h('tr', {}, ...TITLES.map((title) => h('th', {}, title))));
+    const left = groups.length - lines.length;
+    fill(
+      this.element,
+      h('table', { 'aria-label': 'Endpoints' }, head, h('tbody', {}, ...lines)),
+      left > 0 && h('p', { class: 'empty' }, `Use the filter to see ${plural(left, 'more endpoint')}.`),
+    );
+  }
+}

@@ -1,0 +1,102 @@
+/** The keyboard, and the help that lists it. One table makes both. */
+import type { Detail } from './detail.js';
+import { button, h } from './dom.js';
+import { KEYS } from './filter.js';
+import type { List } from './list.js';
+import type { Listed } from './listed.js';
+import type { Model } from './model.js';
+import type { Strip } from './strip.js';
+import { TABS } from './tabs.js';
+import { switchTheme, type Toolbar } from './toolbar.js';
+
+interface Parts {
+  readonly model: Model;
+  readonly toolbar: Toolbar;
+  readonly strip: Strip;
+  readonly list: List;
+  readonly detail: Detail;
+  readonly help: HTMLDialogElement;
+}
+
+type Binding = readonly [keys: string, meaning: string, actions: Record<string, () => void>];
+
+function bindings({ model, toolbar, strip, list, detail, help }: Parts): Binding[] {
+  const move = (steps: number, wanted?: (row: Listed) => boolean) => () => model.move(steps, wanted);
+  const failed = (row: Listed): boolean => row.outcome === 'failed';
+  const toggle = (key: 'endpoints' | 'aligned') => () => model.set({ [key]: !model.view[key] });
+  const tabs = Object.fromEntries(TABS.map((tab, i) => [i + 1, () => detail.show(tab)]));
+  const page = (direction: number) => () => model.move(direction * list.rowsPerPage);
+  const enter = (): void => (model.selected ? detail.focus() : model.move(1));
+  return [
+    ['↓ ↑ j k', 'next or previous entry', { ArrowDown: move(1), j: move(1), ArrowUp: move(-1), k: move(-1) }],
+    ['PgDn PgUp', 'a page on or back', { PageDown: page(1), PageUp: page(-1) }],
+    ['Home End', 'first or last entry', { Home: move(-Infinity), End: move(Infinity) }],
+    ['n p', 'next or previous failure', { n: move(1, failed), p: move(-1, failed) }],
+    ['← → 1–6', 'tabs', { ArrowLeft: () => detail.step(-1), ArrowRight: () => detail.step(1), ...tabs }],
+    ['Enter', 'into the detail pane, to scroll it', { Enter: enter }],
+    ['c', 'copy as curl', { c: () => detail.copyCurl.click() }],
+    ['/ s', 'filter, search', { '/': () => toolbar.filter.select(), s: () => toolbar.search.select() }],
+    ['f', 'failures only', { f: () => toolbar.chips[0]?.toggle() }],
+    ['[ ]', 'step through time', { '[': () => strip.step(-1), ']': () => strip.step(1) }],
+    ['e', 'group by endpoint', { e: toggle('endpoints') }],
+    ['w', 'begin all bars at the left', { w: toggle('aligned') }],
+    ['t', 'light or dark', { t: switchTheme }],
+    ['Esc', 'close the entry, then clear time, search, filter', { Escape: () => backOut(model) }],
+    ['?', 'this help', { '?': () => help.showModal() }],
+  ];
+}
+
+function backOut(model: Model): void {
+  const { endpoints, selected, span, search } = model.view;
+  if (endpoints) model.set({ endpoints: false });
+  else if (selected) model.set({ selected: undefined });
+  else if (span) model.set({ span: undefined });
+  else model.set(search ? { search: '' } : { filter: '' });
+}
+
+const SCROLLING = /^(Arrow(Up|Down)|Page(Up|Down)|Home|End)$/;
+
+export function bindKeys(parts: Parts): void {
+  const { model, list, help } = parts;
+  const table = bindings(parts);
+  const actions = new Map(table.flatMap(([, , each]) => Object.entries(each)));
+  fillHelp(help, table);
+
+  document.addEventListener('keydown', (event) => {
+    const { key, target } = event;
+    // Some layouts need AltGr for the brackets, which Windows reports as Ctrl and Alt.
+    const modified = (event.ctrlKey || event.metaKey || event.altKey) && !event.getModifierState('AltGraph');
+    if (modified || event.isComposing || help.open || !(target instanceof Element)) return;
+    const [typing, reading] = [target.matches('input'), target.closest('.panel') !== null];
+    if (typing && !['Escape', 'Enter', 'ArrowDown'].includes(key)) return;
+    if ((reading || model.view.endpoints) && SCROLLING.test(key)) return;
+    if (key === 'Enter' && target.matches('button, summary')) return;
+
+    if (typing || (reading && key === 'Escape')) {
+      list.element.focus();
+      if (key !== 'Escape') model.move(-Infinity);
+    } else if (actions.has(key)) actions.get(key)!();
+    else return;
+    event.preventDefault();
+  });
+}
+
+function fillHelp(help: HTMLDialogElement, table: readonly Binding[]): void {
+  const list = (title: string, lines: (readonly [Node[], string])[]): HTMLElement => {
+    const items = lines.flatMap(([term, meaning]) => [h('dt', {}, ...term), h('dd', {}, meaning)]);
+    return h('section', {}, h('h3', {}, title), h('dl', {}, ...items));
+  };
+  const code = (text: string): Node[] => [h('code', {}, text)];
+  help.append(
+    button('×', () => help.close(), { 'aria-label': 'Close' }),
+    list(
+      'Keys',
+      table.map(([keys, meaning]) => [keys.split(' ').map((key) => h('kbd', {}, key)), meaning]),
+    ),
+    list('Filter: all terms must hold', [
+      [code('word'), 'in method, URL, status, error, request id, client, upstream or comment'],
+      [code('-term'), 'the opposite'],
+      ...Object.entries(KEYS).map(([name, key]) => [code(`${name}:${key.example}`), key.meaning] as const),
+    ]),
+  );
+}

@@ -1,0 +1,147 @@
+/** The list of entries, with a waterfall that is scaled to the rows on screen. */
+import { printable } from '../../errors.js';
+import { button, fill, h, setAttributes } from './dom.js';
+import { clock, duration, size } from './format.js';
+import { latencyOf, type Listed } from './listed.js';
+import type { Model, SortKey, View } from './model.js';
+import { phaseBar, place } from './phases.js';
+import { Scroller } from './scroller.js';
+
+interface Column {
+  readonly key: SortKey;
+  readonly title: string;
+  readonly cell: (row: Listed) => string | Node;
+  /** The first click puts the largest on top. */
+  readonly descending?: true;
+}
+
+const COLUMNS: readonly Column[] = [
+  { key: 'number', title: '#', cell: (row) => String(row.number) },
+  { key: 'startMs', title: 'Start (UTC)', cell: (row) => clock(row.startMs) },
+  { key: 'status', title: 'Status', cell: statusBadge, descending: true },
+  { key: 'method', title: 'Method', cell: (row) => printable(row.method) },
+  { key: 'path', title: 'URL', cell: urlCell },
+  { key: 'type', title: 'Type', cell: (row) => printable(row.type) },
+  { key: 'bytes', title: 'Size', cell: (row) => (row.bytes < 0 ? '' : size(row.bytes)), descending: true },
+  { key: 'timeMs', title: 'Time', cell: (row) => duration(row.timeMs), descending: true },
+];
+
+export function statusBadge({ status, outcome }: Listed): HTMLElement {
+  const text = status > 0 ? String(status) : outcome === 'open' ? 'open' : 'none';
+  return h('span', { class: `badge ${outcome}` }, text);
+}
+
+function urlCell({ url, host, path, error }: Listed): HTMLElement {
+  return h(
+    'span',
+    { title: printable(url) },
+    printable(path),
+    error && h('em', {}, printable(error)),
+    h('small', {}, printable(host)),
+  );
+}
+
+export class List {
+  readonly element: HTMLElement;
+  readonly #model: Model;
+  readonly #scroller: Scroller<Listed>;
+  readonly #headers: HTMLElement[];
+  readonly #scale = h('span');
+  readonly #empty = h('p', { class: 'empty' });
+  #shown: readonly Listed[] = [];
+  #view: View | undefined;
+  /** The selected row, once it has been brought on screen. */
+  #revealed: Listed | undefined;
+
+  constructor(model: Model) {
+    this.#model = model;
+    this.#headers = COLUMNS.map((column) =>
+      h(
+        'div',
+        { role: 'columnheader', class: column.key },
+        button(column.title, () => this.#sortBy(column)),
+      ),
+    );
+    const align = button(this.#scale, () => model.set({ aligned: !model.view.aligned }), {
+      title: 'Begin the bars at their time, or all at the left (w)',
+    });
+    const waterfall = h('div', { role: 'columnheader', class: 'waterfall' }, align);
+    const head = h('div', { role: 'row', class: 'row head' }, ...this.#headers, waterfall);
+    this.#scroller = new Scroller(head, this.#createRow, () => this.#drawRows());
+    this.element = this.#scroller.element;
+    this.element.append(this.#empty);
+    setAttributes(this.element, { role: 'grid', 'aria-label': 'Entries', tabindex: 0 });
+  }
+
+  get rowsPerPage(): number {
+    return this.#scroller.rowsPerPage;
+  }
+
+  render(): void {
+    const { shown, view, selected, loading } = this.#model;
+    this.element.hidden = view.endpoints;
+    if (view.endpoints) return;
+    const before = this.#view;
+    const choices = ['filter', 'search', 'span', 'sortKey', 'descending'] as const;
+    const rearranged = choices.some((key) => view[key] !== before?.[key]);
+    // As in a terminal, whoever has scrolled to the end stays there, unless they are reading an entry.
+    const tailing = shown !== this.#shown && this.#scroller.atEnd && !selected;
+    this.#scroller.items = this.#shown = shown;
+    this.#view = view;
+    if (rearranged) this.element.scrollTop = 0;
+    else if (tailing) this.element.scrollTop = this.element.scrollHeight;
+
+    const resorted = view.sortKey !== before?.sortKey || view.descending !== before.descending;
+    if (selected && (selected !== this.#revealed || (rearranged && !resorted)))
+      this.#scroller.reveal(Math.max(0, shown.indexOf(selected)));
+    this.#revealed = selected;
+
+    const order = view.descending ? 'descending' : 'ascending';
+    COLUMNS.forEach(({ key }, i) => (this.#headers[i]!.ariaSort = key === view.sortKey ? order : null));
+    this.element.ariaRowCount = String(shown.length + 1);
+    this.#empty.hidden = shown.length > 0;
+    fill(this.#empty, loading.state === 'end' ? this.#whyEmpty() : 'Loading…');
+    this.#drawRows();
+  }
+
+  #whyEmpty(): string {
+    const { rows, view, searching } = this.#model;
+    if (rows.length === 0) return 'This recording has no entries.';
+    return view.search !== '' && searching.state !== 'end' ? 'Searching…' : 'No entry matches.';
+  }
+
+  #sortBy({ key, descending }: Column): void {
+    const { view } = this.#model;
+    this.#model.set({ sortKey: key, descending: key === view.sortKey ? !view.descending : !!descending });
+  }
+
+  readonly #createRow = (row: Listed): HTMLElement => {
+    const element = h(
+      'div',
+      { role: 'row', id: `entry-${row.number}`, class: `row ${row.outcome}` },
+      ...COLUMNS.map(({ key, cell }) => h('div', { role: 'gridcell', class: key }, cell(row))),
+      h('div', { role: 'gridcell', class: 'waterfall' }, h('div', { class: 'lane' }, phaseBar(row))),
+    );
+    element.addEventListener('click', () => this.#model.set({ selected: row.number }));
+    return element;
+  };
+
+  #drawRows(): void {
+    const { view, selected } = this.#model;
+    const drawn = this.#scroller.draw();
+    const rows = [...drawn.keys()];
+    // In any other order, neighbours are far apart in time and their bars would shrink to nothing.
+    const aligned = view.aligned || (view.sortKey !== 'startMs' && view.sortKey !== 'number');
+    const firstMs = Math.min(...rows.map((row) => row.startMs));
+    const offsetMs = (row: Listed): number => (aligned ? 0 : row.startMs - firstMs);
+    const spanMs = Math.max(0.001, ...rows.map((row) => offsetMs(row) + latencyOf(row)));
+    for (const [row, element] of drawn) {
+      element.ariaSelected = String(row === selected);
+      const bar = element.querySelector<HTMLElement>('.bar')!;
+      place(bar, offsetMs(row) / spanMs, Math.min(row.timeMs / spanMs, 1000));
+    }
+    fill(this.#scale, aligned ? 'Phases' : 'Waterfall', rows.length > 0 && h('small', {}, duration(spanMs)));
+    const active = selected && drawn.get(selected)?.id;
+    setAttributes(this.element, { 'aria-activedescendant': active });
+  }
+}

@@ -1,0 +1,77 @@
+/** The first tab: what went wrong, where the time went, and who was involved. */
+import type { HarEntry } from '../../har/types.js';
+import { responseBody } from '../contents.js';
+import { errorOf } from '../rows.js';
+import { bodyPreview } from './body.js';
+import { button, type Child, h } from './dom.js';
+import { showEndpoint } from './endpoints.js';
+import { count, duration, plural, visible } from './format.js';
+import type { Listed } from './listed.js';
+import type { Model } from './model.js';
+import { phaseTable } from './phases.js';
+import { type Field, fields, note, section, shown } from './sections.js';
+import { summarise } from './statistics.js';
+
+const LABELS = new Map([
+  ['sni', 'SNI'],
+  ['alpn', 'ALPN'],
+  ['ja3', 'JA3'],
+  ['ja4', 'JA4'],
+]);
+
+export function overview(entry: HarEntry, row: Listed, model: Model): Child[] {
+  const { request, response } = entry;
+  const error = errorOf(entry);
+  const body = responseBody(entry);
+  const wrong = row.outcome === 'failed' || row.outcome === 'refused';
+  const general: [string, unknown][] = [
+    ['URL', request.url],
+    ['Status', response.status > 0 ? `${response.status} ${response.statusText}` : 'no answer'],
+    ['Redirect', response.redirectURL],
+    ['Protocol', request.httpVersion],
+    ['Started', entry.startedDateTime],
+    ['Request id', entry._requestId],
+    ['Client', entry._client],
+    ['Server address', entry.serverIPAddress],
+    ['Connection', entry.connection],
+    ['Comment', entry.comment],
+  ];
+  return [
+    error && h('p', { class: 'error' }, visible(error)),
+    row.incomplete && note('This exchange was still running when the recording stopped.'),
+    wrong && body.text && section('Response body', h('div', { class: 'preview' }, bodyPreview(body))),
+    section('Timing', phaseTable(row)),
+    section('Same endpoint', comparison(row, model)),
+    section('Upstream', fields(factsOf(entry._upstream))),
+    section('TLS', fields(factsOf(entry._tls ?? (entry as { _securityDetails?: unknown })._securityDetails))),
+    section('General', fields(general.map(([name, value]) => [name, shown(value)]))),
+  ];
+}
+
+/** Every member, known or not: `clientSubject` is labelled "Client subject". */
+function factsOf(object: unknown): Field[] {
+  if (typeof object !== 'object' || object === null) return [['Value', shown(object)]];
+  return Object.entries(object).map(([key, value]) => {
+    const words = key.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+    return [LABELS.get(key) ?? words.charAt(0).toUpperCase() + words.slice(1), shown(value)];
+  });
+}
+
+/** Whether this is the exception or the rule, and a request that worked to hold against it. */
+function comparison(row: Listed, model: Model): Child {
+  const peers = model.rows.filter(({ endpoint }) => endpoint === row.endpoint);
+  if (peers.length < 2) return false;
+  const { failed, p50Ms, p95Ms } = summarise(peers);
+  const link = (peer: Listed | undefined): Child =>
+    peer && button(`#${peer.number}`, () => model.set({ selected: peer.number }), { class: 'link' });
+  const all = button(plural(peers.length, 'request'), () => showEndpoint(model, row.endpoint), {
+    class: 'link',
+  });
+  const figures = ` · ${count(failed)} failed · p50 ${duration(p50Ms)} · p95 ${duration(p95Ms)}`;
+  const lastFine = peers.findLast((peer) => peer.number < row.number && peer.outcome === 'fine');
+  return fields([
+    ['All', h('span', {}, all, figures)],
+    ['First failure', link(peers.find((peer) => peer.outcome === 'failed'))],
+    ['Last success', row.outcome !== 'fine' && link(lastFine)],
+  ]);
+}

@@ -1,0 +1,61 @@
+/** The line at the bottom, and the notices that must not be missed. */
+import { printable } from '../../errors.js';
+import { fill, h } from './dom.js';
+import { parseFilter } from './filter.js';
+import { count, duration, plural } from './format.js';
+import type { Listed } from './listed.js';
+import type { Model, Reading } from './model.js';
+import { phaseLegend } from './phases.js';
+import { summarise } from './statistics.js';
+
+/** Screen readers announce every change of these elements, even to the same text. */
+function say(element: HTMLElement, text: string): void {
+  if (element.textContent !== text) fill(element, text);
+}
+
+function underWay(verb: string, { state, progress }: Reading): string | undefined {
+  return state === 'end' ? undefined : `${verb} ${Math.floor(progress * 100)}%`;
+}
+
+export class Status {
+  readonly element: HTMLElement;
+  readonly notices = h('p', { class: 'notices', role: 'alert' });
+  readonly #model: Model;
+  readonly #grows: boolean;
+  readonly #summary = h('span', { role: 'status' });
+  readonly #about = h('span', { class: 'about' });
+  readonly #activity = h('span', { class: 'activity' });
+  #rows: readonly Listed[] | undefined;
+
+  constructor(model: Model, grows: boolean) {
+    this.#model = model;
+    this.#grows = grows;
+    this.element = h('footer', {}, this.#summary, this.#about, phaseLegend(), this.#activity);
+  }
+
+  render(): void {
+    const { shown, view, about, loading, searching } = this.#model;
+    if (shown !== this.#rows) say(this.#summary, this.#summarise((this.#rows = shown)));
+    say(this.#about, printable([about.creator, about.comment].filter(Boolean).join(' · ')));
+
+    const search = view.search === '' ? undefined : searching;
+    const busy = underWay('Loading', loading) ?? (search && underWay('Searching', search));
+    say(this.#activity, busy ?? (this.#grows && !loading.problem ? 'Following' : ''));
+    document.body.ariaBusy = String(busy !== undefined);
+
+    const notices = [
+      loading.problem ?? search?.problem,
+      about.dropped && `The recorder dropped ${plural(about.dropped, 'entry', 'entries')}.`,
+      parseFilter(view.filter).complaint,
+    ];
+    say(this.notices, notices.filter(Boolean).join('\n'));
+  }
+
+  #summarise(shown: readonly Listed[]): string {
+    const total = this.#model.rows.length;
+    const entries = `${shown.length < total ? `${count(shown.length)} of ` : ''}${plural(total, 'entry', 'entries')}`;
+    if (shown.length === 0) return entries;
+    const { failed, p50Ms, p95Ms } = summarise(shown);
+    return `${entries} · ${count(failed)} failed · p50 ${duration(p50Ms)} · p95 ${duration(p95Ms)}`;
+  }
+}

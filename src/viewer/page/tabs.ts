@@ -1,0 +1,83 @@
+/** What the detail pane has under each tab. */
+import type { HarEntry } from '../../har/types.js';
+import { type Part, requestBody, responseBody, type Stored } from '../contents.js';
+import { bodyView } from './body.js';
+import { type Child, h } from './dom.js';
+import { size, visible } from './format.js';
+import type { Listed } from './listed.js';
+import { messageList } from './messages.js';
+import type { Model } from './model.js';
+import { overview } from './overview.js';
+import { type Field, fields, note, section, shown } from './sections.js';
+
+export interface Tab {
+  readonly part: Part;
+  readonly title: string;
+  readonly content: (entry: HarEntry, row: Listed, model: Model) => Child[];
+}
+
+export const TABS: readonly Tab[] = [
+  { part: 'overview', title: 'Overview', content: overview },
+  { part: 'headers', title: 'Headers', content: headers },
+  { part: 'cookies', title: 'Cookies', content: cookies },
+  { part: 'request', title: 'Request', content: sent },
+  { part: 'response', title: 'Response', content: received },
+  { part: 'messages', title: 'Messages', content: (entry, row) => [messageList(entry, row.number)] },
+];
+
+function pairs(list: readonly { name: string; value: string }[] = []): Child {
+  return fields(list.map(({ name, value }) => [name, value]));
+}
+
+function annotated(value: string, remarks: readonly (string | false | undefined)[]): HTMLElement {
+  return h('span', {}, visible(value), h('small', {}, visible(remarks.filter(Boolean).join('; '))));
+}
+
+function headers({ request, response }: HarEntry): Child[] {
+  return [
+    section('Request headers', pairs(request.headers)),
+    section('Request trailers', pairs(request._trailers)),
+    section('Response headers', pairs(response.headers)),
+    section('Response trailers', pairs(response._trailers)),
+  ];
+}
+
+function cookies({ request, response }: HarEntry): Child[] {
+  const cookie = ({ name, value, ...attributes }: HarEntry['request']['cookies'][number]): Field => {
+    const remarks = Object.entries<unknown>(attributes).map(([key, setting]) =>
+      typeof setting === 'boolean' ? setting && key : shown(setting) && `${key}=${shown(setting)}`,
+    );
+    return [name, annotated(value, remarks)];
+  };
+  return [
+    section('Sent by the client', fields(request.cookies.map(cookie))),
+    section('Set by the response', fields(response.cookies.map(cookie))),
+  ];
+}
+
+function sent(entry: HarEntry, { number }: Listed): Child[] {
+  const { queryString, postData, bodySize } = entry.request;
+  const form = (postData?.params ?? []).map(({ name, value = '', fileName, contentType }): Field => [
+    name,
+    annotated(value, [fileName, contentType]),
+  ]);
+  const stored = requestBody(entry);
+  const onlyForm = form.length > 0 && stored.text === '';
+  return [
+    section('Query', pairs(queryString)),
+    section('Form', fields(form)),
+    !onlyForm &&
+      section('Body', ...body(stored, postData?._truncated, bodySize, `entry-${number}-request.bin`)),
+  ];
+}
+
+function received(entry: HarEntry, { number, bytes }: Listed): Child[] {
+  return body(responseBody(entry), entry.response.content._truncated, bytes, `entry-${number}-response.bin`);
+}
+
+function body(stored: Stored, cut: boolean | undefined, wireBytes: number, fileName: string): Child[] {
+  const whole = wireBytes > 0 ? ` It had ${size(wireBytes)} on the wire.` : '';
+  if (stored.text === '')
+    return [(cut === true || wireBytes > 0) && note(`The body was not recorded.${whole}`)];
+  return [cut && note(`Only the beginning of this body was recorded.${whole}`), bodyView(stored, fileName)];
+}

@@ -1,0 +1,144 @@
+/**
+ * Answers the page's questions from a file on disk, a batch at a time. There is no index: rows carry their byte
+ * ranges and cursors their offsets, so memory does not depend on the size of the file.
+ */
+import { createHash } from 'node:crypto';
+import { createReadStream, createWriteStream } from 'node:fs';
+import { mkdtemp, rm, stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import { HartapError, messageOf } from '../errors.js';
+import { readHar, type ReadOptions } from '../har/read.js';
+import type { HarEntry } from '../har/types.js';
+import { entryHolds, literally } from './contents.js';
+import type { Batch, Place, Row } from './protocol.js';
+import { aboutOf, rowOf } from './rows.js';
+
+const BATCH_ENTRIES = 5000;
+const BATCH_BYTES = 16 * 1024 * 1024;
+/** A cursor vouches for this much of the text before it, to notice that the file has become another. */
+const SEAL_BYTES = 4096;
+
+/** For the copy, if one has to be made. */
+export interface OpenOptions {
+  readonly onProgress?: ReadOptions['onProgress'];
+  readonly signal?: AbortSignal;
+}
+
+export class RecordingFile {
+  readonly #path: string;
+  /** Of a file that cannot be read at an offset: the folder with its plain copy, and what ended the copying. */
+  readonly #copy: { readonly dir: string; readonly problem: string | undefined } | undefined;
+
+  /** Throws BAD_HAR if the trouble begins before the first entry. Later trouble is reported with its batch. */
+  static async open(path: string, options: OpenOptions = {}): Promise<RecordingFile> {
+    if (await isSeekable(path)) return new RecordingFile(path);
+    const dir = await mkdtemp(join(tmpdir(), 'hartap-view-'));
+    try {
+      const copy = join(dir, 'plain.har');
+      return new RecordingFile(copy, { dir, problem: await copyPlain(path, copy, options) });
+    } catch (error) {
+      await rm(dir, { recursive: true, force: true });
+      throw error;
+    }
+  }
+
+  private constructor(path: string, copy?: { dir: string; problem: string | undefined }) {
+    this.#path = path;
+    this.#copy = copy;
+  }
+
+  rows(cursor: string): Promise<Batch<Row>> {
+    return this.#scan(cursor, rowOf);
+  }
+
+  /** The numbers of the entries that hold this text. */
+  search(text: string, cursor: string): Promise<Batch<number>> {
+    const pattern = literally(text);
+    return this.#scan(cursor, (entry, number) => (entryHolds(entry, pattern) ? number : undefined));
+  }
+
+  /** An entry's JSON as it is in the file. */
+  bytesAt([start, end]: Place): Readable {
+    return createReadStream(this.#path, { start, end: end - 1 });
+  }
+
+  async close(): Promise<void> {
+    if (this.#copy) await rm(this.#copy.dir, { recursive: true, force: true });
+  }
+
+  async #scan<Item>(
+    cursor: string,
+    pick: (entry: HarEntry, number: number, place: Place) => Item | undefined,
+  ): Promise<Batch<Item>> {
+    const [number = 0, at = 0] = cursor.split('.', 2).map(Number);
+    if (cursor !== '' && cursor !== (await this.#cursorAt(number, at)))
+      return { items: [], cursor: '', state: 'replaced', progress: 0, about: {} };
+
+    let [progress, last, full] = [0, { number, at }, false];
+    let problem: string | undefined;
+    const items: Item[] = [];
+    const reader = readHar(this.#path, {
+      ...(at > 0 && { resume: last }),
+      onProgress: (readBytes, totalBytes) => (progress = readBytes / (totalBytes || 1)),
+    });
+    try {
+      for await (const { entry, number: current, range } of reader) {
+        if (!range) throw new HartapError('BAD_HAR', 'The file is no longer plain UTF-8. Open it again.');
+        const item = pick(entry, current, [range.start, range.end]);
+        if (item !== undefined) items.push(item);
+        last = { number: current, at: range.end };
+        full = current - number >= BATCH_ENTRIES || range.end - at >= BATCH_BYTES;
+        if (full) break;
+      }
+      if (!full) problem = this.#copy?.problem;
+    } catch (error) {
+      problem = messageOf(error);
+    }
+    if (last.at > at) cursor = await this.#cursorAt(last.number, last.at);
+    return { items, cursor, state: full ? 'more' : 'end', progress, about: aboutOf(reader.log), problem };
+  }
+
+  async #cursorAt(number: number, at: number): Promise<string> {
+    const before = await buffer(this.bytesAt([Math.max(0, at - SEAL_BYTES), at]));
+    return `${number}.${at}.${createHash('sha256').update(before).digest('hex').slice(0, 16)}`;
+  }
+}
+
+/** A pipe can be read only once, so it is not looked into. A recording with no entry yet is followed. */
+async function isSeekable(path: string): Promise<boolean> {
+  const stats = await stat(path).catch(() => undefined);
+  if (stats && !stats.isFile()) return false;
+  for await (const { range } of readHar(path)) return range !== undefined;
+  return true;
+}
+
+/** Gives the message of the damage that ended the copy, if any did. */
+async function copyPlain(
+  from: string,
+  to: string,
+  { onProgress, signal }: OpenOptions,
+): Promise<string | undefined> {
+  let problem: string | undefined;
+  async function* text(): AsyncGenerator<string> {
+    const reader = readHar(from, { onProgress });
+    let separator = '';
+    yield '{"log":{"entries":[';
+    try {
+      for await (const { entry } of reader) {
+        yield separator + JSON.stringify(entry);
+        separator = ',';
+      }
+    } catch (error) {
+      if (separator === '') throw error;
+      problem = messageOf(error);
+    }
+    const { creator = {}, comment, _dropped } = reader.log;
+    yield `],${JSON.stringify({ creator, comment, _dropped }).slice(1)}}`;
+  }
+  await pipeline(text, createWriteStream(to, { mode: 0o600, highWaterMark: 1 << 20 }), { signal });
+  return problem;
+}
