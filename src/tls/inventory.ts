@@ -1,0 +1,156 @@
+/** All the key material that one config calls for. What several listeners name is loaded once. */
+import type { Logger } from 'pino';
+import { HartapError, messageOf } from '../errors.js';
+import type { AcmeSettings, CertificateSource, ListenerTlsSettings, Settings } from '../settings.js';
+import type { UpstreamTlsSettings } from '../settings.js';
+import { ManagedCertificate, type Subscription } from './acme/managed.js';
+import { AcmeStore } from './acme/store.js';
+import type { Certificate, Credentials, ListenerCredentials, UpstreamCredentials } from './credentials.js';
+import { checkGenerated, generatedFiles, loadGenerated, makeStandIn } from './generated.js';
+import { filesOf, loadAuthorities, loadCertificate, warnOfDates } from './provided.js';
+import { Watched } from './watched.js';
+
+export type CredentialSettings = Pick<Settings, 'certsDir' | 'listeners' | 'upstreams'>;
+
+export interface InventoryOptions {
+  readonly log: Logger;
+  /** False for a check, which only reads. */
+  readonly mayGenerate: boolean;
+  /** The inventory in use. Its ACME certificates are taken over, with their orders and back-off. */
+  readonly previous?: Inventory;
+}
+
+export class Inventory {
+  /** By the file that stores the certificate. */
+  readonly subscriptions = new Map<string, Subscription>();
+  readonly #certsDir: string;
+  readonly #options: InventoryOptions;
+  readonly #watched = new Map<string, Watched<unknown>>();
+  readonly #listeners = new Map<string, () => ListenerCredentials>();
+  readonly #upstreams = new Map<string, () => UpstreamCredentials>();
+  readonly #problems: unknown[] = [];
+  readonly #inherited: ReadonlyMap<string, Subscription> | undefined;
+
+  /** Fails with one error that has a line for each problem. */
+  static async load(settings: CredentialSettings, options: InventoryOptions): Promise<Inventory> {
+    const inventory = new Inventory(settings.certsDir, options);
+    for (const { id, tls } of settings.listeners) if (tls) await inventory.#addListener(id, tls);
+    for (const [name, { tls }] of settings.upstreams) await inventory.#addUpstream(name, tls);
+    const problems = inventory.#problems;
+    if (problems.length === 0) return inventory;
+    throw new HartapError('CERTIFICATE', [...new Set(problems.map(messageOf))].join('\n'), problems[0]);
+  }
+
+  private constructor(certsDir: string, { log, mayGenerate, previous }: InventoryOptions) {
+    this.#certsDir = certsDir;
+    // Without `previous`, which would keep every inventory since the start alive.
+    this.#options = { log, mayGenerate };
+    this.#inherited = previous?.subscriptions;
+  }
+
+  get credentials(): Pick<Credentials, 'listeners' | 'upstreams'> {
+    return {
+      listeners: new Map([...this.#listeners].map(([id, current]) => [id, current()])),
+      upstreams: new Map([...this.#upstreams].map(([name, current]) => [name, current()])),
+    };
+  }
+
+  /** Looks at every file once. True if the credentials changed. */
+  async poll(): Promise<boolean> {
+    let changed = false;
+    for (const watched of this.#watched.values()) if (await watched.poll(this.#options.log)) changed = true;
+    return changed;
+  }
+
+  async #addListener(id: string, tls: ListenerTlsSettings): Promise<void> {
+    const sources: ({ readonly value: Certificate | undefined } | undefined)[] = [];
+    for (const source of tls.certificates) sources.push(await this.#provided(source));
+    if (tls.acme) sources.push(...(await this.#managed(tls.acme)));
+    if (tls.selfSigned) sources.push(await this.#generated(tls.selfSigned.hosts));
+    const clientCa = await this.#authorities(tls.clientAuth?.ca);
+
+    const present = (): Certificate[] => sources.flatMap((source) => source?.value ?? []);
+    const needsStandIn = tls.acme && this.#options.mayGenerate && present().length === 0;
+    const standIns = needsStandIn ? [await makeStandIn(tls.acme.domains)] : [];
+    this.#listeners.set(id, () => {
+      const certificates = present();
+      return { certificates: certificates.length > 0 ? certificates : standIns, clientCa: clientCa?.value };
+    });
+  }
+
+  async #addUpstream(name: string, tls: UpstreamTlsSettings): Promise<void> {
+    const { cert, passphrase, passphraseFile } = tls;
+    if (tls.ca === undefined && cert === undefined) return;
+    const ca = await this.#authorities(tls.ca);
+    const identity = cert
+      ? await this.#provided({ cert, key: tls.key ?? cert, passphrase, passphraseFile })
+      : undefined;
+    this.#upstreams.set(name, () => ({
+      ca: ca?.value,
+      identity: identity && { chain: identity.value.chain, key: identity.value.key },
+    }));
+  }
+
+  #provided(source: CertificateSource): Promise<Watched<Certificate> | undefined> {
+    return this.#watch<Certificate>(['provided', source], filesOf(source), async (inUse) => {
+      const certificate = await loadCertificate(source);
+      if (inUse && certificate.notAfter < Date.now() && Date.now() < inUse.notAfter) {
+        const date = new Date(certificate.notAfter).toISOString();
+        throw new HartapError(
+          'CERTIFICATE',
+          `the new certificate in ${certificate.source} expired on ${date}`,
+        );
+      }
+      warnOfDates(certificate, this.#options.log);
+      return certificate;
+    });
+  }
+
+  async #authorities(file: string | undefined): Promise<Watched<string> | undefined> {
+    return file === undefined
+      ? undefined
+      : this.#watch(['authorities', file], [file], () => loadAuthorities(file));
+  }
+
+  async #generated(hosts: readonly string[]): Promise<Watched<Certificate> | undefined> {
+    const { log, mayGenerate } = this.#options;
+    try {
+      if (!mayGenerate) return void (await checkGenerated(this.#certsDir, hosts));
+      const files = generatedFiles(this.#certsDir, hosts);
+      return await this.#watch(['generated', files], files, () => loadGenerated(this.#certsDir, hosts, log));
+    } catch (error) {
+      return void this.#problems.push(error);
+    }
+  }
+
+  async #managed(settings: AcmeSettings): Promise<ManagedCertificate[]> {
+    const store = new AcmeStore(this.#certsDir, settings.directory);
+    const ca = await this.#authorities(settings.ca);
+    const certificates: ManagedCertificate[] = [];
+    for (const domain of settings.domains) {
+      const file = store.certificatePath(domain);
+      const known = this.subscriptions.get(file) ?? this.#inherited?.get(file);
+      const certificate = known?.certificate ?? new ManagedCertificate(domain, store, this.#options.log);
+      await certificate.adoptStored().catch((error: unknown) => this.#problems.push(error));
+      if (!this.subscriptions.has(file)) this.subscriptions.set(file, { certificate, settings, ca });
+      certificates.push(certificate);
+    }
+    return certificates;
+  }
+
+  /** A failure is noted, so that loading goes on to find the others. */
+  async #watch<T>(
+    identity: unknown,
+    files: readonly string[],
+    load: (inUse: T | undefined) => Promise<T>,
+  ): Promise<Watched<T> | undefined> {
+    const key = JSON.stringify(identity);
+    try {
+      const watched = (this.#watched.get(key) as Watched<T> | undefined) ?? (await Watched.open(files, load));
+      this.#watched.set(key, watched);
+      return watched;
+    } catch (error) {
+      return void this.#problems.push(error);
+    }
+  }
+}
