@@ -1,0 +1,113 @@
+/** Turns zod's issues into sentences that name the cause and the likely mend. */
+import type { z } from 'zod';
+import { keyTree, type KeyTree } from './json-schema.js';
+import { isMap, type Path, type Problem } from './problems.js';
+import { either, nearest } from './spelling.js';
+import { quoted } from './values.js';
+
+type Issue = z.core.$ZodIssue;
+
+/** What other proxies call some of our keys. */
+const SYNONYMS = new Map(
+  Object.entries({
+    listen: ['address', 'addr', 'bind', 'port'],
+    upstream: ['proxy_pass', 'reverse_proxy', 'proxy', 'backend', 'service', 'target', 'to', 'url'],
+    upstreams: ['backends', 'services'],
+    targets: ['servers', 'server', 'backends', 'endpoints', 'url', 'urls', 'to'],
+    host: ['server_name', 'domain'],
+    path: ['prefix', 'location'],
+    tls: ['ssl', 'https'],
+    to: ['url', 'location'],
+    set: ['add'],
+    remove: ['delete', 'unset'],
+    dir: ['path', 'folder', 'directory'],
+  }),
+);
+
+function keysAt(root: KeyTree, path: Path): KeyTree {
+  const names = path.filter((step) => typeof step === 'string');
+  return names.reduce<KeyTree>((tree, name) => tree.get(name) ?? tree.get('*') ?? new Map(), root);
+}
+
+/** Every map that has this key, the shallowest first. */
+function homesOf(key: string, root: KeyTree): string[] {
+  const maps: [string, KeyTree][] = [['', root]];
+  for (const [at, tree] of maps)
+    for (const [name, below] of tree) maps.push([`${at}.${name === '*' ? 'NAME' : name}`, below]);
+  return maps.filter(([, tree]) => tree.has(key)).map(([at]) => at.slice(1));
+}
+
+function unknownKey(key: string, path: Path, root: KeyTree): Problem {
+  const here = keysAt(root, path);
+  const known = [...here.keys()];
+  const problem = (mend: string, meant?: string): Problem => ({
+    path: [...path, key],
+    message: `unknown key; ${mend}`,
+    atKey: true,
+    meant,
+  });
+  const [, unspaced] = /^(\w+)[:=]/.exec(key) ?? [];
+  if (unspaced && here.has(unspaced))
+    return problem(`write "${unspaced}: " with a colon and a space`, unspaced);
+  const near = nearest(key, known) ?? known.find((each) => SYNONYMS.get(each)?.includes(key));
+  const below = homesOf(key, here);
+  // A real key in the wrong place is likelier than a misspelling that happens to be a real key.
+  if (below.length > 0 && !near) return problem(`it belongs under ${either(below.slice(0, 3))}`);
+  const elsewhere = homesOf(key, root).map((home) => (home ? `under ${home}` : 'at the top level'));
+  const also = elsewhere.length > 0 ? `${key} belongs ${either(elsewhere.slice(0, 3))}` : undefined;
+  if (near) return problem(`did you mean ${near}?${also && below.length > 0 ? ` (${also})` : ''}`, near);
+  return problem(also ? `${also}; check the indentation` : `the keys here are ${known.join(', ')}`);
+}
+
+/** The shapes that were wanted, if the value had none of them. */
+function wantedShapes(issue: Issue): string[] | undefined {
+  if (issue.path.length > 0) return undefined;
+  if (issue.code === 'invalid_type') return [issue.expected];
+  if (issue.code !== 'invalid_union') return undefined;
+  const branches = issue.errors.map(([first]) => wantedShapes(first!));
+  return branches.every((shapes) => shapes !== undefined) ? branches.flat() : undefined;
+}
+
+function wrongShape(shapes: string[], value: unknown, path: Path, root: KeyTree): Problem {
+  const keys = [...keysAt(root, path).keys()];
+  const map = keys.includes('*')
+    ? 'a map of names and values'
+    : `a map with keys such as ${keys.slice(0, 3).join(', ')}`;
+  const names: Record<string, string> = { object: map, record: map, array: 'a list of such' };
+  const wanted = either([...new Set(shapes.map((shape) => names[shape] ?? shape))]);
+  const key = path.at(-1);
+  if (value === undefined && typeof key === 'string')
+    return { path: path.slice(0, -1), message: `${key} is missing; give ${wanted}`, lacks: [key] };
+  if (value === null) return { path, message: `it has no value; give ${wanted}` };
+  // YAML reads an unquoted {client_ip} as a map with one empty key.
+  const braces = isMap(value) && Object.values(value).length === 1 && Object.values(value)[0] === null;
+  const scalar = typeof value === 'string' ? quoted(value) : `a ${typeof value}`;
+  const found = Array.isArray(value) ? 'a list' : isMap(value) ? 'a map' : scalar;
+  const mend = braces ? '; put text that begins with "{" or has a colon in quotes' : '';
+  return { path, message: `expected ${wanted}, but found ${found}${mend}` };
+}
+
+export function explain(issues: readonly Issue[], config: unknown): Problem[] {
+  const root = keyTree();
+  const valueAt = (path: Path): unknown =>
+    path.reduce((value, step) => (value as Record<string, unknown> | undefined)?.[step], config);
+
+  const problemsOf = (issue: Issue, base: Path): Problem[] => {
+    const path = [...base, ...(issue.path as Path)];
+    const shapes = wantedShapes({ ...issue, path: [] });
+    if (shapes) return [wrongShape(shapes, valueAt(path), path, root)];
+    switch (issue.code) {
+      case 'invalid_union': {
+        const fitting = issue.errors.find(([first]) => !wantedShapes(first!))!;
+        return fitting.flatMap((each) => problemsOf(each, path));
+      }
+      case 'unrecognized_keys':
+        return issue.keys.map((key) => unknownKey(key, path, root));
+      case 'invalid_key':
+        return [{ path, message: issue.issues[0]!.message, atKey: true }];
+      default:
+        return [{ path, message: issue.message }];
+    }
+  };
+  return issues.flatMap((issue) => problemsOf(issue, []));
+}

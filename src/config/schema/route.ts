@@ -1,0 +1,86 @@
+import { z } from 'zod';
+import {
+  choice,
+  duration,
+  file,
+  headerValue,
+  host,
+  integer,
+  list,
+  method,
+  name,
+  named,
+  pathPrefix,
+  ruleHeaderName,
+  scalar,
+  text,
+  toggle,
+} from '../fields.js';
+import { quoted, refuse } from '../values.js';
+
+const headerValues = named(ruleHeaderName, headerValue).prefault({});
+
+const headerRules = z.strictObject({
+  set: headerValues.describe('Replaces or adds these. Values take placeholders.'),
+  remove: list(ruleHeaderName).prefault([]).describe('Names of headers to drop.'),
+});
+
+export const fileBelowRoot = scalar('a file name', (value) => {
+  const path = value.trim().replace(/^(\.?\/)+/, '');
+  if (path !== '' && !path.split('/').includes('..') && !/\p{Cc}/u.test(path)) return path;
+  refuse(`${quoted(value)} is not a file below the root, such as index.html`);
+});
+
+export const actions = {
+  upstream: name.optional().describe('Proxy to a name under upstreams, or to a URL.'),
+  respond: z
+    .strictObject({
+      status: integer(200, 599).prefault(200).describe('The status code.'),
+      body: text.prefault('').describe('Takes placeholders.'),
+      headers: headerValues.describe('Values take placeholders.'),
+    })
+    .optional()
+    .describe('Give a fixed answer.'),
+  redirect: z
+    .strictObject({
+      to: name.describe('The new location. Takes placeholders.'),
+      status: choice(['301', '302', '303', '307', '308']).prefault(308).describe('The status code.'),
+    })
+    .optional()
+    .describe('Send the client elsewhere.'),
+  files: z
+    .strictObject({
+      root: file.describe('The folder.'),
+      index: list(fileBelowRoot).prefault('index.html').describe('What a request for a folder gets.'),
+      fallback: fileBelowRoot.optional().describe('Served when no file matches. Relative to the root.'),
+    })
+    .optional()
+    .describe('Serve static files.'),
+  playback: z
+    .strictObject({ har: file.describe('The HAR file.') })
+    .optional()
+    .describe('Answer from a recording.'),
+};
+
+export const route = z.strictObject({
+  name: name.optional().describe("In logs and metrics. By default the route's position, from 1."),
+  // An empty list would match everything, which is the opposite of how it reads.
+  listener: list(name, 1).optional().describe('Names of listeners.'),
+  host: list(host, 1).optional().describe('Hosts; "*.example.com" is every name below example.com.'),
+  path: list(pathPrefix, 1).optional().describe('Prefixes, by whole segments.'),
+  method: list(method, 1).optional().describe('Request methods.'),
+  ...actions,
+  strip_prefix: toggle.prefault(false).describe('Remove the matched path before the action.'),
+  request_headers: headerRules.optional().describe('Changes to the request.'),
+  response_headers: headerRules.optional().describe('Changes to the response.'),
+  compress: toggle.prefault(false).describe('Compress responses with gzip or br.'),
+  rate_limit: z
+    .strictObject({
+      requests: integer(1).describe('How many are let through in each period.'),
+      per: duration().prefault('1s').describe('The period.'),
+    })
+    .optional()
+    .describe('A limit for each client address.'),
+  record: toggle.prefault(true).describe('Whether recordings include this route.'),
+  comment: text.optional().describe("The comment of this route's HAR entries."),
+});
