@@ -25,7 +25,7 @@ export class Inventory {
   readonly subscriptions = new Map<string, Subscription>();
   readonly #certsDir: string;
   readonly #options: InventoryOptions;
-  readonly #watched = new Map<string, Watched<unknown>>();
+  readonly #watched = new Map<string, Pick<Watched<unknown>, 'poll'>>();
   readonly #listeners = new Map<string, () => ListenerCredentials>();
   readonly #upstreams = new Map<string, () => UpstreamCredentials>();
   readonly #problems: unknown[] = [];

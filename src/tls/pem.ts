@@ -70,7 +70,7 @@ function splitBlocks(bytes: Buffer, file: string): Block[] {
   const blocks: Block[] = [];
   let open: { label: string; bodyAt: number } | undefined;
   let endAt = 0;
-  for (const marker of text.matchAll(/-----(BEGIN|END) ([A-Z0-9 ]{1,40})-----/g)) {
+  for (const marker of text.matchAll(/-----(BEGIN|END) ([A-Z0-9 .#]{1,40})-----/g)) {
     const label = marker[2]!;
     endAt = marker.index + marker[0].length;
     if (marker[1] === 'BEGIN' && !open) {
@@ -82,7 +82,7 @@ function splitBlocks(bytes: Buffer, file: string): Block[] {
       throw cutShort();
     }
   }
-  const rest = text.slice(endAt).trim();
+  const rest = text.slice(endAt).trimStart();
   if (open || (rest && '-----BEGIN'.startsWith(rest.slice(0, 10)))) throw cutShort();
   return blocks;
 }
