@@ -1,0 +1,43 @@
+/**
+ * How hartap lays a HAR file out: the head on the first line, an entry on each line after it, and the tail on the
+ * last. A file grows by one write that begins where the tail was and ends with a new tail.
+ */
+import { createRequire } from 'node:module';
+import type { HarEntry, HarHead } from './types.js';
+
+/** The first bytes of every file that hartap records. */
+export const SIGNATURE = '{"log":{"version":"1.2","creator":{"name":"hartap",';
+export const HEAD_END = '"entries":[';
+
+export function harHead(meta: Readonly<Record<string, string>>): HarHead {
+  const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+  // Firefox refuses a log without `pages`.
+  const head: HarHead = { version: '1.2', creator: { name: 'hartap', version }, pages: [] };
+  if (meta.comment) head.comment = meta.comment;
+  if (Object.keys(meta).length > 0) head._meta = meta;
+  return head;
+}
+
+export function headText(head: HarHead): string {
+  return `{"log":${JSON.stringify(head).slice(0, -1)},${HEAD_END}`;
+}
+
+/** What comes before the entry at this index. */
+export function separator(index: number): string {
+  return index === 0 ? '\n' : ',\n';
+}
+
+export function entryText(entry: HarEntry): string {
+  return JSON.stringify(entry);
+}
+
+/** Always of one length, so that the count can be brought up to date on a full disk. */
+export function tailText(dropped: number): string {
+  return `\n],"_dropped":${`${dropped}}}`.padEnd(18)}\n`;
+}
+
+export const TAIL_BYTES = tailText(0).length;
+
+export function isTail(text: string): boolean {
+  return /\n\],"_dropped":\d+\}\}\s*$/.test(text);
+}

@@ -1,0 +1,161 @@
+/** HAR 1.2, with hartap's own fields. Those begin with an underscore, and follow Chrome's where it has one. */
+import type { TlsFacts } from '../exchange.js';
+
+export interface HarPair {
+  name: string;
+  value: string;
+  comment?: string;
+}
+
+export interface HarHeader extends HarPair {
+  /** The value's bytes were not UTF-8, so each character stands for one byte. */
+  _encoding?: 'latin1';
+}
+
+export interface HarCookie extends HarPair {
+  path?: string;
+  domain?: string;
+  expires?: string;
+  httpOnly?: boolean;
+  secure?: boolean;
+  sameSite?: string;
+}
+
+export interface HarParam {
+  name: string;
+  value?: string;
+  fileName?: string;
+  contentType?: string;
+}
+
+export interface HarBody {
+  mimeType: string;
+  text?: string;
+  comment?: string;
+  /** `text` is only the body's beginning. */
+  _truncated?: boolean;
+  /** `text` is still in this content coding, which could not be undone. */
+  _contentEncoding?: string;
+}
+
+export interface HarPostData extends HarBody {
+  params?: HarParam[];
+  /** `base64` if the body is not UTF-8. */
+  _encoding?: string;
+  /** The request had a `Content-Encoding`, and `text` is the body with that undone. */
+  _decoded?: boolean;
+}
+
+export interface HarContent extends HarBody {
+  size: number;
+  compression?: number;
+  /** `base64` if the body is not UTF-8. */
+  encoding?: string;
+}
+
+export interface HarMessage {
+  httpVersion: string;
+  cookies: HarCookie[];
+  headers: HarHeader[];
+  headersSize: number;
+  bodySize: number;
+  comment?: string;
+  _trailers?: HarHeader[];
+}
+
+export interface HarRequest extends HarMessage {
+  method: string;
+  url: string;
+  queryString: HarPair[];
+  postData?: HarPostData;
+}
+
+export interface HarResponse extends HarMessage {
+  /** 0 if there was no response. */
+  status: number;
+  statusText: string;
+  content: HarContent;
+  redirectURL: string;
+}
+
+/** In milliseconds; -1 where a phase does not apply. `ssl` is part of `connect`. */
+export interface HarTimings {
+  blocked?: number;
+  dns?: number;
+  connect?: number;
+  ssl?: number;
+  send: number;
+  wait: number;
+  receive: number;
+}
+
+export interface HarWebSocketMessage {
+  type: 'send' | 'receive';
+  /** Seconds since 1970. */
+  time: number;
+  /** 1 is text. 2 is binary, and `data` is then base64. */
+  opcode: number;
+  data: string;
+  _truncated?: boolean;
+}
+
+export interface HarUpstream {
+  name: string;
+  target: string;
+  protocol?: string;
+  reused: boolean;
+  attempts: number;
+  connection?: string;
+}
+
+export interface HarEntry {
+  pageref?: string;
+  startedDateTime: string;
+  time: number;
+  request: HarRequest;
+  response: HarResponse;
+  cache: object;
+  timings: HarTimings;
+  serverIPAddress?: string;
+  connection?: string;
+  comment?: string;
+  _requestId?: string;
+  /** `ip:port`, or only the address where a trusted proxy reported it. */
+  _client?: string;
+  _tls?: TlsFacts;
+  _upstream?: HarUpstream;
+  /** `CODE: sentence`. */
+  _error?: string;
+  /** It was still running when the recording stopped. */
+  _incomplete?: boolean;
+  _resourceType?: string;
+  _webSocketMessages?: HarWebSocketMessage[];
+  /** There were more messages than these. */
+  _webSocketTruncated?: boolean;
+}
+
+export interface HarPage {
+  startedDateTime: string;
+  id: string;
+  title: string;
+  pageTimings: { onContentLoad?: number; onLoad?: number };
+}
+
+/** What a log says before its entries. */
+export interface HarHead {
+  version: string;
+  creator: { name: string; version: string };
+  pages?: HarPage[];
+  comment?: string;
+  _meta?: Readonly<Record<string, string>>;
+}
+
+export interface HarLog extends HarHead {
+  entries: HarEntry[];
+  /** Entries lost to a full queue or disk. */
+  _dropped?: number;
+}
+
+export interface Har {
+  log: HarLog;
+}
