@@ -1,0 +1,145 @@
+/**
+ * The worker's half of recording. It taps exchanges and ships what it saw to the recorder in batches. It decodes
+ * nothing and never waits: what the link has no room for is dropped and counted.
+ */
+import type { Duplex } from 'node:stream';
+import type { Logger } from 'pino';
+import type { Exchange } from '../exchange.js';
+import type { RecordingSettings } from '../settings.js';
+import { Filter, inRanges } from './filter.js';
+import { BodyBudget } from './kept-body.js';
+import { Link, type Order, type Report } from './link.js';
+import { BatchWriter, sharedClockOffsetMs } from './record.js';
+import { originForm, Tap } from './tap.js';
+
+const FLUSH_MS = 25;
+const MAX_UNSENT_BYTES = 32 * 1024 * 1024;
+/** An entry is one string, and the longest that V8 can make has 512 MiB. */
+const MAX_BODY_BYTES = 128 * 1024 * 1024;
+const CLOSE_MS = 2000;
+
+export class Capture {
+  /** Whether `observe` should be called: while recording, and always with `rewind` or `trigger`. */
+  active = false;
+  readonly #log: Logger;
+  readonly #link: Link<Order, Report>;
+  readonly #batch = new BatchWriter((batch) => this.#link.sendBatch(batch));
+  readonly #budget = new BodyBudget();
+  readonly #clockOffsetMs = sharedClockOffsetMs();
+  /** A list and not a Set, whose table would be rebuilt again and again under this much turnover. */
+  readonly #running: Tap[] = [];
+  #settings: RecordingSettings | undefined;
+  #order: Order = { id: 0 };
+  #filter: Filter | undefined;
+  #closed = false;
+  #timer: NodeJS.Timeout | undefined;
+  #dropped = 0;
+  #triggeredBy: string | undefined;
+
+  constructor(link: Duplex, log: Logger) {
+    this.#log = log;
+    this.#link = new Link(link, { message: (order) => this.#obey(order), closed: () => this.#shut() });
+  }
+
+  configure(settings: RecordingSettings): void {
+    this.#settings = settings;
+    this.#budget.maxBodyBytes = Math.min(settings.maxBodyBytes, MAX_BODY_BYTES);
+    this.#budget.maxBytes = settings.maxMemoryBytes;
+    this.#update();
+  }
+
+  /** Call it before any layer has wrapped the exchange. */
+  observe(exchange: Exchange): void {
+    const { received, request } = exchange;
+    if (!this.#filter?.takesRequest(received.method, request.authority, originForm(received.target))) return;
+    const tap = new Tap(exchange, this.#budget);
+    tap.index = this.#running.push(tap) - 1;
+    exchange.onEnd(() => {
+      if (tap.index === -1) return;
+      const now = performance.now();
+      this.#ship(tap, now);
+      this.#checkTrigger(tap, now);
+      this.#release(tap);
+    });
+  }
+
+  /** Hands over all that it has, with running exchanges as far as they got. */
+  async close(): Promise<void> {
+    if (this.#order.filter) this.#shipRunning();
+    this.#flush();
+    this.#shut();
+    const timer = setTimeout(() => this.#link.destroy(), CLOSE_MS);
+    await this.#link.end();
+    clearTimeout(timer);
+  }
+
+  #obey(order: Order): void {
+    if (this.#order.filter && !order.filter) this.#shipRunning();
+    this.#flush();
+    this.#order = order;
+    this.#update();
+    this.#link.send({ kind: 'obeyed', id: order.id });
+  }
+
+  #shut(): void {
+    this.#closed = true;
+    this.#update();
+  }
+
+  #update(): void {
+    const settings = this.#settings;
+    const lists = this.#order.filter ?? (settings?.rewind || settings?.trigger ? settings.filter : undefined);
+    this.#filter = settings && lists && !this.#closed ? new Filter(lists) : undefined;
+    this.active = this.#filter !== undefined;
+    if (!this.active) for (const tap of [...this.#running]) this.#release(tap);
+  }
+
+  #release(tap: Tap): void {
+    const last = this.#running.pop()!;
+    if (last !== tap) this.#running[(last.index = tap.index)] = last;
+    tap.index = -1;
+    tap.release();
+  }
+
+  #shipRunning(): void {
+    const now = performance.now();
+    for (const tap of this.#running.toSorted((a, b) => a.startedAt - b.startedAt)) this.#ship(tap, now);
+  }
+
+  #ship(tap: Tap, now: number): void {
+    this.#timer ??= setTimeout(() => this.#flush(), FLUSH_MS);
+    if (!this.#filter?.takesStatus(tap.exchange.answered?.status ?? 0)) return;
+    if (this.#link.unsentBytes > MAX_UNSENT_BYTES) return void this.#dropped++;
+    try {
+      this.#batch.add({
+        endedAt: now + this.#clockOffsetMs,
+        facts: tap.facts(now),
+        requestBody: tap.request.kept,
+        responseBody: tap.response.kept,
+      });
+    } catch (err) {
+      if (this.#dropped++ === 0) this.#log.error({ err }, 'an exchange could not be recorded');
+    }
+  }
+
+  #checkTrigger(tap: Tap, now: number): void {
+    const trigger = this.#settings?.trigger;
+    if (!trigger || this.#order.filter || this.#triggeredBy) return;
+    const status = tap.exchange.answered?.status ?? 0;
+    if (inRanges(trigger.statuses, status)) {
+      this.#triggeredBy = `status ${status}, request ${tap.exchange.id}`;
+    } else if (now - tap.startedAt > trigger.slowerThanMs && tap.waitedMs(now) > trigger.slowerThanMs) {
+      this.#triggeredBy = `an answer after ${Math.round(tap.waitedMs(now))} ms, request ${tap.exchange.id}`;
+    }
+  }
+
+  #flush(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#batch.flush();
+    if (this.#dropped > 0) this.#link.send({ kind: 'dropped', count: this.#dropped });
+    if (this.#triggeredBy) this.#link.send({ kind: 'trigger', why: this.#triggeredBy });
+    this.#dropped = 0;
+    this.#triggeredBy = undefined;
+  }
+}

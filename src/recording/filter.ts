@@ -1,0 +1,41 @@
+/** Which exchanges a recording takes. Hosts and paths are compared as routes compare them. */
+import { hostOf, matchesHost } from '../host-patterns.js';
+import { hasPrefix, normalisePath, pathOf, toPrefix } from '../paths.js';
+import type { RecordingFilter, StatusRange } from '../settings.js';
+
+export class Filter {
+  readonly #lists: RecordingFilter;
+  readonly #prefixes: readonly string[];
+
+  constructor(lists: RecordingFilter) {
+    this.#lists = lists;
+    this.#prefixes = lists.paths.map(toPrefix);
+  }
+
+  takesRequest(method: string, authority: string, target: string): boolean {
+    const { methods, hosts } = this.#lists;
+    if (methods.length > 0 && !methods.includes(method)) return false;
+    if (hosts.length > 0 && !hosts.some((pattern) => matchesHost(pattern, hostOf(authority)))) return false;
+    if (this.#prefixes.length === 0) return true;
+    const path = normalisePath(pathOf(target));
+    return this.#prefixes.some((prefix) => hasPrefix(path, prefix));
+  }
+
+  takesStatus(status: number): boolean {
+    return this.#lists.statuses.length === 0 || inRanges(this.#lists.statuses, status);
+  }
+}
+
+export function inRanges(ranges: readonly StatusRange[], status: number): boolean {
+  return ranges.some(({ min, max }) => status >= min && status <= max);
+}
+
+/** Each list that is given and not empty takes the place of the config's. */
+export function overrule(config: RecordingFilter, given: Partial<RecordingFilter> = {}): RecordingFilter {
+  return {
+    hosts: given.hosts?.length ? given.hosts : config.hosts,
+    paths: given.paths?.length ? given.paths : config.paths,
+    methods: given.methods?.length ? given.methods : config.methods,
+    statuses: given.statuses?.length ? given.statuses : config.statuses,
+  };
+}

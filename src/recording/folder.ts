@@ -1,0 +1,63 @@
+/** The recordings in a folder. A file counts as hartap's only if both its name and its first bytes say so. */
+import { open, readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Logger } from 'pino';
+import { SIGNATURE } from '../har/layout.js';
+import { repairTornEnd } from '../har/repair.js';
+
+export interface OwnFile {
+  readonly path: string;
+  readonly bytes: number;
+}
+
+const NAME = /^hartap-\d{8}T\d{6}\.\d{3}Z\.har$/;
+const DRAFT_NAME = /^\.hartap-[0-9a-f-]{36}\.tmp$/;
+/** Only a file that was being written can be torn, and that is among the newest. */
+const MOST_TO_CHECK = 64;
+
+export function nameAt(time: number): string {
+  return `hartap-${new Date(time).toISOString().replace(/[-:]/g, '')}.har`;
+}
+
+export function draftName(): string {
+  return `.hartap-${crypto.randomUUID()}.tmp`;
+}
+
+/** Oldest first. */
+export async function listOwnFiles(dir: string, newest = Infinity): Promise<OwnFile[]> {
+  const names = (await readdir(dir, { withFileTypes: true }))
+    .filter((each) => each.isFile() && NAME.test(each.name))
+    .map((each) => each.name);
+  const files: OwnFile[] = [];
+  for (const name of names.sort().slice(-newest)) {
+    const path = join(dir, name);
+    // One that is gone or cannot be read is not ours to count.
+    const bytes = await sizeIfOwn(path).catch(() => undefined);
+    if (bytes !== undefined) files.push({ path, bytes });
+  }
+  return files;
+}
+
+async function sizeIfOwn(path: string): Promise<number | undefined> {
+  const file = await open(path);
+  try {
+    const { buffer } = await file.read(Buffer.alloc(SIGNATURE.length), 0, SIGNATURE.length, 0);
+    return buffer.toString() === SIGNATURE ? (await file.stat()).size : undefined;
+  } finally {
+    await file.close();
+  }
+}
+
+/** Mends what a crash left behind. Never rejects. */
+export async function repairFolder(dir: string, log: Logger): Promise<void> {
+  // A folder that cannot be read is reported when a recording starts.
+  for (const { path } of await listOwnFiles(dir, MOST_TO_CHECK).catch(() => [])) {
+    try {
+      if (await repairTornEnd(path)) log.warn({ file: path }, 'repaired a recording whose last write was torn');
+    } catch (err) {
+      log.error({ err, file: path }, 'could not repair a recording');
+    }
+  }
+  const drafts = (await readdir(dir).catch(() => [])).filter((name) => DRAFT_NAME.test(name));
+  await Promise.allSettled(drafts.map((name) => rm(join(dir, name))));
+}

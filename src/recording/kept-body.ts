@@ -1,0 +1,69 @@
+/** The beginning of a body that is under way, within the memory that all such bodies of a worker share. */
+
+const NOTHING = Buffer.alloc(0);
+/** Bodies larger than this leave the last quarter of the budget alone, so endless streams cannot starve the rest. */
+const SMALL_BODY_BYTES = 64 * 1024;
+
+export class BodyBudget {
+  maxBodyBytes = 0;
+  maxBytes = 0;
+  usedBytes = 0;
+
+  /** How large a holding of `heldBytes` may become. */
+  limitFor(heldBytes: number): number {
+    const most = heldBytes + this.maxBytes - this.usedBytes;
+    return Math.max(Math.min(most, SMALL_BODY_BYTES), most - Math.floor(this.maxBytes / 4));
+  }
+}
+
+export class KeptBody {
+  /** Of the whole body. */
+  bytes = 0;
+  readonly #budget: BodyBudget;
+  /** A copy: a chunk of a few bytes may be a view of a large read buffer, which the budget would not see. */
+  #buffer = NOTHING;
+  #keptBytes = 0;
+  /** Once a byte is missing, no later one may be kept. */
+  #cut = false;
+
+  constructor(budget: BodyBudget) {
+    this.#budget = budget;
+  }
+
+  get kept(): Buffer {
+    return this.#keptBytes === this.#buffer.length ? this.#buffer : this.#buffer.subarray(0, this.#keptBytes);
+  }
+
+  /** Tells whether any of the chunk was kept. */
+  add(chunk: Buffer): boolean {
+    this.bytes += chunk.length;
+    if (this.#cut) return false;
+    if (this.bytes > this.#buffer.length) this.#grow();
+    const copied = chunk.copy(this.#buffer, this.#keptBytes);
+    this.#keptBytes += copied;
+    this.#cut = copied < chunk.length;
+    return copied > 0;
+  }
+
+  /** Keeps what it has, and only counts from now on. */
+  cut(): void {
+    this.#cut = true;
+  }
+
+  release(): void {
+    this.#budget.usedBytes -= this.#buffer.length;
+    this.#buffer = NOTHING;
+    this.#keptBytes = 0;
+    this.#cut = true;
+  }
+
+  #grow(): void {
+    const budget = this.#budget;
+    const held = this.#buffer;
+    const size = Math.min(Math.max(this.bytes, 2 * held.length), budget.maxBodyBytes, budget.limitFor(held.length));
+    if (size <= held.length) return;
+    budget.usedBytes += size - held.length;
+    this.#buffer = Buffer.allocUnsafe(size);
+    if (this.#keptBytes > 0) held.copy(this.#buffer, 0, 0, this.#keptBytes);
+  }
+}

@@ -1,0 +1,228 @@
+/**
+ * The supervisor's half of recording: the record button. All workers feed one recording, or the rewind ring while
+ * there is none. Starts and stops take effect one after the other, in the order in which they were asked for.
+ */
+import type { Duplex } from 'node:stream';
+import type { Logger } from 'pino';
+import { HartapError } from '../errors.js';
+import type { RecordingFilter, RecordingSettings } from '../settings.js';
+import { Feed } from './feed.js';
+import { folderSink } from './file-sink.js';
+import { repairFolder } from './folder.js';
+import { Recording } from './recording.js';
+import { Ring } from './ring.js';
+import type { Sink } from './sinks.js';
+import type { Toggle } from './toggles.js';
+
+export interface StartOptions {
+  /** Stops by itself after this long. */
+  readonly forMs?: number;
+  /** Each list that is not empty takes the place of that list in the config. */
+  readonly filter?: Partial<RecordingFilter>;
+}
+
+/** Of the running recording, or else of the last one. */
+export interface RecordingStatus {
+  readonly recording: boolean;
+  /** The last of `files`. */
+  readonly file?: string;
+  readonly files: readonly string[];
+  readonly entries: number;
+  readonly bytes: number;
+  readonly dropped: number;
+  readonly startedAt?: string;
+  readonly stopsAt?: string;
+  readonly cause?: 'request' | 'trigger';
+  /** Why it stopped by itself, or did not start. */
+  readonly error?: string;
+  /** What a recording that started now would begin with. */
+  readonly rewind?: { readonly entries: number; readonly bytes: number };
+  /** Over all recordings. */
+  readonly totalEntries: number;
+  readonly totalDropped: number;
+}
+
+interface Take {
+  readonly recording: Recording;
+  state: 'opening' | 'on' | 'stopping' | 'over';
+  cause: 'request' | 'trigger';
+  written?: Promise<void>;
+  stop?: { readonly at: Date; readonly timer: NodeJS.Timeout };
+}
+
+/** The longest that a timer can wait: 24 days. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+export class Recorder {
+  readonly #log: Logger;
+  readonly #ownSink: Sink | undefined;
+  readonly #feeds = new Set<Feed>();
+  readonly #unwatch: (() => void)[] = [];
+  readonly #ring = new Ring();
+  readonly #earlier = { entries: 0, dropped: 0 };
+  #settings: RecordingSettings;
+  #take: Take | undefined;
+  #lastStep: Promise<unknown> = Promise.resolve();
+  #triggeredAt = -Infinity;
+  #closed = false;
+
+  /** Without a sink, recordings are files in `settings.dir`. */
+  constructor(settings: RecordingSettings, log: Logger, sink?: Sink) {
+    this.#settings = settings;
+    this.#log = log;
+    this.#ownSink = sink;
+    this.#ring.configure(settings);
+  }
+
+  /** Repairs what a crash has torn, and starts if the config says so. Failures are logged. */
+  async open(): Promise<void> {
+    if (!this.#ownSink) await this.#inTurn(() => repairFolder(this.#settings.dir, this.#log));
+    if (this.#settings.onStart) await this.start().catch(() => {});
+  }
+
+  /** Takes one worker's link. The recording goes on when it closes. */
+  attach(link: Duplex): void {
+    const feed: Feed = new Feed(link, {
+      spare: (batch) => this.#ring.add(feed, batch),
+      trigger: (why) => this.#trigger(why),
+      closed: () => this.#feeds.delete(feed),
+    });
+    this.#feeds.add(feed);
+    if (this.#running) void feed.join(this.#running);
+  }
+
+  /** A running recording goes on under the new settings, but stays in its folder and keeps its `meta`. */
+  configure(settings: RecordingSettings): void {
+    this.#settings = settings;
+    this.#ring.configure(settings);
+    const recording = this.#running;
+    recording?.configure(settings);
+    if (recording) for (const feed of this.#feeds) void feed.join(recording);
+  }
+
+  follow(toggle: Toggle): void {
+    // A start that fails is in the log and in the status.
+    this.#unwatch.push(toggle.watch((on) => void (on ? this.start() : this.stop()).catch(() => {})));
+  }
+
+  /** Resolves once every worker records. Does nothing if they do already. */
+  start(options: StartOptions = {}): Promise<RecordingStatus> {
+    return this.#inTurn(async () => {
+      const take = this.#take;
+      if (take?.state !== 'on') await this.#begin('request', options);
+      else if (take.cause === 'trigger') {
+        // Whoever presses the button now must not have the recording end under them.
+        take.cause = 'request';
+        this.#stopAfter(take, options.forMs);
+      }
+      return this.status();
+    });
+  }
+
+  /** Resolves when the files are finished. `files` is empty if there was nothing to stop. */
+  stop(): Promise<RecordingStatus> {
+    const asked = this.#take?.state === 'over' ? undefined : this.#take;
+    return this.#inTurn(async () => {
+      const take = this.#take?.state === 'on' ? this.#take : asked;
+      if (take) await this.#end(take);
+      return take ? this.status() : { ...this.status(), file: undefined, files: [] };
+    });
+  }
+
+  status(): RecordingStatus {
+    const take = this.#take;
+    const { files = [], entries = 0, bytes = 0 } = take?.recording.stored ?? {};
+    const dropped = take?.recording.dropped ?? 0;
+    return {
+      recording: take?.state === 'on' || take?.state === 'stopping',
+      file: files.at(-1),
+      files,
+      entries,
+      bytes,
+      dropped,
+      startedAt: take?.recording.startedAt.toISOString(),
+      stopsAt: take?.stop?.at.toISOString(),
+      cause: take?.cause,
+      error: take?.recording.error?.message,
+      rewind: this.#settings.rewind && this.#ring.size(),
+      totalEntries: this.#earlier.entries + entries,
+      totalDropped: this.#earlier.dropped + dropped,
+    };
+  }
+
+  async close(): Promise<void> {
+    for (const unwatch of this.#unwatch.splice(0)) unwatch();
+    await this.#inTurn(async () => {
+      this.#closed = true;
+      if (this.#take) await this.#end(this.#take);
+    });
+    for (const feed of this.#feeds) feed.destroy();
+    this.#ring.close();
+  }
+
+  get #running(): Recording | undefined {
+    const take = this.#take;
+    return take?.state === 'opening' || take?.state === 'on' ? take.recording : undefined;
+  }
+
+  #inTurn<T>(step: () => Promise<T>): Promise<T> {
+    const result = this.#lastStep.then(step);
+    this.#lastStep = result.catch(() => {});
+    return result;
+  }
+
+  #trigger(why: string): void {
+    const { trigger } = this.#settings;
+    const now = performance.now();
+    if (!trigger || this.#running || now - this.#triggeredAt < trigger.cooldownMs) return;
+    this.#triggeredAt = now;
+    this.#inTurn(async () => {
+      if (!this.#running) await this.#begin('trigger', { forMs: trigger.afterMs }, why);
+    }).catch(() => {});
+  }
+
+  async #begin(cause: Take['cause'], options: StartOptions, trigger?: string): Promise<void> {
+    if (this.#closed) throw new HartapError('RECORDING', 'cannot record: hartap is shutting down');
+    const { totalEntries, totalDropped } = this.status();
+    Object.assign(this.#earlier, { entries: totalEntries, dropped: totalDropped });
+    const recording = new Recording(this.#settings, this.#ring.takeOver(), this.#log, options.filter);
+    const take: Take = (this.#take = { recording, cause, state: 'opening' });
+    // Workers are told first: traffic that follows the signal at once must not have to wait for the disk.
+    const joined = [...this.#feeds].map((feed) => feed.join(recording));
+    await Promise.all([...joined, recording.open(this.#ownSink ?? folderSink(() => this.#settings, this.#log))]);
+    if (recording.error) {
+      await this.#end(take);
+      throw recording.error;
+    }
+    take.state = 'on';
+    take.written = recording.run();
+    void take.written.then(() => this.#inTurn(() => this.#end(take)));
+    this.#stopAfter(take, options.forMs);
+    this.#log.info({ file: recording.stored.files[0], trigger }, 'recording started');
+  }
+
+  #stopAfter(take: Take, ms: number | undefined): void {
+    clearTimeout(take.stop?.timer);
+    take.stop = undefined;
+    if (ms === undefined || ms > MAX_TIMER_MS) return;
+    const timer = setTimeout(() => void this.#inTurn(() => this.#end(take)), ms);
+    take.stop = { at: new Date(Date.now() + ms), timer };
+  }
+
+  async #end(take: Take): Promise<void> {
+    if (take.state === 'over') return;
+    const { recording } = take;
+    const began = take.state === 'on';
+    take.state = began ? 'stopping' : 'over';
+    this.#stopAfter(take, undefined);
+    await Promise.all([...this.#feeds].map((feed) => feed.leave()));
+    recording.finish();
+    await take.written;
+    await recording.close();
+    take.state = 'over';
+    const { error: err, dropped, stored } = recording;
+    const facts = { file: stored.files.at(-1), entries: stored.entries, bytes: stored.bytes, dropped };
+    if (err) this.#log.error({ err, ...facts }, `recording ${began ? 'stopped' : 'not started'}: ${err.message}`);
+    else this.#log[dropped > 0 ? 'warn' : 'info'](facts, 'recording finished');
+  }
+}

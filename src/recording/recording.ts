@@ -1,0 +1,201 @@
+/**
+ * One recording: it turns its backlog into redacted entries and gives them to the sink. It works in slices of a
+ * few milliseconds, so that the process stays free for signals, and holds the entries of one slice at a time.
+ */
+import { randomBytes } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { HartapError, toError } from '../errors.js';
+import { harHead } from '../har/layout.js';
+import { Redactor } from '../har/redact.js';
+import type { HarEntry } from '../har/types.js';
+import type { RecordingFilter, RecordingSettings } from '../settings.js';
+import type { Backlog } from './backlog.js';
+import { buildEntry } from './entry.js';
+import { Filter, overrule } from './filter.js';
+import { countRecords, sharedClockOffsetMs, type ExchangeRecord } from './record.js';
+import type { Sink, SinkWriter } from './sinks.js';
+
+/** On top of what came from the rewind ring. */
+const MAX_QUEUE_BYTES = 64 * 1024 * 1024;
+/** A record waits this long for those of other workers that ended before it. */
+const SETTLE_MS = 100;
+const POLL_MS = 50;
+const SLICE_MS = 4;
+/** How long the sink may take to open, and over all that is left once the recording has stopped. */
+const SINK_PATIENCE_MS = 5000;
+const WARN_EVERY_MS = 5000;
+
+export class Recording {
+  readonly startedAt = new Date();
+  dropped = 0;
+  error: HartapError | undefined;
+  readonly #backlog: Backlog;
+  readonly #maxQueueBytes: number;
+  readonly #ownFilter: Partial<RecordingFilter> | undefined;
+  readonly #log: Logger;
+  /** Never stored, so a placeholder cannot be checked against guesses. */
+  readonly #key = randomBytes(32);
+  readonly #clockOffsetMs = sharedClockOffsetMs();
+  /** Added to a time on the shared clock, it gives the time of day. */
+  #epochOffsetMs = performance.timeOrigin - this.#clockOffsetMs;
+  #settings!: RecordingSettings;
+  #filter!: Filter;
+  #redactor: Redactor | undefined;
+  #writer: SinkWriter | undefined;
+  #written = 0;
+  #offered = 0;
+  #finishing = false;
+  #patienceMs = SINK_PATIENCE_MS;
+  /** Tells whatever is being waited for that the recording is finishing. */
+  #hurry: (() => void) | undefined;
+  #warnedAt = -Infinity;
+
+  constructor(settings: RecordingSettings, backlog: Backlog, log: Logger, filter?: Partial<RecordingFilter>) {
+    this.#backlog = backlog;
+    this.#maxQueueBytes = MAX_QUEUE_BYTES + backlog.bytes;
+    this.#ownFilter = filter;
+    this.#log = log;
+    this.configure(settings);
+  }
+
+  get filter(): RecordingFilter {
+    return overrule(this.#settings.filter, this.#ownFilter);
+  }
+
+  get stored(): NonNullable<SinkWriter['stored']> {
+    return this.#writer?.stored ?? { files: [], entries: this.#written, bytes: 0 };
+  }
+
+  configure(settings: RecordingSettings): void {
+    this.#settings = settings;
+    this.#filter = new Filter(this.filter);
+    this.#redactor = settings.redact && new Redactor(settings.redact, this.#key);
+  }
+
+  add(source: object, batch: Buffer): void {
+    if (this.error || this.#backlog.bytes > this.#maxQueueBytes) this.drop(countRecords(batch));
+    else this.#backlog.add(source, batch);
+  }
+
+  drop(count: number): void {
+    this.dropped += count;
+    const now = performance.now();
+    if (this.error || now - this.#warnedAt < WARN_EVERY_MS) return;
+    this.#warnedAt = now;
+    this.#log.warn({ dropped: this.dropped }, 'the recording cannot keep up, and is dropping entries');
+  }
+
+  /** Sets `error` if it fails. */
+  async open(sink: Sink): Promise<void> {
+    const opening = (async () => sink.open(harHead(this.#settings.meta)))();
+    try {
+      this.#writer = await this.#fromSink(opening, true);
+      this.#patienceMs = SINK_PATIENCE_MS;
+    } catch (error) {
+      this.#fail(error);
+      opening.then((late) => late.close(0)).catch(() => {});
+    }
+  }
+
+  /** Writes until `finish` was called and nothing is left, or until the sink fails. Never rejects. */
+  async run(): Promise<void> {
+    const writer = this.#writer;
+    if (!writer) return;
+    try {
+      let reported = 0;
+      while (!this.#finishing || this.#backlog.entries > 0) {
+        const [entries, more] = await this.#slice();
+        if (entries.length > 0 || this.dropped > reported) {
+          this.#offered += entries.length;
+          await this.#fromSink(writer.write(entries, (reported = this.dropped)));
+          this.#written += entries.length;
+        }
+        await (more || this.#finishing ? nextTurn() : this.#pause());
+      }
+    } catch (error) {
+      this.dropped += this.#offered - this.stored.entries;
+      this.#fail(error);
+    }
+  }
+
+  /** No more records will be added. */
+  finish(): void {
+    this.#finishing = true;
+    this.#hurry?.();
+  }
+
+  /** After `run` has returned. Never rejects. */
+  async close(): Promise<void> {
+    this.#patienceMs = Math.max(this.#patienceMs, SINK_PATIENCE_MS / 5);
+    try {
+      await this.#fromSink(this.#writer?.close(this.dropped), true);
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #fail(error: unknown): void {
+    this.error ??= toError(error, 'RECORDING');
+    this.dropped += this.#backlog.entries;
+    this.#backlog.trim(0);
+  }
+
+  /** The entries of one slice of work, and whether more are due. */
+  async #slice(): Promise<[HarEntry[], boolean]> {
+    const began = performance.now();
+    const now = began + this.#clockOffsetMs;
+    // Followed only when it jumps: Date.now() is too coarse to keep the starts of entries in order.
+    if (Math.abs(now + this.#epochOffsetMs - Date.now()) > 50) this.#epochOffsetMs = Date.now() - now;
+    const entries: HarEntry[] = [];
+    for (let record; (record = this.#backlog.take(this.#finishing ? Infinity : now - SETTLE_MS)); ) {
+      if (!this.#takes(record)) continue;
+      try {
+        const entry = await buildEntry(record, this.#epochOffsetMs, this.#settings.maxBodyBytes);
+        entries.push(this.#redactor?.entry(entry) ?? entry);
+      } catch (err) {
+        this.dropped++;
+        this.#log.error({ err, requestId: record.facts.id }, 'an exchange could not be recorded');
+      }
+      if (performance.now() - began > SLICE_MS) return [entries, true];
+    }
+    return [entries, false];
+  }
+
+  /** Workers filter too, but what is in the ring was taken before this recording's filter was known. */
+  #takes({ facts }: ExchangeRecord): boolean {
+    const filter = this.#filter;
+    return filter.takesStatus(facts.status) && filter.takesRequest(facts.method, facts.authority, facts.target);
+  }
+
+  #pause(): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, POLL_MS);
+      this.#hurry = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+
+  /** Waits for the sink: as long as it takes while recording, and otherwise as long as patience lasts. */
+  async #fromSink<T>(work: T | Promise<T>, urgent = this.#finishing): Promise<T> {
+    let timer: NodeJS.Timeout | undefined;
+    let since: number | undefined;
+    const tooLong = new Promise<never>((_, reject) => {
+      this.#hurry = () => {
+        since ??= performance.now();
+        const giveUp = (): void => reject(new HartapError('RECORDING', 'the disk or sink is too slow'));
+        timer ??= setTimeout(giveUp, Math.max(0, this.#patienceMs));
+      };
+    });
+    if (urgent) this.#hurry?.();
+    try {
+      return await Promise.race([work, tooLong]);
+    } finally {
+      clearTimeout(timer);
+      this.#hurry = undefined;
+      if (since !== undefined) this.#patienceMs -= performance.now() - since;
+    }
+  }
+}

@@ -1,0 +1,172 @@
+/** Watches one exchange from the client's side. It passes everything on at once and unchanged. */
+import {
+  BodyRelay,
+  formatEndpoint,
+  hasNoContent,
+  ResponseRelay,
+  type BodySink,
+  type Exchange,
+  type ResponseHead,
+} from '../exchange.js';
+import { getHeader, type RawHeaders } from '../headers.js';
+import { KeptBody, type BodyBudget } from './kept-body.js';
+import { measurePhases, type Moments } from './phases.js';
+import type { Arrivals, Facts } from './record.js';
+
+/** Of one direction of a WebSocket. Each is two numbers, and counts against the budget. */
+const MAX_ARRIVALS = 32_768;
+const ARRIVAL_BYTES = 16;
+const NO_HEADERS: readonly string[] = [];
+
+export class Tap implements Moments {
+  readonly exchange: Exchange;
+  readonly request: KeptBody;
+  readonly response: KeptBody;
+  readonly startedAt: number;
+  sentAt = 0;
+  answeredAt = 0;
+  requestTrailers: RawHeaders | undefined = undefined;
+  responseTrailers: RawHeaders | undefined = undefined;
+  /** Its place in the capture's list of running taps; -1 once it is released. */
+  index = -1;
+  readonly #budget: BodyBudget;
+  // Layers change these in the request's head.
+  readonly #scheme: string;
+  readonly #authority: string;
+  readonly #upgrade: string | undefined;
+  #arrivals: Arrivals | undefined = undefined;
+
+  constructor(exchange: Exchange, budget: BodyBudget) {
+    const { body, request } = exchange;
+    this.exchange = exchange;
+    this.request = new KeptBody(budget);
+    this.response = new KeptBody(budget);
+    this.startedAt = exchange.startedAt;
+    this.#budget = budget;
+    this.#scheme = request.scheme;
+    this.#authority = request.authority;
+    this.#upgrade = request.upgrade;
+    if (!body || request.upgrade !== undefined) this.sentAt = exchange.startedAt;
+    if (body) exchange.body = { pipe: (sink) => body.pipe(new RequestTap(sink, this)) };
+    exchange.response = new ResponseTap(this);
+  }
+
+  answered({ status }: ResponseHead): void {
+    this.answeredAt ||= performance.now();
+    if (status === 101 && this.#upgrade?.toLowerCase() === 'websocket') this.#arrivals = { send: [], receive: [] };
+  }
+
+  keep(body: KeptBody, chunk: Buffer): void {
+    if (!body.add(chunk) || !this.#arrivals) return;
+    const arrivals = body === this.request ? this.#arrivals.send : this.#arrivals.receive;
+    arrivals.push(body.bytes, Math.round((performance.now() - this.startedAt) * 1000));
+    this.#budget.usedBytes += ARRIVAL_BYTES;
+    if (arrivals.length === 2 * MAX_ARRIVALS || this.#budget.limitFor(0) < 0) body.cut();
+  }
+
+  /** How long the client waited: for a stream's head, or for the end of any other response. */
+  waitedMs(now: number): number {
+    const type = getHeader(this.exchange.answered?.headers ?? NO_HEADERS, 'content-type') ?? '';
+    const isStream = this.#upgrade !== undefined || /^(text\/event-stream|application\/grpc)/i.test(type);
+    return ((isStream && this.answeredAt) || now) - this.startedAt;
+  }
+
+  facts(now: number): Facts {
+    const { exchange } = this;
+    const { received, answered, client, upstream, error } = exchange;
+    return {
+      id: exchange.id,
+      method: received.method,
+      scheme: this.#scheme,
+      authority: this.#authority || formatEndpoint(client.destination),
+      target: originForm(received.target),
+      version: received.version,
+      request: {
+        headers: received.headers,
+        trailers: this.requestTrailers,
+        bytes: Math.max(this.request.bytes, exchange.requestBytes),
+      },
+      unread: this.sentAt === 0 || undefined,
+      status: answered?.status ?? 0,
+      reason: answered?.reason ?? '',
+      response: {
+        headers: answered?.headers ?? NO_HEADERS,
+        trailers: this.responseTrailers,
+        bytes: this.response.bytes,
+      },
+      phases: measurePhases(this, upstream, now),
+      client: exchange.clientIp === client.source.ip ? formatEndpoint(client.source) : exchange.clientIp,
+      connection: client.connectionId,
+      serverIp: upstream ? upstream.ip : client.destination.ip,
+      tls: client.tls,
+      upstream: upstream && {
+        name: upstream.name,
+        target: upstream.target,
+        protocol: upstream.protocol,
+        reused: upstream.reused,
+        attempts: upstream.attempts,
+        connection: upstream.connectionId,
+      },
+      comment: exchange.comment,
+      error: error && `${error.code}: ${error.message}`,
+      incomplete: !exchange.ended || undefined,
+      arrivals: this.#arrivals,
+    };
+  }
+
+  release(): void {
+    this.request.release();
+    this.response.release();
+    if (!this.#arrivals) return;
+    this.#budget.usedBytes -= ((this.#arrivals.send.length + this.#arrivals.receive.length) / 2) * ARRIVAL_BYTES;
+    this.#arrivals = undefined;
+  }
+}
+
+/** Path and query, also of a target in absolute form. */
+export function originForm(target: string): string {
+  if (target.startsWith('/')) return target;
+  const rest = /^[a-z][a-z0-9+.-]*:\/\/[^/?#]*\/?(.*)$/is.exec(target)?.[1];
+  return rest === undefined ? target : `/${rest}`;
+}
+
+class RequestTap extends BodyRelay {
+  readonly #tap: Tap;
+
+  constructor(next: BodySink, tap: Tap) {
+    super(next);
+    this.#tap = tap;
+  }
+  override write(chunk: Buffer): boolean {
+    this.#tap.keep(this.#tap.request, chunk);
+    return this.next.write(chunk);
+  }
+  override end(trailers?: RawHeaders): void {
+    this.#tap.sentAt ||= performance.now();
+    if (trailers?.length) this.#tap.requestTrailers = trailers.slice();
+    this.next.end(trailers);
+  }
+}
+
+class ResponseTap extends ResponseRelay {
+  readonly #tap: Tap;
+  #hasContent = true;
+
+  constructor(tap: Tap) {
+    super(tap.exchange.response);
+    this.#tap = tap;
+  }
+  override head(head: ResponseHead): void {
+    this.#hasContent = !hasNoContent(this.#tap.exchange.received.method, head.status);
+    this.#tap.answered(head);
+    this.next.head(head);
+  }
+  override write(chunk: Buffer): boolean {
+    if (this.#hasContent) this.#tap.keep(this.#tap.response, chunk);
+    return this.next.write(chunk);
+  }
+  override end(trailers?: RawHeaders): void {
+    if (trailers?.length) this.#tap.responseTrailers = trailers.slice();
+    this.next.end(trailers);
+  }
+}
