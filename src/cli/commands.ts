@@ -1,6 +1,14 @@
 /** The commands that run the daemon or talk to it: their flags and their help. */
 import { Option, type Command } from 'commander';
+import {
+  parseDuration,
+  parseHostPattern,
+  parseListenAddress,
+  parseStatusRange,
+  parseTarget,
+} from '../config/values.js';
 import type { LogLevel } from '../settings.js';
+import { checked, repeated } from './har-filters.js';
 
 export const LOG_LEVELS: readonly LogLevel[] = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 
@@ -22,7 +30,10 @@ Examples:
   hartap har ls "$(hartap record stop)"`;
 
 const configOption = (): Option => new Option('-c, --config <file>', `the config file (${CONFIG_HELP})`);
-const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+/** Refuses what `parse` refuses, and keeps the text as it is. */
+const valid = (parse: (text: string) => unknown) => checked((text) => (parse(text), text));
+const withCommas = <T>(parse: (text: string) => T) =>
+  repeated((text) => text.split(',').map((each) => parse(each.trim())));
 
 function addClient(parent: Command, name: string, description: string): Command {
   return parent
@@ -38,11 +49,19 @@ function addRecordCommands(program: Command): void {
     .description('start, stop or look at the recording of a running daemon')
     .addHelpText('after', RECORD_HELP);
   addClient(record, 'start', 'start recording; a filter flag takes the place of its key in recording.filter')
-    .option('--for <duration>', 'stop after this long, such as 30s or 5m')
-    .option('--host <host>', 'only these hosts, such as *.example.com', repeated)
-    .option('--path <prefix>', 'only paths below this one; repeat it for more', repeated)
-    .option('--method <method>', 'only these methods, such as POST,PUT', repeated)
-    .option('--status <status>', 'only these statuses, such as 404,5xx', repeated)
+    .option('--for <duration>', 'stop after this long, such as 30s or 5m', checked(parseDuration))
+    .option('--host <host>', 'only these hosts, such as *.example.com', withCommas(parseHostPattern))
+    .option(
+      '--path <prefix>',
+      'only paths below this one; repeat it for more',
+      repeated((path) => path.replace(/^\/?/, '/')),
+    )
+    .option(
+      '--method <method>',
+      'only these methods, such as POST,PUT',
+      withCommas((method) => method.toUpperCase()),
+    )
+    .option('--status <status>', 'only these statuses, such as 404,5xx', withCommas(parseStatusRange))
     .addHelpText('after', RECORD_HELP)
     .action(async (flags: object) => (await import('./record.js')).start(flags));
   addClient(record, 'stop', "finish the recording, and print each file's path").action(
@@ -58,8 +77,12 @@ export function addDaemonCommands(program: Command): void {
     .command('run')
     .description('run the daemon in the foreground')
     .addOption(configOption().conflicts(['to', 'listen', 'cert', 'key']))
-    .option('--to <url>', 'proxy everything to this server, with no config file')
-    .option('--listen <address>', 'with no config file: where to listen (default: 127.0.0.1:8443)')
+    .option('--to <url>', 'proxy everything to this server, with no config file', valid(parseTarget))
+    .option(
+      '--listen <address>',
+      'with no config file: where to listen (default: 127.0.0.1:8443)',
+      valid(parseListenAddress),
+    )
     .option('--cert <file>', 'with no config file: the certificate chain (default: a generated one)')
     .option('--key <file>', "the certificate's key, if it is in a file of its own")
     .option('--record', 'record from the start')

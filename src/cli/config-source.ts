@@ -2,12 +2,10 @@
 import { resolve } from 'node:path';
 import { demoConfig } from '../config/demo.js';
 import { findConfig, loadConfig, parseConfig } from '../config/load.js';
-import { parseListenAddress, parseTarget } from '../config/values.js';
 import type { ConfigSource } from '../daemon/supervisor.js';
 import { HartapError } from '../errors.js';
 import type { LogLevel, Settings } from '../settings.js';
 import { LOG_LEVELS } from './commands.js';
-import { parseFlag } from './flags.js';
 
 const DEFAULT_LISTEN = '127.0.0.1:8443';
 
@@ -37,7 +35,6 @@ const literal = (text: string): string => text.replaceAll('${', () => '$${');
 
 function configFromFlags({ to, listen = DEFAULT_LISTEN, cert, key }: RunFlags): object {
   if (key !== undefined && cert === undefined) throw new HartapError('USAGE', '--key needs --cert');
-  parseFlag('--listen', listen, (text) => parseListenAddress(text));
   const listener = {
     listen: literal(listen),
     tls:
@@ -49,8 +46,7 @@ function configFromFlags({ to, listen = DEFAULT_LISTEN, cert, key }: RunFlags): 
     const [front, ...others] = demoConfig.listeners;
     return { ...demoConfig, listeners: [{ ...front, ...listener }, ...others] };
   }
-  const { url } = parseFlag('--to', to, (text) => parseTarget(text));
-  return { listeners: [listener], routes: [{ upstream: literal(url) }] };
+  return { listeners: [listener], routes: [{ upstream: literal(to) }] };
 }
 
 function overrule(settings: Settings, flags: RunFlags): Settings {

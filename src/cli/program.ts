@@ -26,18 +26,10 @@ function createProgram(): Command {
     .addOption(level.choices(LOG_LEVELS))
     .addHelpText('after', HELP)
     .showHelpAfterError('Add --help to see the usage.')
-    .exitOverride()
-    .hook('preAction', (_, command) => {
-      // As with `| head`, a command ends when its reader has had enough. The daemon outlives its log's reader.
-      if (command.name() !== 'run') process.stdout.on('error', endOnOutputError);
-    });
+    .exitOverride();
   addDaemonCommands(program);
   addHarCommands(program);
   return program;
-}
-
-function endOnOutputError(error: Error): void {
-  process.exit(codeOf(error) === 'EPIPE' ? undefined : report(error));
 }
 
 /** Only a fault of ours, which has neither one of our codes nor one of the system's, shows a stack. */

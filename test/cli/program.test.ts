@@ -19,12 +19,12 @@ test.for(['--help', 'run --help', 'record --help'])('%s has examples', async (wo
 test.for([
   ['recrod', 'Did you mean record?'],
   ['run --to a:1 --config b', 'cannot be used with'],
-  ['run --to ftp://a', '--to: '],
+  ['run --to ftp://a', '--to <url>'],
   ['run --to a:1 --key k.pem', '--key needs --cert'],
   ['run --config missing.yaml', 'missing.yaml'],
   ['run --log-level loud', 'Allowed choices'],
-  ['record start --for 30', '--for: '],
-  ['record start --status 200,fine', '--status: '],
+  ['record start --for 30', '--for <duration>'],
+  ['record start --status 200,fine', '--status <status>'],
 ])('%s is bad usage', async ([words, reason]) => {
   const { code, stdout, stderr } = await hartap(words.split(' '), { cwd: scratchDir() });
   expect({ code, stdout }).toEqual({ code: 2, stdout: '' });
