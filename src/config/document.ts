@@ -2,10 +2,10 @@
  * YAML as a plain value that remembers where each part was written, also through aliases and merge keys.
  * Scalars stay text, so that `1.10` and `007` reach a header or a passphrase as they were typed.
  */
-import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
+import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, Scalar, visit } from 'yaml';
 import type { Alias, Node, YAMLMap } from 'yaml';
 import type { LocatedProblem, Position, Problem } from './problems.js';
-import { firstSyntaxProblem } from './syntax.js';
+import { syntaxProblems } from './syntax.js';
 import type { ConfigText } from './text.js';
 
 /** Aliases can make a short file endless. */
@@ -15,7 +15,7 @@ const MAX_DEPTH = 32;
 type Entries = Map<string, { readonly key: Node; readonly value: unknown }>;
 
 export class ConfigDocument {
-  /** Undefined if the text is not YAML. */
+  /** Undefined if the text is too broken to have one. */
   readonly value: unknown;
   readonly problems: LocatedProblem[] = [];
   /** A tab in the indentation is among the reasons why the text is not YAML. */
@@ -26,6 +26,7 @@ export class ConfigDocument {
   readonly #root: unknown;
   readonly #lossy: boolean;
   #budget = MAX_VALUES;
+  #dangling = false;
 
   constructor({ text, lossy }: ConfigText) {
     const options = { lineCounter: this.#lines, prettyErrors: false, uniqueKeys: false };
@@ -34,12 +35,12 @@ export class ConfigDocument {
     this.#root = document.contents;
     this.hasTabs = document.errors.some(({ code }) => code === 'TAB_AS_INDENT');
     if (document.errors.length > 0) {
-      this.problems.push(firstSyntaxProblem(document.errors, text, (at) => this.#lines.linePos(at)));
+      this.problems = syntaxProblems(document, text, (at) => this.#lines.linePos(at));
       return;
     }
     const anchors = new Map<string, Node>();
     visit(document, { Node: (_, node) => this.#link(node, anchors) });
-    if (this.problems.length > 0) return;
+    if (this.#dangling) return;
     this.#dropAnchorHolders();
     const value = this.#valueOf(this.#root, 0);
     if (this.#budget >= 0) this.value = value ?? {};
@@ -79,10 +80,15 @@ export class ConfigDocument {
       return;
     }
     const target = anchors.get(node.source);
-    if (target) this.#anchored.set(node, target);
-    else if (node.source.startsWith('.'))
+    if (target) {
+      this.#anchored.set(node, target);
+    } else if (node.source.startsWith('.')) {
       this.#report(node, `YAML reads a leading * as an alias; put it in quotes: "*${node.source}"`);
-    else this.#report(node, `the alias *${node.source} has no anchor; write &${node.source} above it`);
+      this.#anchored.set(node, Object.assign(new Scalar(''), { source: `*${node.source}` }));
+    } else {
+      this.#report(node, `the alias *${node.source} has no anchor; write &${node.source} above it`);
+      this.#dangling = true;
+    }
   }
 
   #resolve(node: unknown): unknown {
@@ -149,6 +155,8 @@ export class ConfigDocument {
     if (!isScalar(node) || node.value === null) return null;
     if (this.#lossy && node.source?.includes('\ufffd'))
       this.#report(node, 'this value is not valid UTF-8; save the file as UTF-8');
+    if (node.type === 'PLAIN' && /^[“”„‘’].*[“”‘’]$/.test(node.source!))
+      this.#report(node, 'typographic quotes would be part of the value; use straight ones');
     return node.source;
   }
 }

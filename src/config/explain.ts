@@ -46,13 +46,16 @@ function unknownKey(key: string, path: Path, root: KeyTree): Problem {
     atKey: true,
     meant,
   });
+  if (key.startsWith('-') && here.has(key.slice(1)))
+    return problem('put a space after the dash', key.slice(1));
   const [, unspaced] = /^(\w+)[:=]/.exec(key) ?? [];
   if (unspaced && here.has(unspaced))
     return problem(`write "${unspaced}: " with a colon and a space`, unspaced);
   const near = nearest(key, known) ?? known.find((each) => SYNONYMS.get(each)?.includes(key));
   const below = homesOf(key, here);
   // A real key in the wrong place is likelier than a misspelling that happens to be a real key.
-  if (below.length > 0 && !near) return problem(`it belongs under ${either(below.slice(0, 3))}`);
+  if (below.length > 0 && (!near || near === below[0]))
+    return problem(`it belongs under ${either(below.slice(0, 3))}`, below[0]);
   const elsewhere = homesOf(key, root).map((home) => (home ? `under ${home}` : 'at the top level'));
   const also = elsewhere.length > 0 ? `${key} belongs ${either(elsewhere.slice(0, 3))}` : undefined;
   if (near) return problem(`did you mean ${near}?${also && below.length > 0 ? ` (${also})` : ''}`, near);
@@ -70,10 +73,11 @@ function wantedShapes(issue: Issue): string[] | undefined {
 
 function wrongShape(shapes: string[], value: unknown, path: Path, root: KeyTree): Problem {
   const keys = [...keysAt(root, path).keys()];
-  const map = keys.includes('*')
-    ? 'a map of names and values'
-    : `a map with keys such as ${keys.slice(0, 3).join(', ')}`;
-  const names: Record<string, string> = { object: map, record: map, array: 'a list of such' };
+  const contents = keys.includes('*')
+    ? 'of names and values'
+    : `with keys such as ${keys.slice(0, 3).join(', ')}`;
+  const map = `${shapes.includes('array') ? 'a list of maps' : 'a map'} ${contents}`;
+  const names: Record<string, string> = { object: map, record: map, array: keys.length > 0 ? map : 'a list' };
   const wanted = either([...new Set(shapes.map((shape) => names[shape] ?? shape))]);
   const key = path.at(-1);
   if (value === undefined && typeof key === 'string')
@@ -83,7 +87,12 @@ function wrongShape(shapes: string[], value: unknown, path: Path, root: KeyTree)
   const braces = isMap(value) && Object.values(value).length === 1 && Object.values(value)[0] === null;
   const scalar = typeof value === 'string' ? quoted(value) : `a ${typeof value}`;
   const found = Array.isArray(value) ? 'a list' : isMap(value) ? 'a map' : scalar;
-  const mend = braces ? '; put text that begins with "{" or has a colon in quotes' : '';
+  const unspaced = typeof value === 'string' && keys.some((each) => value.startsWith(`${each}:`));
+  const mend = braces
+    ? '; put text that begins with "{" or ends in ":" in quotes'
+    : unspaced
+      ? '; put a space after the colon'
+      : '';
   return { path, message: `expected ${wanted}, but found ${found}${mend}` };
 }
 
@@ -98,8 +107,9 @@ export function explain(issues: readonly Issue[], config: unknown): Problem[] {
     if (shapes) return [wrongShape(shapes, valueAt(path), path, root)];
     switch (issue.code) {
       case 'invalid_union': {
-        const fitting = issue.errors.find(([first]) => !wantedShapes(first!))!;
-        return fitting.flatMap((each) => problemsOf(each, path));
+        const fitting = issue.errors.filter(([first]) => !wantedShapes(first!));
+        if (fitting.length === 1) return fitting[0]!.flatMap((each) => problemsOf(each, path));
+        return [{ path, message: fitting.map(([first]) => first!.message).join(', ') }];
       }
       case 'unrecognized_keys':
         return issue.keys.map((key) => unknownKey(key, path, root));

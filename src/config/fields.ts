@@ -20,7 +20,7 @@ const matching = (pattern: string, type: string[]): EditorSchema => ({
   type: type as never,
   pattern: `^(${pattern})$|${VARIABLE}`,
 });
-const among = (words: readonly Scalar[]): EditorSchema => ({
+export const among = (words: readonly Scalar[]): EditorSchema => ({
   anyOf: [{ enum: [...words] }, { type: 'string', pattern: VARIABLE }],
 });
 
@@ -81,17 +81,20 @@ export function choice<const Word extends string>(words: readonly Word[], whenOn
 
 /** `off` is Infinity. */
 export function orOff(field: Field<number>): Field<number> {
-  const off = scalar('off', (text) => (switchOf(text) === false ? Infinity : refuse('')), among(OFF));
-  return z.union([field, off]);
+  const parse = (text: string): number => (switchOf(text) === false ? Infinity : refuse('or write off'));
+  return z.union([field, scalar('off', parse, among(OFF))]);
 }
 
-export function parseInteger(text: string, min: number, max: number): number {
+const MAX_COUNT = 1_000_000_000;
+
+function parseInteger(text: string, min: number, max: number): number {
   const number = /^\s*\+?\d+(_\d{3})*\s*$/.test(text) ? Number(text.replaceAll('_', '')) : NaN;
   if (number >= min && number <= max) return number;
-  refuse(`${quoted(text)} is not a whole number from ${min} to ${max}`);
+  const bounds = max === MAX_COUNT && !(number > max) ? `of at least ${min}` : `from ${min} to ${max}`;
+  refuse(`${quoted(text)} is not a whole number ${bounds}`);
 }
 
-export function integer(min: number, max = 1_000_000_000): Field<number> {
+export function integer(min: number, max = MAX_COUNT): Field<number> {
   const editor = { ...matching('[0-9_]+', ['integer', 'string']), minimum: min, maximum: max };
   return scalar('a number', (text) => parseInteger(text, min, max), editor);
 }

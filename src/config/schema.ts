@@ -2,6 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import {
+  among,
   choice,
   duration,
   file,
@@ -10,6 +11,7 @@ import {
   name,
   named,
   orOff,
+  scalar,
   section,
   size,
   toggle,
@@ -18,6 +20,13 @@ import { listenAddress, listener } from './schema/listener.js';
 import { recording } from './schema/recording.js';
 import { route } from './schema/route.js';
 import { upstream } from './schema/upstream.js';
+import { refuse } from './values.js';
+
+const oneOnEachCore = scalar(
+  'auto',
+  (text) => (text.trim().toLowerCase() === 'auto' ? availableParallelism() : refuse('or write auto')),
+  among(['auto']),
+);
 
 const log = z.strictObject({
   level: choice(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'])
@@ -25,6 +34,10 @@ const log = z.strictObject({
     .describe('HARTAP_LOG_LEVEL and --log-level overrule it.'),
   access: z
     .union([toggle, file])
+    .refine(
+      (to) => !/^(stdout|stderr|-)$/.test(String(to)),
+      'that would name a file; write true for the main log',
+    )
     .prefault(false)
     .describe('A line for each request: true for the main log, or a file.'),
 });
@@ -44,7 +57,7 @@ const limits = z.strictObject({
 
 export const configSchema = z.strictObject({
   workers: z
-    .union([integer(1, 1024), choice(['auto']).transform(() => availableParallelism())])
+    .union([integer(1, 1024), oneOnEachCore])
     .prefault(1)
     .describe('Worker processes, or auto for one on each core.'),
   state_dir: file

@@ -27,11 +27,13 @@ function encodingOf([first, second]: Buffer): string {
 
 function decode(bytes: Buffer): ConfigText {
   const encoding = encodingOf(bytes);
-  // Joining two files leaves a mark at the start of a line.
   const text = new TextDecoder(encoding)
     .decode(bytes)
     .replace(/\r\n?/g, '\n')
-    .replace(/^\ufeff+/gm, '');
+    // Joining two files leaves a mark at the start of a line.
+    .replace(/^\ufeff+/gm, '')
+    // Text that is copied from a web page has no-break spaces around its keys.
+    .replace(/^[ \u00a0-]*([\w-]+:[ \u00a0]+)?/gm, (start) => start.replaceAll('\u00a0', ' '));
   return { text, lossy: encoding === 'utf-8' && !isUtf8(bytes) };
 }
 

@@ -141,6 +141,7 @@ function toUpstream(
             root: optionalPath(base, fastcgi.root),
             index: fastcgi.index,
             params: fastcgi.params,
+            keepConn: fastcgi.keep_conn,
             maxSpoolBytes: fastcgi.max_spool,
           }
         : undefined,

@@ -46,6 +46,7 @@ const fastcgi = z.strictObject({
   root: file.optional().describe("The site's folder, as the application sees it."),
   index: fileBelowRoot.prefault('index.php').describe('The front controller.'),
   params: named(name, text).prefault({}).describe('Further FastCGI params.'),
+  keep_conn: toggle.prefault(false).describe('Reuse connections. Each idle one occupies a php-fpm child.'),
   max_spool: size('0').prefault('128MiB').describe('The largest upload of unknown length.'),
 });
 
