@@ -18,6 +18,11 @@ export class Deadline {
     this.at = performance.now() + inMs;
   }
 
+  /** Brings it forward, unless it is sooner already. */
+  shorten(toMs: number): void {
+    this.at = Math.min(this.at, performance.now() + toMs);
+  }
+
   clear(): void {
     this.at = Infinity;
   }

@@ -9,7 +9,7 @@
  */
 import { randomUUID } from 'node:crypto';
 import type { HartapError } from './errors.js';
-import type { RawHeaders } from './headers.js';
+import { getHeader, type RawHeaders } from './headers.js';
 
 /** What may come after a head. Only `Content-Length`, if the head has one, says how much. */
 export type Follows = 'nothing' | 'body' | 'body-and-trailers';
@@ -35,6 +35,8 @@ export interface ResponseHead {
   /** End-to-end fields only. */
   headers: RawHeaders;
   follows: Follows;
+  /** With 101: which of the offered protocols it is. */
+  upgrade?: string;
 }
 
 /** The request's head as it came, with hop-by-hop fields and pseudo-headers. Nothing changes it. */
@@ -226,4 +228,14 @@ export function formatEndpoint({ ip, port }: Endpoint): string {
 /** RFC 9110 section 6.4.1. */
 export function hasNoContent(method: string, status: number): boolean {
   return method === 'HEAD' || status === 204 || status === 304;
+}
+
+export function isGrpc(head: RequestHead | ResponseHead): boolean {
+  return getHeader(head.headers, 'content-type')?.startsWith('application/grpc') ?? false;
+}
+
+export function expectsContinue(request: RequestHead): boolean {
+  return (
+    request.follows !== 'nothing' && getHeader(request.headers, 'expect')?.toLowerCase() === '100-continue'
+  );
 }

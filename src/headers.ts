@@ -85,3 +85,12 @@ export function endToEnd(headers: readonly string[]): RawHeaders {
 export function toHeaderValue(text: string): string {
   return Buffer.from(text.replace(/[^\t -~\x80-\uffff]/g, encodeURIComponent)).toString('latin1');
 }
+
+/** Trailers that may be passed on: none that bears on framing or routing (RFC 9110 section 6.5.1). */
+export function toTrailers(fields: readonly string[]): RawHeaders | undefined {
+  if (fields.length === 0) return undefined;
+  const trailers = endToEnd(fields);
+  removeHeader(trailers, 'content-length');
+  removeHeader(trailers, 'host');
+  return trailers;
+}

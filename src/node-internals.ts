@@ -1,0 +1,81 @@
+/** Every place where the data path relies on more than Node documents. Each has its test in node-internals.test.ts. */
+import { IncomingMessage, type IncomingHttpHeaders, type ServerResponse } from 'node:http';
+import type { Http2Stream } from 'node:http2';
+import type { Socket } from 'node:net';
+
+/** The socket under a TLS socket. `secureConnection` offers no other way back to what was learned before the handshake. */
+export function transportOf(socket: Socket): Socket {
+  return (socket as Socket & { _parent?: Socket | null })._parent ?? socket;
+}
+
+/** Closes with a TCP reset, so that the peer cannot take the close for the end of the data. */
+export function resetSocket(socket: Socket): void {
+  const transport = transportOf(socket);
+  try {
+    // libuv refuses to reset a socket that it is shutting down, and then leaves it open.
+    if (!transport.destroyed && !socket.writableEnded) transport.resetAndDestroy();
+  } catch {
+    // A Unix socket has no reset.
+  }
+  socket.destroy();
+}
+
+/**
+ * Node destroys a socket at the first failed write, and with it what the peer sent before it closed: the 413 that
+ * explains why. After this call a failed write goes to `failed`, and the socket lives until reading ends too.
+ */
+export function outliveWriteErrors(socket: Socket, failed: () => void): void {
+  const spare = (done: () => void) => (error?: Error | null) => {
+    if (error) failed();
+    done();
+  };
+  const write = socket._write.bind(socket);
+  const writev = socket._writev!.bind(socket);
+  socket._write = (chunk, encoding, done) => write(chunk, encoding, spare(done));
+  socket._writev = (chunks, done) => writev(chunks, spare(done));
+}
+
+/**
+ * An HTTP/2 stream emits 'end' after END_STREAM, but also when it is reset with NO_ERROR or loses its session.
+ * Only in the first case is the end pushed before the stream is closed. The result tells whether that was so.
+ */
+export function watchEndStream(stream: Http2Stream): () => boolean {
+  let whole = false;
+  const push = stream.push.bind(stream);
+  stream.push = (chunk: Buffer | null) => {
+    if (chunk === null && !stream.closed) whole = true;
+    return push(chunk);
+  };
+  return () => whole;
+}
+
+/**
+ * Responses are written straight to the socket, because ServerResponse has no general 1xx, rewrites some bytes
+ * above 0x7f, and costs more than all else. This lets `node:http` forget the request, and discard its body.
+ */
+export function releaseResponse(response: ServerResponse): void {
+  response.emit('finish');
+}
+
+const NO_HEADERS: IncomingHttpHeaders = Object.freeze({});
+
+/**
+ * A request class for `node:http` that is handed to the 'upgrade' listener only if `isTunnel` agrees; Node alone
+ * would also hand over a POST that merely offers h2c. Its `headers` are empty, which saves building them and keeps
+ * Node from answering `Expect` by itself.
+ */
+export function rawRequestClass(isTunnel: (request: IncomingMessage) => boolean): typeof IncomingMessage {
+  class RawRequest extends IncomingMessage {
+    // Set by the base constructor, which runs before any field of this class could be initialised.
+    declare offersUpgrade: boolean;
+
+    get upgrade(): boolean {
+      return this.offersUpgrade && isTunnel(this);
+    }
+    set upgrade(offered: boolean | null) {
+      this.offersUpgrade = Boolean(offered);
+    }
+  }
+  Object.defineProperty(RawRequest.prototype, 'headers', { get: () => NO_HEADERS });
+  return RawRequest;
+}

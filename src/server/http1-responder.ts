@@ -1,0 +1,125 @@
+/** Writes one response to an HTTP/1 client. */
+import { STATUS_CODES } from 'node:http';
+import type { Socket } from 'node:net';
+import type { HartapError } from '../errors.js';
+import { expectsContinue, hasNoContent } from '../exchange.js';
+import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../exchange.js';
+import { getHeader, removeHeader, tokensOf, type RawHeaders } from '../headers.js';
+import type { Http1Writer } from '../wire/http1-writer.js';
+import type { ServerContext } from './context.js';
+import { Responder } from './responder.js';
+
+/** To keep its connection, the rest of a refused upload up to this size is read and dropped. */
+const WORTH_DISCARDING_BYTES = 64 * 1024;
+
+/** What a response needs of its connection. */
+export interface Http1Line {
+  readonly context: ServerContext;
+  readonly client: Client;
+  readonly socket: Socket;
+  readonly writer: Http1Writer;
+  /** Whether all of the current request has arrived. */
+  readonly requestComplete: boolean;
+  /** No request after the current one is served. */
+  closing: boolean;
+  /** Closes with a reset: at once, or when what was written has left. */
+  reset(when: 'now' | 'flushed'): void;
+}
+
+export class Http1Responder extends Responder {
+  readonly #line: Http1Line;
+  #continued = false;
+  /** Only the close of the connection marks the end of the body. */
+  #untilClose = false;
+
+  constructor(line: Http1Line, received: ReceivedHead, request: RequestHead) {
+    super(line.context, line.client, received, request);
+    this.#line = line;
+  }
+
+  protected sendInformation({ status, reason, headers }: ResponseHead): void {
+    if (this.exchange.received.version !== 'HTTP/1.1') return; // RFC 9110 section 15.2.
+    this.#continued ||= status === 100;
+    this.#line.writer.head(statusLine(status, reason), headers, false);
+    this.#line.writer.flush();
+  }
+
+  protected sendHead(head: ResponseHead): ResponseHead {
+    const { status, headers } = head;
+    const { request, received } = this.exchange;
+    const line = this.#line;
+    const isOld = received.version !== 'HTTP/1.1';
+    let chunked = false;
+
+    if (status === 101) {
+      headers.push('Connection', 'Upgrade', 'Upgrade', head.upgrade ?? request.upgrade ?? '');
+      this.#untilClose = true;
+    } else {
+      if (head.follows === 'nothing') {
+        if (!hasNoContent(received.method, status) && getHeader(headers, 'content-length') === undefined)
+          headers.push('Content-Length', '0');
+      } else if (isOld) {
+        this.#untilClose = this.length === undefined;
+      } else if (this.length === undefined || this.#needsChunksForTrailers(head)) {
+        chunked = true;
+        removeHeader(headers, 'content-length');
+        headers.push('Transfer-Encoding', 'chunked');
+      }
+      line.closing ||= this.#untilClose || !wantsKeepAlive(received) || this.#abandonsUpload(status);
+      if (line.closing) headers.push('Connection', 'close');
+      else if (isOld) headers.push('Connection', 'keep-alive');
+    }
+    head.reason ||= STATUS_CODES[status] ?? '';
+    line.writer.head(statusLine(status, head.reason), headers, chunked);
+    line.writer.flushSoon();
+    return head;
+  }
+
+  /** HTTP/2 can have trailers after a body of known length. The length is worth more, unless one side asks. */
+  #needsChunksForTrailers({ follows, headers }: ResponseHead): boolean {
+    if (follows !== 'body-and-trailers') return false;
+    return (getHeader(headers, 'trailer') ?? getHeader(this.exchange.request.headers, 'te')) !== undefined;
+  }
+
+  #abandonsUpload(status: number): boolean {
+    const { request, requestBytes } = this.exchange;
+    if (request.follows === 'nothing' || this.#line.requestComplete) return false;
+    if (status === 408 || (expectsContinue(request) && !this.#continued && requestBytes === 0)) return true;
+    return status >= 400 && !(Number(getHeader(request.headers, 'content-length')) <= WORTH_DISCARDING_BYTES);
+  }
+
+  protected sendChunk(chunk: Buffer): boolean {
+    return this.#line.writer.write(chunk);
+  }
+
+  protected onceDrained(resume: () => void): void {
+    if (this.#line.writer.congested) this.#line.socket.once('drain', resume);
+    else process.nextTick(resume);
+  }
+
+  protected sendEnd(trailers: RawHeaders | undefined): void {
+    this.#line.writer.end(trailers);
+    if (this.exchange.answered?.status === 101) this.#line.socket.end();
+  }
+
+  protected cut(error: HartapError): void {
+    const line = this.#line;
+    line.closing = true;
+    line.writer.flush();
+    if (error.code === 'CLIENT_TIMEOUT') line.reset('now');
+    else if (this.#untilClose) line.reset('flushed');
+  }
+}
+
+function statusLine(status: number, reason: string): string {
+  return `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? '')}`;
+}
+
+/** RFC 9112 section 9.3. */
+function wantsKeepAlive({ headers, version }: ReceivedHead): boolean {
+  const connection = getHeader(headers, 'connection');
+  if (connection === undefined) return version === 'HTTP/1.1';
+  if (connection === 'keep-alive') return true;
+  const options = tokensOf(connection);
+  return !options.includes('close') && (version === 'HTTP/1.1' || options.includes('keep-alive'));
+}

@@ -1,0 +1,163 @@
+/** One HTTP/2 connection, on `node:http2`'s stream API. */
+import { constants, performServerHandshake } from 'node:http2';
+import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream, ServerOptions } from 'node:http2';
+import type { Socket } from 'node:net';
+import type { Deadline } from '../deadlines.js';
+import { HartapError } from '../errors.js';
+import type { Client, Exchange, ReceivedHead } from '../exchange.js';
+import { toTrailers, type RawHeaders } from '../headers.js';
+import { watchEndStream } from '../node-internals.js';
+import type { Limits } from '../settings.js';
+import { MAX_RESPONSE_HEAD_BYTES } from '../wire/http1-response-parser.js';
+import type { ServedConnection, ServerContext } from './context.js';
+import { Http2Responder } from './http2-responder.js';
+import { RequestBody } from './request-body.js';
+import { completeHttp2, draftRequest } from './request-head.js';
+
+/** What a client may send on one stream before we have passed it on. */
+const STREAM_WINDOW_BYTES = 256 * 1024;
+const CONNECTION_WINDOW_BYTES = 4 * 1024 * 1024;
+const RESET_WINDOW_MS = 10_000;
+/** How long the rest of an upload is read and dropped after the response, and a closed session waits for the client's FIN. */
+const LINGER_MS = 5000;
+
+const ignore = (): void => {};
+const uint32 = (value: number): number => Math.min(Math.ceil(value), 2 ** 31 - 1);
+
+function sessionOptions({ headerBytes, http2Streams, http2Resets }: Limits): ServerOptions {
+  return {
+    settings: {
+      enableConnectProtocol: true,
+      initialWindowSize: STREAM_WINDOW_BYTES,
+      maxConcurrentStreams: uint32(http2Streams),
+      // Beyond this Node resets the stream. Below it there is room to say 431.
+      maxHeaderListSize: Math.min(headerBytes * 2 + 64 * 1024, 2 ** 24 - 1),
+    },
+    maxHeaderListPairs: 10_000,
+    maxSendHeaderBlockLength: 2 * MAX_RESPONSE_HEAD_BYTES,
+    // In MB. Backpressure bounds each stream; Node's default of 10 would refuse streams beside a few downloads.
+    maxSessionMemory: uint32(16 + http2Streams),
+    streamResetBurst: uint32(http2Resets + 1),
+    streamResetRate: uint32(http2Resets / 10 + 1),
+  } as ServerOptions;
+}
+
+export class Http2Connection implements ServedConnection {
+  readonly #context: ServerContext;
+  readonly #client: Client;
+  readonly #socket: Socket;
+  readonly #session: ServerHttp2Session;
+  readonly #idle: Deadline;
+  #running = 0;
+  #resets = 0;
+  #resetsSince = 0;
+
+  constructor(socket: Socket, client: Client, context: ServerContext) {
+    this.#context = context;
+    this.#client = client;
+    this.#socket = socket;
+    this.#idle = context.deadlines.create(() => this.#expire());
+    this.#idle.set(context.limits.idleTimeoutMs);
+    const session = (this.#session = performServerHandshake(socket, sessionOptions(context.limits)));
+    session.on('error', (err) =>
+      context.log.debug({ err, connection: client.connectionId }, 'HTTP/2 failed'),
+    );
+    session.on('stream', this.#onStream as (stream: ServerHttp2Stream) => void);
+    session.once('connect', () => session.destroyed || session.setLocalWindowSize(CONNECTION_WINDOW_BYTES));
+    // The socket allows half-open connections for the sake of tunnels. HTTP/2 has no use for one.
+    socket.once('end', () => socket.destroy());
+    socket.once('finish', () => this.#idle.set(LINGER_MS));
+    socket.once('close', () => this.#idle.dispose());
+  }
+
+  drain(): void {
+    this.#session.close();
+  }
+
+  #expire(): void {
+    if (this.#session.closed || this.#session.destroyed) return void this.#socket.destroy();
+    this.#session.close();
+    this.#idle.set(this.#context.limits.sendTimeoutMs);
+  }
+
+  readonly #onStream = (
+    stream: ServerHttp2Stream,
+    fields: IncomingHttpHeaders,
+    flags: number,
+    raw: string[],
+  ): void => {
+    const context = this.#context;
+    const method = fields[':method'] ?? '';
+    const received: ReceivedHead = {
+      method,
+      target: fields[':path'] ?? '',
+      version: 'HTTP/2.0',
+      headers: raw,
+    };
+    const request = draftRequest(this.#client, received);
+    const hasBody = (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0;
+    if (hasBody) request.follows = 'body-and-trailers';
+    const refused = completeHttp2(request, received) ?? checkSize(raw, context.limits.headerBytes);
+    const { exchange } = new Http2Responder(stream, context, this.#client, received, request);
+
+    this.#running++;
+    this.#idle.clear();
+    stream.on('error', ignore);
+    stream.on('close', () => this.#onClose(stream, exchange));
+    if (hasBody) this.#readBody(stream, exchange);
+    exchange.onEnd(this.#onExchangeEnd);
+    context.handle(exchange, refused);
+  };
+
+  #readBody(stream: ServerHttp2Stream, exchange: Exchange): void {
+    const isWhole = watchEndStream(stream);
+    let trailers: RawHeaders | undefined;
+    stream.once('trailers', (_fields, _flags, raw?: string[]) => (trailers = toTrailers(raw ?? [])));
+    exchange.body = new RequestBody(stream, exchange, this.#context, () => (isWhole() ? trailers : 'cut'));
+    // Node keeps a stream that was reset with NO_ERROR until all of it has been read.
+    stream.once('aborted', () => setImmediate(() => stream.destroy()));
+    exchange.onEnd(() => {
+      stream.resume();
+      if (isWhole() || stream.destroyed) return;
+      // RFC 9113 section 8.1. Not at once, because some clients then drop the response.
+      const linger = this.#context.deadlines.create(() => {
+        if (stream.writableFinished) stream.close();
+        else linger.set(LINGER_MS);
+      });
+      linger.set(LINGER_MS);
+      stream.once('close', () => linger.dispose());
+    });
+  }
+
+  readonly #onExchangeEnd = (): void => {
+    if (--this.#running === 0) this.#idle.set(this.#context.limits.idleTimeoutMs);
+  };
+
+  #onClose(stream: ServerHttp2Stream, exchange: Exchange): void {
+    if (exchange.ended) return;
+    if (exchange.request.upgrade !== undefined && !stream.aborted && !stream.rstCode)
+      return exchange.finish();
+    exchange.finish(new HartapError('CONNECTION_ABORTED', 'the client closed the stream'));
+    if (!this.#session.destroyed) this.#countReset();
+  }
+
+  /** Each reset frees a place for a new stream while the upstream still works on the old one. */
+  #countReset(): void {
+    const now = performance.now();
+    if (now - this.#resetsSince > RESET_WINDOW_MS) [this.#resetsSince, this.#resets] = [now, 0];
+    if (++this.#resets <= this.#context.limits.http2Resets) return;
+    this.#context.log.warn(
+      { client: this.#client.source.ip },
+      'closed a connection that reset too many streams',
+    );
+    this.#session.destroy(undefined, constants.NGHTTP2_ENHANCE_YOUR_CALM);
+  }
+}
+
+function checkSize(headers: readonly string[], limitBytes: number): HartapError | undefined {
+  let bytes = 0;
+  for (const text of headers) bytes += text.length;
+  return bytes > limitBytes
+    ? new HartapError('HEADERS_TOO_LARGE', 'the request head is too large')
+    : undefined;
+}

@@ -1,0 +1,99 @@
+/**
+ * The server behind the edge. A connection begins with a PROXY v2 header, which is all that the server learns
+ * of its client; then comes HTTP/2's preface, or else HTTP/1.
+ */
+import type { Socket } from 'node:net';
+import { UNIX } from '../addresses.js';
+import { required } from '../errors.js';
+import type { Client, Endpoint } from '../exchange.js';
+import { peek, type Parsed } from '../peek.js';
+import type { ListenerSettings } from '../settings.js';
+import { parseProxyHeader, type ProxyHeader } from '../wire/proxy-parser.js';
+import type { ServedConnection, ServerContext } from './context.js';
+import { Http1Server } from './http1-server.js';
+import { Http2Connection } from './http2-connection.js';
+
+const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
+/** In a drain, how long a connection that has sent nothing yet may still begin. */
+const DRAIN_GRACE_MS = 1000;
+
+type Serve = (socket: Socket, client: Client, context: ServerContext) => ServedConnection;
+
+export class InternalServer {
+  readonly #context: ServerContext;
+  readonly #http1: Http1Server;
+  #serveFastCgi: Serve | undefined;
+
+  constructor(context: ServerContext) {
+    this.#context = context;
+    this.#http1 = new Http1Server(context);
+  }
+
+  /** Loads the protocols that these listeners need. */
+  async prepare(listeners: readonly ListenerSettings[]): Promise<void> {
+    if (listeners.some(({ protocol }) => protocol === 'fastcgi'))
+      this.#serveFastCgi = (await import('./fastcgi.js')).serveFastCgi;
+  }
+
+  accept(socket: Socket, listener: ListenerSettings, peer: Endpoint): ServedConnection {
+    const context = this.#context;
+    let served: ServedConnection | undefined;
+    let draining = false;
+    const silence = context.deadlines.create(() => socket.destroy());
+    silence.set(context.limits.headerTimeoutMs);
+    socket.once('close', () => silence.dispose());
+
+    const failed = (err: unknown): void => {
+      context.log.error({ err }, 'a connection could not be served');
+      socket.destroy();
+    };
+    const begin = (connection: ServedConnection): void => {
+      silence.dispose();
+      served = connection;
+      if (draining) served.drain();
+    };
+    const onHeader = (header: ProxyHeader | undefined): void => {
+      const client = clientOf(socket, required(header, 'the PROXY header'), listener.id, peer);
+      if (listener.protocol === 'fastcgi')
+        return begin(required(this.#serveFastCgi, 'FastCGI')(socket, client, context));
+      const serve = (isHttp2: boolean): void =>
+        begin(isHttp2 ? new Http2Connection(socket, client, context) : this.#http1.serve(socket, client));
+      peek(socket, startsWithPreface, serve, failed);
+    };
+    peek(socket, parseProxyHeader, onHeader, failed);
+
+    return {
+      drain() {
+        draining = true;
+        if (served) served.drain();
+        else silence.shorten(DRAIN_GRACE_MS);
+      },
+    };
+  }
+
+  close(): void {
+    this.#http1.close();
+  }
+}
+
+function startsWithPreface(bytes: Buffer): Parsed<boolean> | undefined {
+  const matches = PREFACE.every((byte, i) => (bytes[i] ?? byte) === byte);
+  return matches && bytes.length < PREFACE.length ? undefined : { value: matches, length: 0 };
+}
+
+function clientOf(socket: Socket, header: ProxyHeader, listener: string, peer: Endpoint): Client {
+  let listeners: (() => void)[] | undefined;
+  return {
+    connectionId: required(header.connectionId, "the connection's id"),
+    source: header.source ?? UNIX,
+    destination: header.destination ?? UNIX,
+    peer,
+    listener,
+    tls: header.tls,
+    onClose(onClose) {
+      if (socket.destroyed) return onClose();
+      if (listeners === undefined) socket.once('close', () => listeners?.forEach((each) => each()));
+      (listeners ??= []).push(onClose);
+    },
+  };
+}

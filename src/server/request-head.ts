@@ -1,0 +1,110 @@
+/** From a head as llhttp or nghttp2 accepted it to the request that goes on, or to the reason why it cannot. */
+import { randomBytes } from 'node:crypto';
+import { HartapError } from '../errors.js';
+import type { Client, ReceivedHead, RequestHead } from '../exchange.js';
+import { endToEnd, getHeader, getHeaders, isNamed, setHeader, tokensOf } from '../headers.js';
+
+const AUTHORITY = /^(?:[\w.~!$&'()*+,;=%-]*|\[[\da-f:.]+\])(?::\d*)?$/i;
+const ABSOLUTE_FORM = /^https?:\/\/([^/?#]+)(.*)$/is;
+const ORIGIN_FORM = /^\/[!-~\x80-\xff]*$/;
+
+const bad = (why: string): HartapError => new HartapError('BAD_REQUEST', why);
+
+/** The request as it came. One of the functions below completes it. */
+export function draftRequest(client: Client, received: ReceivedHead): RequestHead {
+  return {
+    method: received.method,
+    scheme: client.tls ? 'https' : 'http',
+    authority: '',
+    target: received.target,
+    headers: endToEnd(received.headers),
+    follows: 'nothing',
+    upgrade: undefined,
+  };
+}
+
+/** RFC 9112 sections 3.2 and 6. llhttp has already refused repeated lengths, and a length beside chunks. */
+export function completeHttp1(
+  request: RequestHead,
+  { headers, version }: ReceivedHead,
+): HartapError | undefined {
+  let hosts = 0;
+  for (let i = 0; i < headers.length; i += 2) {
+    const name = headers[i]!;
+    const value = headers[i + 1]!;
+    if (isNamed(name, 'host')) {
+      if (hosts++ === 0) request.authority = value;
+    } else if (isNamed(name, 'content-length')) {
+      if (Number(value) > 0) request.follows = 'body';
+    } else if (isNamed(name, 'transfer-encoding')) {
+      request.follows = 'body-and-trailers';
+      if (version !== 'HTTP/1.1' || !isNamed(value, 'chunked'))
+        return bad('the transfer coding is not supported');
+    } else if (isNamed(name, 'te')) keepTrailersOffer(request, value);
+  }
+  if (version !== 'HTTP/1.1' && version !== 'HTTP/1.0') return bad('the HTTP version is not supported');
+  if (hosts > 1) return bad('the request has more than one Host');
+  if (hosts === 0 && version === 'HTTP/1.1') return bad('the request has no Host');
+
+  const absolute = request.target[0] === '/' ? null : ABSOLUTE_FORM.exec(request.target);
+  if (absolute) {
+    const [, authority = '', rest = ''] = absolute;
+    request.authority = authority;
+    request.target = rest.startsWith('/') ? rest : `/${rest}`;
+    setHeader(request.headers, 'Host', authority);
+  }
+  return check(request);
+}
+
+/** RFC 9113 section 8.3.1, and RFC 8441 for tunnels. */
+export function completeHttp2(request: RequestHead, { headers }: ReceivedHead): HartapError | undefined {
+  let authority: string | undefined;
+  let protocol: string | undefined;
+  let hosts = 0;
+  let cookies = 0;
+  for (let i = 0; i < headers.length; i += 2) {
+    const name = headers[i]!;
+    const value = headers[i + 1]!;
+    if (name === ':authority') authority = value;
+    else if (name === ':protocol') protocol = value;
+    else if (name === 'cookie') cookies++;
+    else if (name === 'te') keepTrailersOffer(request, value);
+    else if (name === 'host') hosts++;
+  }
+  const host = hosts > 0 ? getHeader(headers, 'host') : undefined;
+  request.authority = authority ?? host ?? '';
+  if (hosts > 1 || (host !== undefined && host.toLowerCase() !== request.authority.toLowerCase()))
+    return bad('the request names more than one host');
+  if (hosts === 0) request.headers.unshift('host', request.authority);
+  // Section 8.2.3.
+  if (cookies > 1) setHeader(request.headers, 'cookie', getHeaders(headers, 'cookie').join('; '));
+
+  if (protocol !== undefined) {
+    if (!isTunnelProtocol(protocol)) return bad('the tunnel protocol is not supported');
+    request.method = 'GET';
+    request.upgrade = protocol;
+    request.follows = 'nothing';
+    if (getHeader(headers, 'content-length') !== undefined) return bad('a tunnel cannot have a length');
+    if (protocol === 'websocket')
+      setHeader(request.headers, 'sec-websocket-key', randomBytes(16).toString('base64'));
+  }
+  return check(request);
+}
+
+/** A tunnel that carries HTTP/2 or TLS would take requests past the routes. */
+export function isTunnelProtocol(upgrade: string): boolean {
+  const offers = tokensOf(upgrade);
+  return offers.length > 0 && offers.every((offer) => /^(?!h2c?$|http\/|tls\/)[\w.+/-]+$/.test(offer));
+}
+
+function keepTrailersOffer(request: RequestHead, te: string): void {
+  if (tokensOf(te).includes('trailers')) setHeader(request.headers, 'TE', 'trailers');
+}
+
+function check({ method, target, authority }: RequestHead): HartapError | undefined {
+  if (method === 'CONNECT') return bad('CONNECT is for forward proxies');
+  if (!AUTHORITY.test(authority)) return bad('the Host is malformed');
+  if (!ORIGIN_FORM.test(target) && !(target === '*' && method === 'OPTIONS'))
+    return bad('the target is malformed');
+  return undefined;
+}

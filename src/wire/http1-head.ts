@@ -1,0 +1,99 @@
+/** The text of HTTP/1.1 heads and trailers (RFC 9112 sections 4 and 5), one character per byte. */
+import { HartapError } from '../errors.js';
+import { isNamed, tokensOf, type RawHeaders } from '../headers.js';
+
+export const malformed = (why: string): HartapError => new HartapError('UPSTREAM_PROTOCOL', why);
+
+export interface Fields {
+  readonly headers: RawHeaders;
+  /** It needed a leniency for old servers. */
+  oldStyle: boolean;
+}
+
+export interface StatusHead extends Fields {
+  readonly status: number;
+  readonly reason: string;
+  /** Undefined if it has no `Content-Length`. */
+  length: number | undefined;
+  chunked: boolean;
+  closes: boolean;
+  /** From `Keep-Alive: timeout=`. */
+  keepAliveMs: number;
+}
+
+const STATUS_LINE = /^HTTP\/1\.([01]) ([1-9]\d\d)(?: ([\t -~\x80-\xff]*))?(\r?)\n/;
+const FIELD_LINE = /[!#$%&'*+.^_`|~\w-]+:[\t -~\x80-\xff]*\r?\n/y;
+const FOLDED_LINE = /[ \t][\t -~\x80-\xff]*\r?\n/y;
+
+function trimmed(text: string, start: number, end: number): string {
+  const isBlank = (at: number): boolean => text.charCodeAt(at) <= 0x20;
+  while (start < end && isBlank(start)) start++;
+  while (end > start && isBlank(end - 1)) end--;
+  return text.slice(start, end);
+}
+
+/** Reads field lines from `at` up to the empty line that `text` ends with. */
+export function readFields(text: string, at: number, into: Fields): void {
+  const { headers } = into;
+  while (at < text.length - 2) {
+    let end: number;
+    FIELD_LINE.lastIndex = FOLDED_LINE.lastIndex = at;
+    if (FIELD_LINE.test(text)) {
+      const colon = text.indexOf(':', at);
+      end = FIELD_LINE.lastIndex;
+      headers.push(text.slice(at, colon), trimmed(text, colon + 1, end));
+    } else if (headers.length > 0 && FOLDED_LINE.test(text)) {
+      end = FOLDED_LINE.lastIndex;
+      headers.push([headers.pop(), trimmed(text, at, end)].filter(Boolean).join(' '));
+      into.oldStyle = true;
+    } else throw malformed('the response has a malformed header line');
+    if (text.charCodeAt(end - 2) !== 0x0d) into.oldStyle = true;
+    at = end;
+  }
+  if (text.length - at !== 2) into.oldStyle = true;
+}
+
+export function parseStatusHead(text: string): StatusHead {
+  const line = STATUS_LINE.exec(text);
+  if (line === null) throw malformed('the response does not begin with an HTTP/1 status line');
+  const head: StatusHead = {
+    status: Number(line[2]),
+    reason: line[3] ?? '',
+    headers: [],
+    oldStyle: line[1] === '0' || line[3] === undefined || line[4] === '',
+    length: undefined,
+    chunked: false,
+    closes: false,
+    keepAliveMs: Infinity,
+  };
+  readFields(text, line[0].length, head);
+  for (let i = 0; i < head.headers.length; i += 2) readFraming(head, head.headers[i]!, head.headers[i + 1]!);
+  // RFC 9112 section 6.1: two parsers could disagree on where such a response ends.
+  if (head.chunked && head.length !== undefined) throw malformed('the response has both a length and chunks');
+  if (head.chunked && line[1] === '0') throw malformed('an HTTP/1.0 response cannot be chunked');
+  return head;
+}
+
+function readFraming(head: StatusHead, name: string, value: string): void {
+  if (isNamed(name, 'content-length')) {
+    if (head.length !== undefined) throw malformed('the response has two Content-Length fields');
+    head.length = /^\d+$/.test(value) ? Number(value) : NaN;
+    if (!Number.isSafeInteger(head.length)) throw malformed('the response has a bad Content-Length');
+  } else if (isNamed(name, 'transfer-encoding')) {
+    // Any other coding would reach the client without the header that explains it.
+    if (head.chunked || !isNamed(value, 'chunked'))
+      throw malformed('the response has an unknown transfer coding');
+    head.chunked = true;
+  } else if (isNamed(name, 'connection')) {
+    head.closes ||= value !== 'keep-alive' && tokensOf(value).includes('close');
+  } else if (isNamed(name, 'keep-alive')) {
+    head.keepAliveMs = Number(/\btimeout=(\d+)/i.exec(value)?.[1] ?? Infinity) * 1000;
+  }
+}
+
+/** The field lines and the empty line after them. */
+export function formatFields(headers: readonly string[]): string {
+  let text = '';
+  for (let i = 0; i < headers.length; i += 2) text += headers[i]! + ': ' + headers[i + 1]! + '\r\n';
+  return text + '\r\n';
+}
