@@ -2,8 +2,13 @@
 import { runDaemon } from '../daemon/daemon.js';
 import { configSource, type RunFlags } from './config-source.js';
 
+const EXIT_MS = 100;
+
 export async function run(flags: RunFlags): Promise<void> {
-  await runDaemon(configSource(flags));
-  // A log that nobody reads would keep the process alive.
-  process.exit(0);
+  try {
+    await runDaemon(configSource(flags));
+  } finally {
+    // A log that nobody reads, or a command that still waits, would keep the process alive.
+    setTimeout(() => process.exit(), EXIT_MS).unref();
+  }
 }

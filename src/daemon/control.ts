@@ -3,8 +3,7 @@ import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import type { Logger } from 'pino';
 import { codeOf, HartapError } from '../errors.js';
-import type { RecorderStatus } from '../recording/recorder.js';
-import type { RecordingFilter } from '../settings.js';
+import type { RecordingStatus, StartOptions } from '../recording/recorder.js';
 import { toFailure, type Failure } from './messages.js';
 import { makeRunDir, readPid, removePid, runDirError, socketPath } from './run-dir.js';
 import type { DaemonStatus } from './status.js';
@@ -14,20 +13,13 @@ const MAX_CONNECTIONS = 64;
 const MAX_REQUEST_CHARS = 1 << 20;
 const REQUEST_MS = 10_000;
 
-export interface RecordingRequest {
-  readonly forMs?: number;
-  /** Each list that is given takes the place of the config's. */
-  readonly filter?: Partial<RecordingFilter>;
-}
-
 export interface Commands {
   status(): Promise<DaemonStatus>;
   reload(): Promise<void>;
-  /** `started` is false if a recording was already running, which is left as it is. */
-  startRecording(request: RecordingRequest): Promise<{ started: boolean; status: RecorderStatus }>;
-  /** Gives the finished files. */
-  stopRecording(): Promise<readonly string[]>;
-  recordingStatus(): Promise<RecorderStatus>;
+  /** `wasOn` tells of a recording that was running already, and is left as it is. */
+  startRecording(options: StartOptions): Promise<{ wasOn: boolean; status: RecordingStatus }>;
+  stopRecording(): Promise<RecordingStatus>;
+  recordingStatus(): Promise<RecordingStatus>;
 }
 
 export interface ControlReply {

@@ -1,5 +1,5 @@
 /** Every metric. Label values come from the config or from a fixed set, never from traffic. */
-import type { RecorderStatus } from '../recording/recorder.js';
+import type { RecordingStatus } from '../recording/recorder.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { EngineStats } from './engine-stats.js';
 
@@ -65,5 +65,28 @@ export function engineSamples({ listeners, targets }: EngineStats): Sample[] {
       sample('hartap_target_requests', { upstream, target }, stats.active),
       sample('hartap_target_healthy', { upstream, target }, stats.healthy),
     ]),
+  ];
+}
+
+export function certificateSamples({ listeners }: Credentials): Sample[] {
+  const served = [...listeners.values()].flatMap(({ certificates }) => certificates);
+  const samples = served.map(({ source, names, notAfter }) =>
+    sample(
+      'hartap_certificate_expiry_timestamp_seconds',
+      { file: source, names: names.join(' ') },
+      notAfter / 1000,
+    ),
+  );
+  // Listeners may share a certificate, and its dates must not be added up.
+  return [...new Map(samples.map((each) => [JSON.stringify(each.labels), each])).values()];
+}
+
+export function recordingSamples(status: RecordingStatus): Sample[] {
+  return [
+    sample('hartap_recording', {}, status.recording),
+    sample('hartap_recording_failed', {}, status.error !== undefined),
+    sample('hartap_recording_bytes', {}, status.bytes),
+    sample('hartap_recording_entries_total', {}, status.totalEntries),
+    sample('hartap_recording_dropped_total', {}, status.totalDropped),
   ];
 }

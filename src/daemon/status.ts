@@ -1,5 +1,5 @@
 /** What `hartap status --json` prints: the metrics, arranged by what they are about. */
-import type { RecorderStatus } from '../recording/recorder.js';
+import type { RecordingStatus } from '../recording/recorder.js';
 import { formatAddress } from '../settings.js';
 import { VERSION } from '../version.js';
 import { schemeOf, urlOf } from './announce.js';
@@ -48,7 +48,7 @@ export interface DaemonStatus {
     readonly names: string;
     readonly expires: string;
   }[];
-  readonly recording: RecorderStatus;
+  readonly recording: RecordingStatus;
   readonly droppedLogLines: number;
 }
 

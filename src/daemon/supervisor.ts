@@ -41,6 +41,9 @@ function refuseFixedKeys(before: Settings, after: Settings): void {
 
 export class Supervisor implements Monitored {
   state: 'starting' | 'serving' | 'draining' = 'starting';
+  #markStarted!: () => void;
+  /** Never resolves if the start fails. */
+  readonly started = new Promise<void>((resolve) => (this.#markStarted = resolve));
   readonly startedAt = Date.now();
   readonly reloads: Reloads = { applied: 0, refused: 0, error: undefined };
   readonly source: ConfigSource;
@@ -85,9 +88,12 @@ export class Supervisor implements Monitored {
     }
     const keys = await this.#keeper.prepare(settings);
     keys.commit();
+    // Before the first request, which `on_start` must not miss.
+    await this.recorder.open();
     await this.workers.start({ settings, credentials: keys.credentials, sockets });
     this.#keeper.start();
     this.state = 'serving';
+    this.#markStarted();
   }
 
   /** Those who ask while a reload runs share the next one, so a storm of signals builds no queue. */

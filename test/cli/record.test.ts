@@ -58,6 +58,6 @@ test('a folder that cannot be written fails start and shows in status; once mend
 
   rmSync(join(daemon.dir, 'blocked'));
   expect(await daemon.cli('record', 'start', '--for', '100ms')).toMatchObject({ code: 0 });
-  await daemon.logged(/^recording stopped/);
+  await daemon.logged(/^recording finished/);
   expect((await readHar((await daemon.status()).recording.file)).log.entries).toEqual([]);
 });

@@ -1,7 +1,9 @@
+import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { demoConfig } from '../../src/config/demo.js';
 import { heldOrigin } from '../daemon/held-origin.js';
 import { request } from '../support/clients.js';
 import { configText, hartap, startDaemon } from '../support/daemon.js';
@@ -13,6 +15,10 @@ const ONE_SENTENCE = /^hartap: [^\n]+\n$/;
 test('with no config the demo runs, and the curl line that it prints works', async (context) => {
   need(context, 'curl');
   if (existsSync('/etc/hartap/hartap.yaml')) context.skip('this machine has a config in /etc/hartap');
+  // The demo's second listener has a fixed port.
+  const probe = createServer().listen(demoConfig.listeners[1].listen.split(':')[1], '127.0.0.1');
+  await once(probe, 'listening').catch(() => context.skip('the demo is already running on this machine'));
+  await once(probe.close(), 'close');
   const daemon = await startDaemon(undefined, { args: ['--listen', '127.0.0.1:0'] });
   await daemon.logged(new RegExp(`kill -USR1 ${daemon.pid} `));
   await daemon.logged(new RegExp(`^listening on https://localhost:${daemon.port}$`));

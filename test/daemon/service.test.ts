@@ -81,7 +81,7 @@ test('in front of nginx, curl gets its pages over one upstream connection, and t
   await get('1.1', 'one');
   await get('2', 'two');
   process.kill(pid, 'SIGUSR2');
-  await daemon.logged(/^recording stopped/);
+  await daemon.logged(/^recording finished/);
   await get('1.1', 'two');
 
   expect(connections.size).toBe(1);

@@ -133,7 +133,7 @@ export async function startDaemon(
     async record(traffic) {
       await askDaemon(runDir, 'startRecording', {});
       await traffic();
-      return (await askDaemon(runDir, 'stopRecording'))[0];
+      return (await askDaemon(runDir, 'stopRecording')).file;
     },
   };
 }

@@ -1,0 +1,72 @@
+/** `hartap record`. */
+import { askDaemon } from '../daemon/control-client.js';
+import { HartapError } from '../errors.js';
+import type { RecordingStatus } from '../recording/recorder.js';
+import type { StatusRange } from '../settings.js';
+import { locate, type ClientFlags } from './client.js';
+import { columns } from './columns.js';
+import { formatBytes } from './har-terminal.js';
+
+/** A flag that takes commas has one list for each time that it was given. */
+interface StartFlags extends ClientFlags {
+  readonly for?: number;
+  readonly host?: string[][];
+  readonly path?: string[];
+  readonly method?: string[][];
+  readonly status?: StatusRange[][];
+}
+
+export async function start(flags: StartFlags): Promise<void> {
+  const filter = {
+    hosts: flags.host?.flat(),
+    paths: flags.path,
+    methods: flags.method?.flat(),
+    statuses: flags.status?.flat(),
+  };
+  const { wasOn, status } = await askDaemon(await locate(flags), 'startRecording', {
+    forMs: flags.for,
+    filter,
+  });
+  if (wasOn && [flags.for, ...Object.values(filter)].some((flag) => flag !== undefined)) {
+    throw new HartapError(
+      'RECORDING',
+      `already recording to ${status.file}; stop it first to use these flags`,
+    );
+  }
+  const until = status.stopsAt ? ` until ${status.stopsAt}` : '';
+  console.log(`${wasOn ? 'already ' : ''}recording to ${status.file}${until}`);
+}
+
+/** Standard output has the paths and nothing else, for `$(hartap record stop)`. */
+export async function stop(flags: ClientFlags): Promise<void> {
+  const { files, dropped, error } = await askDaemon(await locate(flags), 'stopRecording');
+  if (files.length === 0) return console.error('hartap: no recording is running');
+  console.log(files.join('\n'));
+  if (dropped > 0) console.error(`hartap: ${dropped} entries were dropped`);
+  if (error) throw new HartapError('RECORDING', error);
+}
+
+/** After a stop, the figures are those of the last recording. */
+export function recordingRows(status: RecordingStatus): string[][] {
+  const { recording, startedAt, stopsAt, files, rewind, error } = status;
+  const by = status.cause === 'trigger' ? ' by the trigger' : '';
+  const rows = [
+    ['recording', recording ? `on, started ${startedAt}${by}${stopsAt ? `, until ${stopsAt}` : ''}` : 'off'],
+  ];
+  if (status.file) {
+    rows.push(
+      [recording ? 'file' : 'last file', status.file + (files.length > 1 ? ` (part ${files.length})` : '')],
+      ['entries', `${status.entries}`],
+      ['bytes', `${status.bytes}${status.bytes < 1024 ? '' : ` (${formatBytes(status.bytes)})`}`],
+      ['dropped', `${status.dropped}`],
+    );
+  }
+  if (rewind) rows.push(['rewind', `${rewind.entries} entries, ${formatBytes(rewind.bytes)}`]);
+  if (error) rows.push(['error', error]);
+  return rows;
+}
+
+export async function status(flags: ClientFlags): Promise<void> {
+  const answer = await askDaemon(await locate(flags), 'recordingStatus');
+  console.log(flags.json ? JSON.stringify(answer, null, 2) : columns(recordingRows(answer)));
+}

@@ -1,0 +1,71 @@
+/** The daemon's life, from its first log line to its last. Signals and commands arrive here. */
+import { errorReport } from '../errors.js';
+import { Recorder } from '../recording/recorder.js';
+import { signalToggle } from '../recording/toggles.js';
+import type { Settings } from '../settings.js';
+import { announce } from './announce.js';
+import { serveControl, type Commands } from './control.js';
+import { LogHub } from './log-hub.js';
+import { writePid } from './run-dir.js';
+import { statusOf } from './status.js';
+import { Supervisor, type ConfigSource } from './supervisor.js';
+
+/** The first SIGTERM or SIGINT resolves `asked`, and the next aborts `cut`. */
+function awaitStop(): { asked: Promise<void>; cut: AbortSignal } {
+  const cut = new AbortController();
+  let count = 0;
+  const asked = new Promise<void>((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT'])
+      process.on(signal, () => (count++ === 0 ? resolve() : cut.abort()));
+  });
+  return { asked, cut: cut.signal };
+}
+
+function commandsOf(supervisor: Supervisor): Commands {
+  const { recorder } = supervisor;
+  const onceStarted =
+    <Args extends unknown[], Result>(command: (...args: Args) => Result | Promise<Result>) =>
+    (...args: Args): Promise<Result> =>
+      supervisor.started.then(() => command(...args));
+  return {
+    status: onceStarted(() => statusOf(supervisor)),
+    reload: onceStarted(() => supervisor.reload()),
+    recordingStatus: onceStarted(() => recorder.status()),
+    stopRecording: onceStarted(() => recorder.stop()),
+    startRecording: onceStarted(async (options) => {
+      const { recording, cause } = recorder.status();
+      return { wasOn: recording && cause === 'request', status: await recorder.start(options) };
+    }),
+  };
+}
+
+async function supervise(source: ConfigSource, settings: Settings, logs: LogHub): Promise<void> {
+  const supervisor = new Supervisor(source, new Recorder(settings.recording, logs.log), logs);
+  const commands = commandsOf(supervisor);
+  const stop = awaitStop();
+  process.on('SIGHUP', () => void commands.reload().catch(() => {})); // A refusal is logged.
+  process.on('SIGUSR2', () => {}); // Until the recorder listens, there is nothing to stop.
+  const releaseRunDir = await serveControl(settings.runDir, commands, logs.log);
+  try {
+    await supervisor.start(settings);
+    supervisor.recorder.follow(signalToggle());
+    writePid(settings.runDir);
+    // Traffic does not pass through this process, and must not end with it.
+    process.on('uncaughtException', (err) => {
+      logs.log.fatal({ err, report: errorReport(err) }, 'uncaught exception in the supervisor');
+    });
+    announce(logs.log, supervisor.workers.config, supervisor.adminAddress);
+    await stop.asked;
+    await supervisor.drain(stop.cut);
+  } finally {
+    await supervisor.close().finally(releaseRunDir);
+  }
+  logs.log.info('stopped');
+}
+
+/** Resolves after a clean shutdown, and rejects if the daemon could not start. */
+export async function runDaemon(source: ConfigSource): Promise<void> {
+  const settings = source.load();
+  const logs = await LogHub.open(settings.log.level);
+  await supervise(source, settings, logs).finally(() => logs.flush());
+}
