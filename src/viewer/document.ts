@@ -9,15 +9,17 @@ export interface PageDocument {
   readonly tail: string;
 }
 
-/** `served` asks its server for entries; `embedded` has them in it and may ask nobody. */
-export async function pageDocument(name: string, mode: 'served' | 'embedded'): Promise<PageDocument> {
+/** A `served` page asks for its entries, and a `followed` one keeps asking. An `embedded` one has them in it. */
+type Mode = 'served' | 'followed' | 'embedded';
+
+export async function pageDocument(name: string, mode: Mode): Promise<PageDocument> {
   const [script, style] = await Promise.all([built('main.js'), built('style.css')]);
   const policy = [
     "default-src 'none'",
     `script-src ${hashOf(script)}`,
     `style-src ${hashOf(style)}`,
     'img-src data:',
-    `connect-src ${mode === 'served' ? "'self'" : "'none'"}`,
+    `connect-src ${mode === 'embedded' ? "'none'" : "'self'"}`,
     "base-uri 'none'",
     "form-action 'none'",
     "require-trusted-types-for 'script'",

@@ -51,6 +51,10 @@ export class RecordingFile {
     this.#copy = copy;
   }
 
+  get canGrow(): boolean {
+    return this.#copy === undefined;
+  }
+
   rows(cursor: string): Promise<Batch<Row>> {
     return this.#scan(cursor, rowOf);
   }

@@ -22,7 +22,7 @@ export function rowOf(entry: HarEntry, number: number, place: Place): Row {
     bytes: response.bodySize >= 0 ? response.bodySize : response.content.size,
     error: clip(errorOf(entry)),
     incomplete: entry._incomplete === true,
-    labels: clip(labels.flatMap(scalarsOf).join(' ')),
+    labels: clip(labels.filter(isScalar).join(' ')),
   };
 }
 
@@ -31,9 +31,8 @@ function clip(text: string): string {
 }
 
 /** Other tools use the same underscore names for values of other shapes. */
-function scalarsOf(value: unknown): unknown[] {
-  const values: unknown[] = typeof value === 'object' && value !== null ? Object.values(value) : [value];
-  return values.filter((each) => typeof each === 'string' || typeof each === 'number');
+function isScalar(value: unknown): boolean {
+  return typeof value === 'string' || typeof value === 'number';
 }
 
 function phasesOf({ timings }: HarEntry): number[] {
@@ -74,7 +73,7 @@ export function percentDecoded(text: string): string {
 export function aboutOf({ creator, comment, _dropped }: Readonly<Record<string, unknown>>): About {
   const { name, version } = (creator ?? {}) as Record<string, unknown>;
   return {
-    ...(typeof name === 'string' && { creator: clip([name, version].flatMap(scalarsOf).join(' ')) }),
+    ...(typeof name === 'string' && { creator: clip([name, version].filter(isScalar).join(' ')) }),
     ...(typeof comment === 'string' && { comment: clip(comment) }),
     ...(typeof _dropped === 'number' && { dropped: _dropped }),
   };

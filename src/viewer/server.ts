@@ -35,17 +35,20 @@ const TEXT = 'text/plain; charset=utf-8';
 const JSON_TYPE = 'application/json';
 
 export async function serveViewer(path: string, options: ViewerOptions = {}): Promise<Viewer> {
-  const page = await pageDocument(basename(path), 'served');
   const file = await RecordingFile.open(path, options);
-  const site = new Site(page, file, options.onProblem);
-  const server = createServer((request, response) => void site.answer(request, response));
-  server.maxConnections = MAX_CONNECTIONS;
   try {
-    await once(server.listen(options.port ?? 0, '127.0.0.1'), 'listening');
+    const page = await pageDocument(basename(path), file.canGrow ? 'followed' : 'served');
+    return await listen(new Site(page, file, options.onProblem), file, options.port ?? 0);
   } catch (error) {
     await file.close();
     throw new HartapError('LISTEN', `cannot serve the page: ${messageOf(error)}`, error);
   }
+}
+
+async function listen(site: Site, file: RecordingFile, port: number): Promise<Viewer> {
+  const server = createServer((request, response) => void site.answer(request, response));
+  server.maxConnections = MAX_CONNECTIONS;
+  await once(server.listen(port, '127.0.0.1'), 'listening');
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/?token=${site.token}`,
     async close() {

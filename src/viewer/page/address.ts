@@ -23,7 +23,7 @@ export class Address {
     this.#fragment = fragment;
     clearTimeout(this.#timer);
     const url = Object.assign(new URL(location.href), { hash: fragment });
-    this.#timer = setTimeout(() => history.replaceState(null, '', url), WRITE_DELAY_MS);
+    this.#timer = window.setTimeout(() => history.replaceState(null, '', url), WRITE_DELAY_MS);
   }
 
   #read(): void {

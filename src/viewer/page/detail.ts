@@ -10,6 +10,7 @@ import type { Listed } from './listed.js';
 import type { Model } from './model.js';
 import { note } from './sections.js';
 import type { Source } from './sources.js';
+import { splitter } from './splitter.js';
 import { type Tab, TABS } from './tabs.js';
 
 export class Detail {
@@ -44,6 +45,7 @@ export class Detail {
       h('div', { role: 'tablist' }, ...this.#buttons.values()),
       this.#panel,
     );
+    this.element.append(splitter(this.element));
     // Pages and forms of a body come later than the panel.
     new MutationObserver(() => highlight(this.#panel, this.#search)).observe(this.#panel, {
       childList: true,

@@ -8,7 +8,7 @@ import type { Model } from './model.js';
 import { byEndpoint } from './statistics.js';
 
 const MAX_ENDPOINTS = 200;
-const TITLES = ['Endpoint', 'Requests', 'Failed', '4xx', 'p50', 'p95', 'Slowest'];
+const TITLES = ['Endpoint', 'Requests', 'Errors', '4xx', 'p50', 'p95', 'Slowest'];
 
 export function showEndpoint(model: Model, endpoint: string): void {
   const others = termsOf(model.view.filter).filter((term) => !term.startsWith('endpoint:'));
@@ -36,7 +36,7 @@ export class Endpoints {
       const cells = [
         button(printable(group.endpoint), () => showEndpoint(this.#model, group.endpoint), { class: 'link' }),
         count(group.count),
-        tally('failed', group.failed),
+        tally('error', group.errors),
         tally('refused', group.refused),
         ...[group.p50Ms, group.p95Ms, group.maxMs].map(duration),
       ];

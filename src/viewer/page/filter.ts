@@ -1,5 +1,5 @@
 /** The filter's language: terms that must all hold, each a word or `key:value`, with `-` to negate. */
-import { latencyOf, type Listed } from './listed.js';
+import { hasFailed, latencyOf, type Listed } from './listed.js';
 
 type Test = (row: Listed) => boolean;
 
@@ -26,7 +26,8 @@ function status(value: string): Test | undefined {
 }
 
 function is(value: string): Test | undefined {
-  if (value === 'failed') return (row) => row.outcome === 'failed';
+  if (value === 'error') return (row) => row.outcome === 'error';
+  if (value === 'failed') return hasFailed;
   return value === 'incomplete' ? (row) => row.incomplete : undefined;
 }
 
@@ -46,7 +47,11 @@ interface Key {
 
 export const KEYS: Readonly<Record<string, Key>> = {
   status: { parse: status, example: '5xx,404', meaning: 'any of these; 0 is no answer' },
-  is: { parse: is, example: 'failed', meaning: 'a 5xx, an error or no answer; also is:incomplete' },
+  is: {
+    parse: is,
+    example: 'error',
+    meaning: 'a 5xx, broken off or unanswered; also is:failed (with 4xx), is:incomplete',
+  },
   method: {
     parse: (value) => (row) => row.method.toLowerCase() === value,
     example: 'POST,PUT',

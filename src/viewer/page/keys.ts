@@ -22,7 +22,7 @@ type Binding = readonly [keys: string, meaning: string, actions: Record<string, 
 
 function bindings({ model, toolbar, strip, list, detail, help }: Parts): Binding[] {
   const move = (steps: number, wanted?: (row: Listed) => boolean) => () => model.move(steps, wanted);
-  const failed = (row: Listed): boolean => row.outcome === 'failed';
+  const isError = (row: Listed): boolean => row.outcome === 'error';
   const toggle = (key: 'endpoints' | 'aligned') => () => model.set({ [key]: !model.view[key] });
   const tabs = Object.fromEntries(TABS.map((tab, i) => [i + 1, () => detail.show(tab)]));
   const page = (direction: number) => () => model.move(direction * list.rowsPerPage);
@@ -31,12 +31,12 @@ function bindings({ model, toolbar, strip, list, detail, help }: Parts): Binding
     ['↓ ↑ j k', 'next or previous entry', { ArrowDown: move(1), j: move(1), ArrowUp: move(-1), k: move(-1) }],
     ['PgDn PgUp', 'a page on or back', { PageDown: page(1), PageUp: page(-1) }],
     ['Home End', 'first or last entry', { Home: move(-Infinity), End: move(Infinity) }],
-    ['n p', 'next or previous failure', { n: move(1, failed), p: move(-1, failed) }],
+    ['n p', 'next or previous error', { n: move(1, isError), p: move(-1, isError) }],
     ['← → 1–6', 'tabs', { ArrowLeft: () => detail.step(-1), ArrowRight: () => detail.step(1), ...tabs }],
     ['Enter', 'into the detail pane, to scroll it', { Enter: enter }],
     ['c', 'copy as curl', { c: () => detail.copyCurl.click() }],
     ['/ s', 'filter, search', { '/': () => toolbar.filter.select(), s: () => toolbar.search.select() }],
-    ['f', 'failures only', { f: () => toolbar.chips[0]?.toggle() }],
+    ['f', 'errors only', { f: () => toolbar.chips[0]?.toggle() }],
     ['[ ]', 'step through time', { '[': () => strip.step(-1), ']': () => strip.step(1) }],
     ['e', 'group by endpoint', { e: toggle('endpoints') }],
     ['w', 'begin all bars at the left', { w: toggle('aligned') }],

@@ -92,12 +92,14 @@ export class List {
     else if (tailing) this.element.scrollTop = this.element.scrollHeight;
 
     const resorted = view.sortKey !== before?.sortKey || view.descending !== before.descending;
-    if (selected && (selected !== this.#revealed || (rearranged && !resorted)))
-      this.#scroller.reveal(Math.max(0, shown.indexOf(selected)));
+    const wanted = selected && (selected !== this.#revealed || (rearranged && !resorted));
+    const index = wanted ? shown.indexOf(selected) : -1;
+    if (index >= 0) this.#scroller.reveal(index);
     this.#revealed = selected;
 
     const order = view.descending ? 'descending' : 'ascending';
     COLUMNS.forEach(({ key }, i) => (this.#headers[i]!.ariaSort = key === view.sortKey ? order : null));
+    this.element.classList.toggle('one-host', !this.#model.severalHosts);
     this.element.ariaRowCount = String(shown.length + 1);
     this.#empty.hidden = shown.length > 0;
     fill(this.#empty, loading.state === 'end' ? this.#whyEmpty() : 'Loading…');

@@ -2,8 +2,11 @@
 import type { Row } from '../protocol.js';
 import { percentDecoded } from '../rows.js';
 
-/** `failed` is a 5xx, an error or no answer. `open` was still running when the recording stopped. */
-export type Outcome = 'failed' | 'refused' | 'redirected' | 'fine' | 'open';
+/**
+ * `error` is a 5xx, a broken exchange or no answer. `refused` is a 4xx.
+ * `open` was still running when the recording stopped.
+ */
+export type Outcome = 'error' | 'refused' | 'redirected' | 'fine' | 'open';
 
 export interface Listed extends Row {
   readonly host: string;
@@ -35,11 +38,16 @@ export function listed(row: Row): Listed {
 }
 
 function outcomeOf({ status, error, incomplete }: Row): Outcome {
-  if (status >= 500) return 'failed';
+  if (status >= 500) return 'error';
   if (incomplete && status < 400) return 'open';
-  if (error !== '' || status <= 0) return 'failed';
+  if (error !== '' || status <= 0) return 'error';
   if (status >= 400) return 'refused';
   return status >= 300 ? 'redirected' : 'fine';
+}
+
+/** As for `har ls --failed`. */
+export function hasFailed({ outcome }: Listed): boolean {
+  return outcome === 'error' || outcome === 'refused';
 }
 
 /** How long a WebSocket or an event stream stayed open says nothing about speed: its wait for the head does. */

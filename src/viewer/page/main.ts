@@ -14,7 +14,7 @@ import { Strip } from './strip.js';
 import { Toolbar } from './toolbar.js';
 
 function start({ mode, name = '' }: DOMStringMap): void {
-  const source: Source = mode === 'served' ? new ServedSource() : new EmbeddedSource();
+  const source: Source = mode === 'embedded' ? new EmbeddedSource() : new ServedSource(mode === 'followed');
   let frame: number | undefined;
   const model = new Model(() => {
     frame ??= requestAnimationFrame(() => {

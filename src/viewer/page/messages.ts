@@ -1,13 +1,11 @@
 /** The messages of a WebSocket, a line each, which opens to show all of it. */
 import { printable } from '../../errors.js';
-import type { HarEntry } from '../../har/types.js';
+import type { HarEntry, HarWebSocketMessage } from '../../har/types.js';
 import { bytesOf, messageBody, textOf } from '../contents.js';
 import { bodyView } from './body.js';
 import { h } from './dom.js';
 import { clock, size } from './format.js';
 import { note, paged } from './sections.js';
-
-type Message = NonNullable<HarEntry['_webSocketMessages']>[number];
 
 const MESSAGES_PER_PAGE = 300;
 const PREVIEW_CHARS = 200;
@@ -22,13 +20,12 @@ export function messageList({ _webSocketMessages = [] }: HarEntry, number: numbe
   );
 }
 
-function messageLine(message: Message, fileName: string): HTMLElement {
+function messageLine(message: HarWebSocketMessage, fileName: string): HTMLElement {
   const stored = messageBody(message);
   const bytes = bytesOf(stored);
   const sent = message.type === 'send';
   const kind = typeof message.opcode === 'number' && OPCODES[message.opcode];
   const preview = message.opcode === CLOSE ? closeText(bytes) : (textOf(stored) ?? '');
-  const cut = (message as { _truncated?: unknown })._truncated === true;
   const summary = h(
     'summary',
     {},
@@ -39,7 +36,7 @@ function messageLine(message: Message, fileName: string): HTMLElement {
     ),
     h('small', {}, typeof message.time === 'number' && clock(message.time * 1000)),
     h('span', {}, kind && h('em', {}, `${kind} `), printable(preview.slice(0, PREVIEW_CHARS))),
-    h('small', {}, `${cut ? 'cut at ' : ''}${size(bytes.length)}`),
+    h('small', {}, `${message._truncated ? 'cut at ' : ''}${size(bytes.length)}`),
   );
   const line = h('details', {}, summary);
   line.addEventListener('toggle', () => line.append(bodyView(stored, fileName)), { once: true });

@@ -42,6 +42,7 @@ export class Model {
   /** In the order of the file. It only grows; another file gets another array. */
   rows: Listed[] = [];
   about: About = {};
+  severalHosts = false;
   loading = BEGUN;
   searching = BEGUN;
   /** The numbers of the entries that hold the search's text. Each search has a set of its own. */
@@ -113,7 +114,9 @@ export class Model {
     if (batch.state === 'replaced') this.#forget();
     let [fromMs, toMs] = this.whole;
     for (const row of batch.items) {
-      this.rows.push(listed(row));
+      const added = listed(row);
+      this.rows.push(added);
+      this.severalHosts ||= added.host !== this.rows[0]?.host;
       // An entry without a date would stretch the strip back to 1970.
       if (row.startMs > 0) [fromMs, toMs] = [Math.min(fromMs, row.startMs), Math.max(toMs, row.startMs + 1)];
     }
@@ -139,6 +142,7 @@ export class Model {
     this.#sorted = [];
     this.whole = [Infinity, -Infinity];
     this.about = {};
+    this.severalHosts = false;
     this.set({ selected: undefined, span: undefined });
   }
 

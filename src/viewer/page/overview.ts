@@ -5,8 +5,8 @@ import { errorOf } from '../rows.js';
 import { bodyPreview } from './body.js';
 import { button, type Child, h } from './dom.js';
 import { showEndpoint } from './endpoints.js';
-import { count, duration, plural, visible } from './format.js';
-import type { Listed } from './listed.js';
+import { duration, plural, visible } from './format.js';
+import { hasFailed, type Listed } from './listed.js';
 import type { Model } from './model.js';
 import { phaseTable } from './phases.js';
 import { type Field, fields, note, section, shown } from './sections.js';
@@ -23,7 +23,6 @@ export function overview(entry: HarEntry, row: Listed, model: Model): Child[] {
   const { request, response } = entry;
   const error = errorOf(entry);
   const body = responseBody(entry);
-  const wrong = row.outcome === 'failed' || row.outcome === 'refused';
   const general: [string, unknown][] = [
     ['URL', request.url],
     ['Status', response.status > 0 ? `${response.status} ${response.statusText}` : 'no answer'],
@@ -37,9 +36,11 @@ export function overview(entry: HarEntry, row: Listed, model: Model): Child[] {
     ['Comment', entry.comment],
   ];
   return [
-    error && h('p', { class: 'error' }, visible(error)),
+    error && h('p', { class: 'cause' }, visible(error)),
     row.incomplete && note('This exchange was still running when the recording stopped.'),
-    wrong && body.text && section('Response body', h('div', { class: 'preview' }, bodyPreview(body))),
+    hasFailed(row) &&
+      body.text &&
+      section('Response body', h('div', { class: 'preview' }, bodyPreview(body))),
     section('Timing', phaseTable(row)),
     section('Same endpoint', comparison(row, model)),
     section('Upstream', fields(factsOf(entry._upstream))),
@@ -61,17 +62,17 @@ function factsOf(object: unknown): Field[] {
 function comparison(row: Listed, model: Model): Child {
   const peers = model.rows.filter(({ endpoint }) => endpoint === row.endpoint);
   if (peers.length < 2) return false;
-  const { failed, p50Ms, p95Ms } = summarise(peers);
+  const { errors, p50Ms, p95Ms } = summarise(peers);
   const link = (peer: Listed | undefined): Child =>
     peer && button(`#${peer.number}`, () => model.set({ selected: peer.number }), { class: 'link' });
   const all = button(plural(peers.length, 'request'), () => showEndpoint(model, row.endpoint), {
     class: 'link',
   });
-  const figures = ` · ${count(failed)} failed · p50 ${duration(p50Ms)} · p95 ${duration(p95Ms)}`;
+  const figures = ` · ${plural(errors, 'error')} · p50 ${duration(p50Ms)} · p95 ${duration(p95Ms)}`;
   const lastFine = peers.findLast((peer) => peer.number < row.number && peer.outcome === 'fine');
   return fields([
     ['All', h('span', {}, all, figures)],
-    ['First failure', link(peers.find((peer) => peer.outcome === 'failed'))],
+    ['First error', link(peers.find((peer) => peer.outcome === 'error'))],
     ['Last success', row.outcome !== 'fine' && link(lastFine)],
   ]);
 }

@@ -40,11 +40,11 @@ export class Scroller<Item> {
     this.#track.style.height = `${Math.min(items.length * ROW_PX, MAX_HEIGHT_PX)}px`;
   }
 
-  /** Brings a row on screen: by the least movement if it is near, else to the middle. */
+  /** Brings a row on screen: by the least movement if it is the next one, else to the middle. */
   reveal(index: number): void {
     const [viewportPx, topPx] = [this.#viewportPx, this.element.scrollTop * this.#stretch];
     const nearestPx = Math.min(index * ROW_PX, Math.max(topPx, (index + 1) * ROW_PX - viewportPx));
-    const far = Math.abs(nearestPx - topPx) > viewportPx;
+    const far = Math.abs(nearestPx - topPx) > 2 * ROW_PX;
     this.element.scrollTop = (far ? index * ROW_PX - viewportPx / 2 : nearestPx) / this.#stretch;
   }
 

@@ -16,8 +16,12 @@ export interface Source {
 const ANSWER_TIMEOUT_MS = 60_000;
 
 export class ServedSource implements Source {
-  readonly grows = true;
+  readonly grows: boolean;
   readonly #token = new URLSearchParams(location.search).get('token') ?? '';
+
+  constructor(grows: boolean) {
+    this.grows = grows;
+  }
 
   rows(cursor: string): Promise<Batch<Row>> {
     return this.#ask('rows', { cursor });

@@ -55,7 +55,7 @@ export class Status {
     const total = this.#model.rows.length;
     const entries = `${shown.length < total ? `${count(shown.length)} of ` : ''}${plural(total, 'entry', 'entries')}`;
     if (shown.length === 0) return entries;
-    const { failed, p50Ms, p95Ms } = summarise(shown);
-    return `${entries} · ${count(failed)} failed · p50 ${duration(p50Ms)} · p95 ${duration(p95Ms)}`;
+    const { errors, p50Ms, p95Ms } = summarise(shown);
+    return `${entries} · ${plural(errors, 'error')} · p50 ${duration(p50Ms)} · p95 ${duration(p95Ms)}`;
   }
 }

@@ -10,7 +10,7 @@ const MAX_SLICES = 120;
 const MIN_SLICES = 24;
 /** Each lane is this high in its own coordinates, and one unit wide for each slice. */
 const HEIGHT = 100;
-/** One failure among thousands still shows. */
+/** One error among thousands still shows. */
 const MIN_BAR = 12;
 
 export class Strip {
@@ -100,8 +100,8 @@ export class Strip {
       ),
       lane(
         bars('all', topCount, (slice) => slice.count),
-        bars('refused', topCount, (slice) => slice.refused && slice.refused + slice.failed, MIN_BAR),
-        bars('failed', topCount, (slice) => slice.failed, MIN_BAR),
+        bars('refused', topCount, (slice) => slice.refused && slice.refused + slice.errors, MIN_BAR),
+        bars('error', topCount, (slice) => slice.errors, MIN_BAR),
       ),
     );
     const label = (title: string, top: string, ...keys: [string, string][]): HTMLElement => {
@@ -111,7 +111,7 @@ export class Strip {
     fill(
       this.#labels,
       label('Latency', duration(topMs), ['p50', 'p50'], ['p95', 'p95']),
-      label('Requests', count(topCount), ['failed', 'failed'], ['refused', '4xx']),
+      label('Requests', count(topCount), ['error', 'errors'], ['refused', '4xx']),
     );
   }
 
@@ -134,7 +134,7 @@ export class Strip {
     const facts = [clock(this.#spanOf(index, index)[0]), plural(slice.count, 'request')];
     if (slice.count > 0)
       facts.push(
-        `${count(slice.failed)} failed`,
+        plural(slice.errors, 'error'),
         `p50 ${duration(slice.p50Ms)}`,
         `p95 ${duration(slice.p95Ms)}`,
       );

@@ -1,5 +1,5 @@
 /** What the detail pane has under each tab. */
-import type { HarEntry } from '../../har/types.js';
+import type { HarBody, HarCookie, HarEntry } from '../../har/types.js';
 import { type Part, requestBody, responseBody, type Stored } from '../contents.js';
 import { bodyView } from './body.js';
 import { type Child, h } from './dom.js';
@@ -22,7 +22,7 @@ export const TABS: readonly Tab[] = [
   { part: 'cookies', title: 'Cookies', content: cookies },
   { part: 'request', title: 'Request', content: sent },
   { part: 'response', title: 'Response', content: received },
-  { part: 'messages', title: 'Messages', content: (entry, row) => [messageList(entry, row.number)] },
+  { part: 'messages', title: 'Messages', content: messages },
 ];
 
 function pairs(list: readonly { name: string; value: string }[] = []): Child {
@@ -43,7 +43,7 @@ function headers({ request, response }: HarEntry): Child[] {
 }
 
 function cookies({ request, response }: HarEntry): Child[] {
-  const cookie = ({ name, value, ...attributes }: HarEntry['request']['cookies'][number]): Field => {
+  const cookie = ({ name, value, ...attributes }: HarCookie): Field => {
     const remarks = Object.entries<unknown>(attributes).map(([key, setting]) =>
       typeof setting === 'boolean' ? setting && key : shown(setting) && `${key}=${shown(setting)}`,
     );
@@ -66,18 +66,28 @@ function sent(entry: HarEntry, { number }: Listed): Child[] {
   return [
     section('Query', pairs(queryString)),
     section('Form', fields(form)),
-    !onlyForm &&
-      section('Body', ...body(stored, postData?._truncated, bodySize, `entry-${number}-request.bin`)),
+    !onlyForm && section('Body', ...body(stored, postData, bodySize, `entry-${number}-request.bin`)),
   ];
 }
 
 function received(entry: HarEntry, { number, bytes }: Listed): Child[] {
-  return body(responseBody(entry), entry.response.content._truncated, bytes, `entry-${number}-response.bin`);
+  return body(responseBody(entry), entry.response.content, bytes, `entry-${number}-response.bin`);
 }
 
-function body(stored: Stored, cut: boolean | undefined, wireBytes: number, fileName: string): Child[] {
+function messages(entry: HarEntry, { number }: Listed): Child[] {
+  return [
+    entry._webSocketTruncated && note('Only the first messages were recorded.'),
+    messageList(entry, number),
+  ];
+}
+
+function body(stored: Stored, marks: HarBody | undefined, wireBytes: number, fileName: string): Child[] {
+  const [cut, coding] = [marks?._truncated === true, shown(marks?._contentEncoding)];
   const whole = wireBytes > 0 ? ` It had ${size(wireBytes)} on the wire.` : '';
-  if (stored.text === '')
-    return [(cut === true || wireBytes > 0) && note(`The body was not recorded.${whole}`)];
-  return [cut && note(`Only the beginning of this body was recorded.${whole}`), bodyView(stored, fileName)];
+  if (stored.text === '') return [(cut || wireBytes > 0) && note(`The body was not recorded.${whole}`)];
+  return [
+    cut && note(`Only the beginning of this body was recorded.${whole}`),
+    coding && note(`This is still encoded as ${visible(coding)}, which the recorder could not undo.`),
+    bodyView(stored, fileName),
+  ];
 }

@@ -10,7 +10,7 @@ const SEARCH_DELAY_MS = 200;
 const MAX_SEARCH_CHARS = 1000;
 
 const CHIPS = [
-  { term: 'is:failed', label: 'Failed', kind: 'failed' },
+  { term: 'is:error', label: 'Errors', kind: 'error' },
   { term: 'status:4xx', label: '4xx', kind: 'refused' },
   { term: 'slower:1s', label: 'Over 1 s', kind: 'slow' },
 ];
@@ -78,7 +78,7 @@ export class Toolbar {
     this.search.maxLength = MAX_SEARCH_CHARS;
     this.search.addEventListener('input', () => {
       clearTimeout(this.#typing);
-      this.#typing = setTimeout(() => {
+      this.#typing = window.setTimeout(() => {
         this.#typing = undefined;
         model.set({ search: this.search.value });
       }, SEARCH_DELAY_MS);

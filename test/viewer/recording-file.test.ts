@@ -1,0 +1,104 @@
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { RecordingFile } from '../../src/viewer/recording-file.js';
+import { scratchDir } from '../support/scratch.js';
+import { entry, grow, harFile, harText } from './recordings.js';
+
+async function open(path) {
+  const file = await RecordingFile.open(path);
+  onTestFinished(() => file.close());
+  return file;
+}
+
+const paths = ({ items }) => items.map(({ url }) => decodeURI(new URL(url).pathname));
+const two = harText([entry('/é'), entry('/b')], { _dropped: 3 });
+
+test.for([
+  ['plain', two],
+  ['pretty-printed with a BOM', `\ufeff${JSON.stringify(JSON.parse(two), null, 2)}`],
+  ['UTF-16', Buffer.from(`\ufeff${two}`, 'utf16le')],
+  ['gzipped', gzipSync(two)],
+])('each row of a file that is %s leads to its entry', async ([, content]) => {
+  const file = await open(harFile(content));
+  const batch = await file.rows('');
+  expect(batch).toMatchObject({ state: 'end', problem: undefined, about: { creator: 'test 1', dropped: 3 } });
+  const entries = await Promise.all(batch.items.map(({ place }) => json(file.bytesAt(place))));
+  expect(entries).toEqual([entry('/é'), entry('/b')]);
+});
+
+test('a long file comes in batches that leave nothing out and repeat nothing', async () => {
+  const file = await open(harFile(Array.from({ length: 5001 }, (_, i) => entry(`/${i + 1}`))));
+  const first = await file.rows('');
+  const second = await file.rows(first.cursor);
+  expect([first.state, first.items.length]).toEqual(['more', 5000]);
+  expect(second).toMatchObject({ state: 'end', items: [{ number: 5001, url: 'https://shop.test/5001' }] });
+});
+
+test('a recording is followed from before its first entry', async () => {
+  const path = harFile([]);
+  const file = await open(path);
+  let batch = await file.rows('');
+  expect(batch.items).toEqual([]);
+  for (const name of ['/a', '/b']) {
+    grow(path, entry(name), name === '/a' ? '' : undefined);
+    batch = await file.rows(batch.cursor);
+    expect(paths(batch)).toEqual([name]);
+  }
+  expect(await file.rows(batch.cursor)).toMatchObject({
+    items: [],
+    cursor: batch.cursor,
+    problem: undefined,
+  });
+});
+
+test.for([
+  ['shorter', []],
+  ['longer', [entry('/x'), entry('/y'), entry('/z')]],
+])('a file that is replaced by a %s one is noticed', async ([, entries]) => {
+  const path = harFile([entry('/a'), entry('/b')]);
+  const file = await open(path);
+  const { cursor } = await file.rows('');
+  writeFileSync(path, harText(entries));
+  expect(await file.rows(cursor)).toMatchObject({ state: 'replaced', cursor: '', items: [] });
+});
+
+test.for([
+  ['plain', two.slice(0, -40)],
+  ['gzipped', gzipSync(two.slice(0, -40))],
+])('a cut %s file gives its whole entries, and says how to mend it', async ([, content]) => {
+  const batch = await (await open(harFile(content))).rows('');
+  expect(paths(batch)).toEqual(['/é']);
+  expect(batch.problem).toMatch(/test\.har: the file is cut short.*har repair/);
+});
+
+test('a temporary copy is removed at the end, and when the opening is given up', async () => {
+  const path = harFile(gzipSync(two));
+  const temporary = join(scratchDir(), 'tmp');
+  mkdirSync(temporary);
+  vi.stubEnv('TMPDIR', temporary);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const file = await RecordingFile.open(path);
+  expect(readdirSync(temporary)).toHaveLength(1);
+  await file.close();
+  await expect(RecordingFile.open(path, { signal: AbortSignal.abort() })).rejects.toThrow(/aborted/);
+  expect(readdirSync(temporary)).toEqual([]);
+});
+
+test('a search is literal, ignores case, and looks into every part of an entry', async () => {
+  const encoded = (prefix) => Buffer.concat([Buffer.from(prefix), Buffer.from('a.b(é')]).toString('base64');
+  const file = await open(
+    harFile([
+      entry('/none', { text: 'axb(é' }),
+      entry('/body', { text: 'A.B(É' }),
+      entry('/header', { request: { headers: [{ name: 'X', value: 'a.b(é' }] } }),
+      entry('/base64', { response: { content: { encoding: 'base64', text: encoded([]) } } }),
+      entry('/binary', { request: { postData: { _encoding: 'base64', text: encoded([0xff, 0]) } } }),
+      entry('/message', { _webSocketMessages: [{ opcode: 2, data: encoded([]) }] }),
+      entry('/tls', { _tls: { sni: 'a.b(é' } }),
+    ]),
+  );
+  expect((await file.search('a.b(é', '')).items).toEqual([2, 3, 4, 5, 6, 7]);
+});
