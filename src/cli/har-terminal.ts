@@ -1,4 +1,5 @@
 /** What the `har` commands print: results on standard output, remarks and progress on standard error. */
+import { once } from 'node:events';
 import { basename } from 'node:path';
 import { printable } from '../errors.js';
 
@@ -37,18 +38,11 @@ export class Terminal {
     this.#drawn = true;
   }
 
-  /** Waits for a slow reader, and fails with EPIPE if it has left. */
-  print(text: string): Promise<void> {
+  /** Waits for a slow reader. */
+  async print(text: string): Promise<void> {
     const { stdout } = process;
     if (stdout.isTTY) this.#erase();
-    return new Promise((resolve, reject) => {
-      stdout.write(text, (error) => {
-        if (!error) return resolve();
-        // The stream emits the error too, after this callback.
-        stdout.once('error', () => {});
-        reject(error);
-      });
-    });
+    if (!stdout.write(text)) await once(stdout, 'drain');
   }
 
   remark(line: string): void {
@@ -74,4 +68,9 @@ export function formatMs(ms: number): string {
 
 export function countOf(count: number, one: string, many = `${one}s`): string {
   return `${count} ${count === 1 ? one : many}`;
+}
+
+/** JSON allows some characters that a terminal acts on. `printable` writes them as JSON escapes. */
+export function jsonLine(value: object): string {
+  return `${printable(JSON.stringify(value))}\n`;
 }

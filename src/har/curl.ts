@@ -3,7 +3,7 @@
  * that a terminal acts on. The viewer's page runs this too, so it uses nothing of Node's.
  */
 import { printable } from '../errors.js';
-import { isToken, isWebSocket, requestOf, splitUrl, valueOf, type Field } from './message.js';
+import { bytesOf, isToken, isWebSocket, requestOf, splitUrl, valueOf, type Field } from './message.js';
 import type { HarEntry } from './types.js';
 
 /** Linux takes 128 KiB in one argument. `printf` is built into the shell, and has no such limit. */
@@ -50,11 +50,14 @@ function headerWords(headers: readonly Field[], bodyBytes: number | undefined): 
   const added = ['User-Agent', 'Accept'];
   if (bodyBytes !== undefined) added.push('Content-Type');
   if (bodyBytes !== undefined && bodyBytes > 1024) added.push('Expect');
-  const lines = [
-    ...headers.map(({ name, value }) => (value === '' ? `${name};` : `${name}: ${value}`)),
-    ...added.filter((name) => valueOf(headers, name.toLowerCase()) === undefined).map((name) => `${name}:`),
-  ];
-  return lines.map((line) => `--header ${word(line)}`);
+  const unwanted = added.filter((name) => valueOf(headers, name.toLowerCase()) === undefined);
+  const line = (field: Field): string => {
+    const value = field.value === '' ? `${field.name};` : `${field.name}: ${field.value}`;
+    return argument(bytesOf({ ...field, value }));
+  };
+  return [...headers.map(line), ...unwanted.map((name) => word(`${name}:`))].map(
+    (each) => `--header ${each}`,
+  );
 }
 
 /** The bytes as text, if they can stand between quotes as they are. */
@@ -68,10 +71,15 @@ function quote(text: string): string {
   return `'${text.replaceAll("'", "'\\''")}'`;
 }
 
-/** The text must not end in a line feed, which the shell would strip. */
+/** Of printable ASCII. */
 function word(text: string): string {
-  if (/^\w+$/.test(text)) return text;
-  return printable(text) === text ? quote(text) : `"$(${printf(new TextEncoder().encode(text))})"`;
+  return /^\w+$/.test(text) ? text : quote(text);
+}
+
+/** The bytes must have no NUL, and must not end in a line feed, which the shell would strip. */
+function argument(bytes: Uint8Array): string {
+  const text = asArgument(bytes);
+  return text === undefined ? `"$(${printf(bytes)})"` : quote(text);
 }
 
 /** POSIX knows octal escapes only. A leading hyphen would be an option, and `!` is history in some quotes. */

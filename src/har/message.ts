@@ -2,13 +2,10 @@
  * An entry's request and bodies as they can go on a wire again. Nothing in a file is trusted to be well formed.
  * The viewer's page runs this too, so it uses nothing of Node's.
  */
-import { isHopByHop, tokensOf } from '../headers.js';
-import type { HarEntry } from './types.js';
+import { isHopByHop, tokensOf, type RawHeaders } from '../headers.js';
+import type { HarBody, HarEntry, HarHeader } from './types.js';
 
-export interface Field {
-  readonly name: string;
-  readonly value: string;
-}
+export type Field = Readonly<HarHeader>;
 
 export interface RecordedUrl {
   /** `ws` and `wss` are given as `http` and `https`. */
@@ -32,12 +29,8 @@ export interface RecordedRequest {
   readonly body: RecordedBody | undefined;
 }
 
-interface StoredBody {
-  readonly text?: string;
-  readonly encoding?: unknown;
-  readonly _encoding?: unknown;
-  readonly _truncated?: unknown;
-}
+/** The format has `encoding` for responses only. Some tools use it for requests too. */
+type StoredBody = Partial<HarBody> & { readonly encoding?: string; readonly _encoding?: string };
 
 export function isToken(text: string): boolean {
   return /^[\w!#$%&'*+.^`|~-]+$/.test(text);
@@ -70,7 +63,19 @@ export function endToEndFields(fields: readonly Field[]): Field[] {
   const named = tokensOf(valueOf(fields, 'connection') ?? '');
   return fields
     .filter(({ name }) => isToken(name) && !isHopByHop(name) && !named.includes(name.toLowerCase()))
-    .flatMap(({ name, value }) => value.split(/\r?\n(?=\S)/).map((line) => ({ name, value: oneLine(line) })));
+    .flatMap((field) => field.value.split(/\r?\n(?=\S)/).map((line) => ({ ...field, value: oneLine(line) })));
+}
+
+export function bytesOf({ value, _encoding }: Field): Uint8Array {
+  const isLatin1 = _encoding === 'latin1' && !/[\u0100-\uffff]/.test(value);
+  return isLatin1 ? Uint8Array.from(value, (char) => char.charCodeAt(0)) : new TextEncoder().encode(value);
+}
+
+/** Of fields that are known to be valid. */
+export function toRawHeaders(fields: readonly Field[]): RawHeaders {
+  const latin1 = (field: Field): string =>
+    Array.from(bytesOf(field), (byte) => String.fromCharCode(byte)).join('');
+  return fields.flatMap((field) => [field.name, /^[ -~]*$/.test(field.value) ? field.value : latin1(field)]);
 }
 
 function oneLine(value: string): string {
@@ -90,8 +95,9 @@ export function requestOf({ request }: HarEntry): RecordedRequest {
   const body = requestBodyOf(request);
   let headers = joinCookies(without(endToEndFields(request.headers), 'host', 'content-length'));
   const stored: StoredBody = request.postData ?? {};
-  // Compressed data is never valid text, so a body that is kept as text has been decoded.
-  if (stored.text && !isBase64(stored)) headers = without(headers, 'content-encoding');
+  // Only hartap says that it decoded a body. But compressed data is never valid text.
+  if (request.postData?._decoded || (stored.text && !isBase64(stored) && !stored._contentEncoding))
+    headers = without(headers, 'content-encoding');
   const type = oneLine(request.postData?.mimeType ?? '');
   if (type && body?.bytes.length && request.headers.length === 0)
     headers.push({ name: 'Content-Type', value: type });
@@ -105,7 +111,7 @@ function joinCookies(fields: Field[]): Field[] {
   const cookies = fields.filter(({ name }) => name.toLowerCase() === 'cookie');
   const value = cookies.map((cookie) => cookie.value).join('; ');
   return fields.flatMap((field) => {
-    if (field === cookies[0]) return [{ name: field.name, value }];
+    if (field === cookies[0]) return [{ ...field, value }];
     return cookies.includes(field) ? [] : [field];
   });
 }
@@ -157,4 +163,14 @@ function fromBase64(text: string): Uint8Array | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The response's `Content-Encoding`, if its recorder stored the content without decoding it. */
+export function undecodedCoding({ response }: HarEntry): string | undefined {
+  if (response.content._contentEncoding) return oneLine(response.content._contentEncoding);
+  // Other tools do not say so. These are the first bytes of each coding, in base64.
+  const coding = valueOf(response.headers, 'content-encoding');
+  if (!coding || !isBase64(response.content)) return undefined;
+  const magic = { gzip: 'H4sI', zstd: 'KLUv/' }[coding.toLowerCase()];
+  return typeof magic === 'string' && response.content.text?.startsWith(magic) ? coding : undefined;
 }

@@ -56,7 +56,7 @@ function messageOf(value: unknown): Members {
 function bodyOf(value: unknown): Members {
   const body = objectOf(value);
   body.mimeType = textOf(body.mimeType);
-  if ('text' in body) body.text = textOf(body.text);
+  for (const key of ['text', '_contentEncoding']) if (key in body) body[key] = textOf(body[key]);
   return body;
 }
 
@@ -91,7 +91,7 @@ function objectOf(value: unknown): Members {
   return value;
 }
 
-function objectsOf(value: unknown): Members[] {
+export function objectsOf(value: unknown): Members[] {
   return Array.isArray(value) ? value.filter(isObject).map(objectOf) : [];
 }
 
@@ -117,6 +117,6 @@ function dateOf(value: unknown): string {
 }
 
 /** Milliseconds since 1970, or 0 for a date that cannot be read. */
-export function startOf(entry: HarEntry): number {
+export function startOf(entry: Pick<HarEntry, 'startedDateTime'>): number {
   return Date.parse(entry.startedDateTime) || 0;
 }

@@ -13,7 +13,7 @@ export type Fault =
 
 /** Offsets count bytes of the text. After damage, whatever further entries can be found still come. */
 export type Parsed =
-  | { kind: 'entry'; value: Members; json: string; start: number; end: number }
+  | { kind: 'entry'; value: Members; start: number; end: number }
   | { kind: 'damage'; fault: Fault; at: number; inEntry: boolean };
 
 const code = (char: string): number => char.charCodeAt(0);
@@ -73,12 +73,12 @@ type State = 'start' | 'envelope' | 'first-entry' | 'after-entry' | 'after-comma
 
 export class HarParser {
   readonly envelope = new Envelope();
+  sawEntries = false;
   #state: State = 'start';
   #cutter: Cutter | undefined;
   /** False once the envelope has refused a byte. */
   #envelopeOpen = true;
   #envelopeBytes = 0;
-  #sawEntries = false;
   /** The offset of the next byte. */
   #offset = 0;
 
@@ -115,7 +115,7 @@ export class HarParser {
   *end(): Generator<Parsed> {
     while (this.#cutter) yield* this.write((yield* this.#finish(this.#cutter, 'cut'))!);
     if (!this.envelope.ended) yield* this.#damage('cut', this.#offset, false);
-    else if (!this.#sawEntries) yield* this.#damage('not-har', 0, false);
+    else if (!this.sawEntries) yield* this.#damage('not-har', 0, false);
   }
 
   /** Takes a byte that is in no entry, or that opens one. */
@@ -136,10 +136,10 @@ export class HarParser {
 
   #toEnvelope(byte: number): Fault | undefined {
     if (this.envelope.ended) return isSpace(byte) ? undefined : 'syntax';
-    if (++this.#envelopeBytes > MAX_ENVELOPE_BYTES) return this.#sawEntries ? 'too-large' : 'not-har';
+    if (++this.#envelopeBytes > MAX_ENVELOPE_BYTES) return this.sawEntries ? 'too-large' : 'not-har';
     this.#envelopeOpen &&= this.envelope.accepts(byte);
     if (!this.#envelopeOpen) return 'syntax';
-    this.#sawEntries ||= this.envelope.atEntries;
+    this.sawEntries ||= this.envelope.atEntries;
     this.#state = this.envelope.atEntries ? 'first-entry' : 'envelope';
     return undefined;
   }
@@ -148,13 +148,12 @@ export class HarParser {
   *#finish(cutter: Cutter, fault: Fault | undefined): Generator<Parsed, Buffer | undefined> {
     const { start, bytes } = cutter;
     this.#cutter = undefined;
-    const json = fault ? '' : bytes.toString();
-    const value = fault ? undefined : parse(json);
+    const value = fault ? undefined : parse(bytes.toString());
     if (value && isEntry(value)) {
       if (!isUtf8(bytes))
         yield { kind: 'damage', fault: 'not-utf8', at: start + findBadByte(bytes), inEntry: true };
       this.#state = 'after-entry';
-      yield { kind: 'entry', value, json, start, end: this.#offset };
+      yield { kind: 'entry', value, start, end: this.#offset };
       return undefined;
     }
     if (fault) yield* this.#damage(fault, fault === 'cut' ? this.#offset : start, true);

@@ -49,6 +49,11 @@ export class HarReader implements Surroundings {
     return this.#parser.envelope.log;
   }
 
+  /** Whether the list of entries has begun. */
+  get sawEntries(): boolean {
+    return this.#parser.sawEntries;
+  }
+
   async *[Symbol.asyncIterator](): AsyncGenerator<ReadEntry, void> {
     let number = this.#options.resume?.number ?? 0;
     for await (const [source, batch] of this.#batches()) {
@@ -113,7 +118,7 @@ export function readHar(path: string, options?: ReadOptions): HarReader {
   return new HarReader(path, options);
 }
 
-const PROBLEMS: Record<Damage['fault'], string> = {
+export const PROBLEMS: Record<Damage['fault'], string> = {
   'not-json': 'not a HAR file: it is not a JSON object',
   'not-har': 'not a HAR file: it has no list at log.entries',
   'not-entry': 'expected an entry with a request.url',

@@ -1,0 +1,52 @@
+/** `hartap har curl`. The command goes to standard output, and what it lacks is said on standard error. */
+import { HartapError, printable } from '../errors.js';
+import { curlObstacle, toCurl } from '../har/curl.js';
+import { requestOf, splitUrl, without } from '../har/message.js';
+import { hasPlaceholder } from '../har/placeholder.js';
+import { readHar } from '../har/read.js';
+import type { HarEntry } from '../har/types.js';
+import { countOf, type Terminal } from './har-terminal.js';
+
+export interface CurlOptions {
+  readonly to?: string;
+}
+
+export async function printCurl(
+  file: string,
+  wanted: number,
+  { to }: CurlOptions,
+  terminal: Terminal,
+): Promise<void> {
+  const entry = await findEntry(file, wanted, terminal);
+  const obstacle = curlObstacle(entry);
+  if (obstacle) throw new HartapError('BAD_HAR', `curl cannot send entry ${wanted}: ${obstacle}`);
+  if (to !== undefined) readdress(entry.request, to);
+
+  const command = toCurl(entry);
+  const gap = requestOf(entry).body?.gap;
+  if (gap)
+    terminal.remark(`warning: the body of this request is ${gap}, so the command sends less than was sent`);
+  if (hasPlaceholder(command))
+    terminal.remark('warning: the command has placeholders where secrets were redacted');
+  await terminal.print(`${command}\n`);
+}
+
+async function findEntry(file: string, wanted: number, terminal: Terminal): Promise<HarEntry> {
+  let count = 0;
+  for await (const { entry, number } of readHar(file, { onProgress: terminal.reading(file) })) {
+    if (number === wanted) return entry;
+    count = number;
+  }
+  throw new HartapError(
+    'USAGE',
+    `there is no entry ${wanted}: ${printable(file)} has ${countOf(count, 'entry', 'entries')}`,
+  );
+}
+
+function readdress(request: HarEntry['request'], to: string): void {
+  const server = splitUrl(to.includes('://') ? to : `http://${to}`);
+  if (!server?.authority || server.target !== '/')
+    throw new HartapError('USAGE', '--to takes a URL without a path, such as http://localhost:3000');
+  request.url = `${server.scheme}://${server.authority}${splitUrl(request.url)?.target}`;
+  request.headers = without(request.headers, 'host');
+}

@@ -1,0 +1,115 @@
+/** `hartap har redact`, `merge` and `repair`: the commands that write a new file from old ones. */
+import { constants, copyFile, link, realpath } from 'node:fs/promises';
+import { codeOf, HartapError, printable } from '../errors.js';
+import { merge } from '../har/merge.js';
+import { statOf, writeOutput } from '../har/output.js';
+import { PROBLEMS, readHar, reasonOf, type HarReader } from '../har/read.js';
+import { Salvage } from '../har/salvage.js';
+import { scrub } from '../har/scrub.js';
+import { countOf, type Terminal } from './har-terminal.js';
+
+export interface OutOptions {
+  readonly out: string;
+  readonly force?: boolean;
+}
+
+export interface RedactOptions extends OutOptions {
+  readonly header?: string[];
+  readonly field?: string[];
+  readonly keep?: string[];
+}
+
+const entries = (count: number): string => countOf(count, 'entry', 'entries');
+
+function open(file: string, terminal: Terminal): HarReader {
+  return readHar(file, { onProgress: terminal.reading(file) });
+}
+
+/** On standard error if the result itself takes standard output. */
+async function report(terminal: Terminal, out: string | undefined, line: string): Promise<void> {
+  if (out === '-' || out === '/dev/stdout') terminal.remark(line);
+  else await terminal.print(`${printable(line)}\n`);
+}
+
+export async function redactFile(file: string, options: RedactOptions, terminal: Terminal): Promise<void> {
+  const { out, force, header: headers = [], field: fields = [], keep = [] } = options;
+  let [count, changed] = [0, 0];
+  const text = scrub(open(file, terminal), { headers, fields, keep }, (hadSecrets) => {
+    count++;
+    if (hadSecrets) changed++;
+  });
+  await writeOutput(out, text, { inputs: [file], force });
+  await report(terminal, out, `${out}: ${entries(count)}, with secrets replaced in ${changed}`);
+}
+
+export async function mergeFiles(
+  files: string[],
+  { out, force }: OutOptions,
+  terminal: Terminal,
+): Promise<void> {
+  let count = 0;
+  const readers = files.map((file) => open(file, terminal));
+  const text = merge(readers, (written, total) =>
+    terminal.progress('writing entries', (count = written), total),
+  );
+  await writeOutput(out, text, { inputs: files, force });
+  await report(terminal, out, `${out}: ${entries(count)} from ${countOf(files.length, 'file')}`);
+}
+
+export async function repairFile(
+  file: string,
+  { out, force }: Partial<OutOptions>,
+  terminal: Terminal,
+): Promise<void> {
+  if (out === undefined) {
+    if ((await statOf(file))?.isFile() === false)
+      throw new HartapError(
+        'USAGE',
+        `${printable(file)} is not a regular file, so it cannot be repaired in place`,
+      );
+    if (await isWhole(open(file, terminal)))
+      return report(terminal, out, `${file} is whole: nothing to repair`);
+  }
+
+  const salvage = new Salvage(open(file, terminal));
+  let original: string | undefined;
+  async function* text(): AsyncGenerator<string, void> {
+    yield* salvage.text();
+    if (!salvage.recognised)
+      throw new HartapError(
+        'BAD_HAR',
+        `${printable(file)} is not a HAR file, or too little of it is left to tell`,
+      );
+    if (out === undefined) original = await keepOriginal(file);
+  }
+  await writeOutput(out ?? file, text(), { inputs: [file], force: force || out === undefined });
+
+  for (const { fault, at, after } of salvage.places) {
+    const problem = fault === 'not-utf8' ? 'bytes that are not UTF-8 became U+FFFD' : PROBLEMS[fault];
+    await report(terminal, out, `byte ${at}, after ${entries(after)}: ${problem}`);
+  }
+  const unlisted = salvage.damaged - salvage.places.length;
+  if (unlisted > 0) await report(terminal, out, `and ${countOf(unlisted, 'more place')}`);
+  const kept = original === undefined ? '' : `; the original is ${original}`;
+  await report(terminal, out, `${out ?? file}: saved ${entries(salvage.entries)}${kept}`);
+}
+
+async function isWhole(reader: HarReader): Promise<boolean> {
+  for await (const { kind } of reader.salvage()) if (kind === 'damage') return false;
+  return true;
+}
+
+/** Under a name that is free. Where the file system has hard links, that takes no space. */
+async function keepOriginal(file: string): Promise<string> {
+  for (let n = 1; ; n++) {
+    const name = `${file}.damaged${n === 1 ? '' : `-${n}`}`;
+    try {
+      const source = await realpath(file);
+      await link(source, name).catch(() => copyFile(source, name, constants.COPYFILE_EXCL));
+      return name;
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST')
+        throw new HartapError('BAD_HAR', `cannot write ${printable(name)}: ${reasonOf(error)}`, error);
+    }
+  }
+}

@@ -1,0 +1,132 @@
+/** Declares `hartap har`. A command's code is loaded only when it runs, so the daemon never pays for it. */
+import { type Command, Option } from 'commander';
+import { parseDuration } from '../config/values.js';
+import { HartapError } from '../errors.js';
+import type { CurlOptions } from './har-curl.js';
+import { addFilters, checked, repeated } from './har-filters.js';
+import type { ListOptions } from './har-ls.js';
+import type { ReplayOptions } from './har-replay.js';
+import type { OutOptions, RedactOptions } from './har-rewrite.js';
+import { Terminal } from './har-terminal.js';
+import { addViewCommand } from './view.js';
+
+const MAX_CONCURRENCY = 1024;
+const OUT = 'the file to write; - is standard output, and a name in .gz gets gzip';
+const FORCE = 'let --out overwrite an input';
+
+export function addHarCommands(program: Command): void {
+  const har = program.command('har').description('list, view, replay and share HAR files');
+  addList(har);
+  addViewCommand(har);
+  addReplay(har);
+  addCurl(har);
+  addRewrites(har);
+}
+
+function addList(har: Command): void {
+  const command = har
+    .command('ls')
+    .description('list entries, and sum them up')
+    .argument('<file...>', 'HAR files')
+    .option('--json', 'one JSON object for each entry')
+    .option('--summary', 'the summary alone');
+  addFilters(command).action((files: string[], options: ListOptions) =>
+    Terminal.run(async (terminal) => (await import('./har-ls.js')).list(files, options, terminal)),
+  );
+}
+
+function addReplay(har: Command): void {
+  const command = har
+    .command('replay')
+    .description('send the requests again and compare the answers; exit 1 if they differ')
+    .argument('<file>', 'a HAR file')
+    .requiredOption('--to <url>', 'the one server that gets every request')
+    .option('--unsafe-methods', 'also send POST, PUT, PATCH, DELETE and other methods that change state')
+    .option('-H, --header <line>', "set a header, as in 'Authorization: Bearer abc'", repeated(String))
+    .option('--field <name=value>', 'the value of a redacted query, form or JSON field', repeated(String))
+    .option('--ignore <path>', 'a JSON field that may differ: id, or $.items[*].id', repeated(String))
+    .addOption(new Option('--pace', 'keep the recorded times between requests').conflicts('concurrency'))
+    .addOption(
+      new Option('--speed <factor>', 'the recorded pace, this many times as fast')
+        .argParser(checked(parseFactor))
+        .conflicts('concurrency'),
+    )
+    .option('--concurrency <n>', 'requests at once (default: 1)', checked(wholeNumber(MAX_CONCURRENCY)))
+    .option('--timeout <duration>', 'for each whole answer (default: 30s)', checked(parseDuration))
+    .option('--preserve-host', 'send the recorded Host instead of the one in --to')
+    .option('--ca <file>', 'trust this CA for an https:// server')
+    .option('--insecure', "do not verify the server's certificate")
+    .option('--json', 'one JSON object for each entry, then one for the summary');
+  addFilters(command).action((file: string, options: ReplayOptions) =>
+    Terminal.run(async (terminal) => (await import('./har-replay.js')).replayFile(file, options, terminal)),
+  );
+}
+
+function addCurl(har: Command): void {
+  har
+    .command('curl')
+    .description('print an entry as a curl command')
+    .argument('<file>', 'a HAR file')
+    .argument('<n>', 'the number of the entry in `hartap har ls`', checked(wholeNumber()))
+    .option('--to <url>', 'address this server instead of the recorded one')
+    .action((file: string, number: number, options: CurlOptions) =>
+      Terminal.run(async (terminal) =>
+        (await import('./har-curl.js')).printCurl(file, number, options, terminal),
+      ),
+    );
+}
+
+function addRewrites(har: Command): void {
+  const names = (text: string, earlier: string[] = []): string[] => [
+    ...earlier,
+    ...text.split(',').map((name) => name.trim().toLowerCase()),
+  ];
+  har
+    .command('redact')
+    .description("replace the secrets in anyone's HAR file, by the recorder's rules")
+    .argument('<file>', 'a HAR file')
+    .requiredOption('--out <file>', OUT)
+    .option('--force', FORCE)
+    .option('--header <name>', 'a further header to redact', names)
+    .option('--field <name>', 'a further query, form or JSON field to redact', names)
+    .option('--keep <name>', 'a header, cookie or field to leave as it is', names)
+    .action((file: string, options: RedactOptions) =>
+      Terminal.run(async (terminal) =>
+        (await import('./har-rewrite.js')).redactFile(file, options, terminal),
+      ),
+    );
+  har
+    .command('merge')
+    .description('join files into one, in the order in which the requests began')
+    .argument('<file...>', 'HAR files')
+    .requiredOption('--out <file>', OUT)
+    .option('--force', FORCE)
+    .action((files: string[], options: OutOptions) =>
+      Terminal.run(async (terminal) =>
+        (await import('./har-rewrite.js')).mergeFiles(files, options, terminal),
+      ),
+    );
+  har
+    .command('repair')
+    .description('save the whole entries of a cut or damaged file, and keep the original as FILE.damaged')
+    .argument('<file>', 'a HAR file')
+    .option('--out <file>', 'write here, and leave FILE as it is; - is standard output')
+    .option('--force', FORCE)
+    .action((file: string, options: Partial<OutOptions>) =>
+      Terminal.run(async (terminal) =>
+        (await import('./har-rewrite.js')).repairFile(file, options, terminal),
+      ),
+    );
+}
+
+function wholeNumber(max = Infinity): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= max) return Number(text);
+    throw new HartapError('USAGE', `Expected a whole number from 1${max < Infinity ? ` to ${max}` : ''}.`);
+  };
+}
+
+function parseFactor(text: string): number {
+  if (Number(text) > 0) return Number(text);
+  throw new HartapError('USAGE', 'Expected a number above 0, such as 2 or 0.5.');
+}

@@ -1,0 +1,87 @@
+/** Sends one request through the proxy's own upstream client, and gathers the answer. */
+import { HartapError } from '../errors.js';
+import type { BodySource, Handler, RequestHead, ResponseHead } from '../exchange.js';
+import type { RawHeaders } from '../headers.js';
+import { ownExchange } from '../upstream/own-exchange.js';
+import type { PlannedRequest } from './plan.js';
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: RawHeaders;
+  readonly trailers: RawHeaders;
+  readonly body: Buffer;
+  /** False if the body was not read to its end. */
+  readonly whole: boolean;
+}
+
+export interface Patience {
+  readonly timeoutMs: number;
+  /** The answer is left once it has its head and this many bytes. */
+  readonly wantedBytes: number;
+}
+
+/** Rejects if the server gave no answer, or cut it. */
+export function send(upstream: Handler, planned: PlannedRequest, patience: Patience): Promise<Reply> {
+  return new Promise((resolve, reject) => {
+    let head: ResponseHead | undefined;
+    const chunks: Buffer[] = [];
+    let bytes = 0;
+
+    const settle = (outcome: Reply | HartapError): void => {
+      clearTimeout(timer);
+      if (outcome instanceof HartapError) reject(outcome);
+      else resolve(outcome);
+    };
+    const reply = (whole: boolean, trailers: RawHeaders = []): Reply => {
+      return { status: head!.status, headers: head!.headers, trailers, body: Buffer.concat(chunks), whole };
+    };
+    const leave = (outcome: Reply | HartapError): void => {
+      settle(outcome);
+      exchange.finish(new HartapError('CONNECTION_ABORTED', 'replay left the exchange'));
+    };
+    const timer = setTimeout(() => {
+      const what = head ? 'the body did not end' : 'no answer came';
+      leave(new HartapError('UPSTREAM_TIMEOUT', `${what} within ${patience.timeoutMs} ms`));
+    }, patience.timeoutMs);
+
+    const exchange = ownExchange(
+      headOf(planned),
+      {
+        inform: () => {},
+        head(received) {
+          // The upstream client answers a failure with a response of its own, as it would to a browser.
+          if (exchange.error) return settle(exchange.error);
+          head = received;
+          if (patience.wantedBytes === 0 && head.follows !== 'nothing') leave(reply(false));
+        },
+        write(chunk) {
+          if (!head || exchange.ended) return true;
+          chunks.push(chunk);
+          bytes += chunk.length;
+          if (bytes > patience.wantedBytes) leave(reply(false));
+          return true;
+        },
+        whenDrained: (resume) => queueMicrotask(resume),
+        end: (trailers) => head && settle(reply(true, trailers)),
+        abort: settle,
+      },
+      sourceOf(planned),
+    );
+    upstream(exchange);
+  });
+}
+
+function headOf({ method, authority, target, headers, body, trailers }: PlannedRequest): RequestHead {
+  const follows = trailers ? 'body-and-trailers' : body?.length ? 'body' : 'nothing';
+  return { method, scheme: 'http', authority, target, headers, follows, upgrade: undefined };
+}
+
+function sourceOf({ body, trailers }: PlannedRequest): BodySource | undefined {
+  if (!body?.length && !trailers) return undefined;
+  return {
+    pipe(sink) {
+      if (body?.length) sink.write(body);
+      sink.end(trailers);
+    },
+  };
+}

@@ -1,0 +1,111 @@
+/** Two JSON documents compared by value. The order of keys and the spelling of numbers do not count. */
+import { Tokenizer, TokenParser } from '@streamparser/json';
+import { isPlaceholder } from '../har/placeholder.js';
+import { matchesRecorded } from '../har/wildcard.js';
+import { formatPath, type JsonPath } from './json-paths.js';
+
+/** Both sides are short texts for people. A side on which the thing is absent is undefined. */
+export interface Difference {
+  /** `status`, `body`, `grpc-status` or a JSON path. */
+  readonly at: string;
+  readonly recorded: string | undefined;
+  readonly replayed: string | undefined;
+}
+
+const MAX_SHOWN_CHARS = 120;
+const MAX_DEPTH = 500;
+
+/** Ids above 2^53 that differ must not be rounded to one number. */
+class ExactTokenizer extends Tokenizer {
+  protected override parseNumber(text: string): number {
+    const isHuge = /^-?\d+$/.test(text) && !Number.isSafeInteger(Number(text));
+    return (isHuge ? BigInt(text) : Number(text)) as number;
+  }
+}
+
+/** Undefined if the text is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    let value: unknown = JSON.parse(text);
+    if (!/[:,[\s]-?\d{16}/.test(` ${text}`)) return value;
+    const [tokenizer, parser] = [new ExactTokenizer(), new TokenParser({ paths: ['$'] })];
+    tokenizer.onToken = (token) => parser.write(token);
+    parser.onValue = (parsed) => (value = parsed.value);
+    tokenizer.write(`${text.trim()} `);
+    return value;
+  } catch {
+    return undefined;
+  }
+}
+
+export function* diffJson(
+  recorded: unknown,
+  replayed: unknown,
+  ignored: (path: JsonPath) => boolean,
+  path: JsonPath = [],
+): Generator<Difference, void> {
+  if (recorded === replayed || ignored(path)) return;
+  if (typeof recorded === 'string' && replayed !== undefined) {
+    if (isPlaceholder(recorded) || (typeof replayed === 'string' && matchesRecorded(recorded, replayed)))
+      return;
+  }
+  if (kindOf(recorded) !== kindOf(replayed) || kindOf(recorded) === 'scalar' || path.length === MAX_DEPTH) {
+    yield { at: formatPath(path), ...showBoth(recorded, replayed) };
+    return;
+  }
+  const [before, after] = [membersOf(recorded), membersOf(replayed)];
+  for (const key of new Set([...before.keys(), ...after.keys()]))
+    yield* diffJson(before.get(key), after.get(key), ignored, [...path, key]);
+}
+
+function kindOf(value: unknown): 'array' | 'object' | 'scalar' {
+  if (Array.isArray(value)) return 'array';
+  return typeof value === 'object' && value !== null ? 'object' : 'scalar';
+}
+
+function membersOf(value: unknown): Map<string | number, unknown> {
+  return new Map<string | number, unknown>(
+    Array.isArray(value) ? value.entries() : Object.entries(value as object),
+  );
+}
+
+/** Long strings are shown from just before the place where they part. */
+export function showBoth(recorded: unknown, replayed: unknown): Omit<Difference, 'at'> {
+  if (typeof recorded === 'string' && typeof replayed === 'string') {
+    const same = commonLength(recorded, replayed);
+    const from = same > MAX_SHOWN_CHARS - 40 ? same - 20 : 0;
+    if (from > 0)
+      return { recorded: show(`…${recorded.slice(from)}`), replayed: show(`…${replayed.slice(from)}`) };
+  }
+  return { recorded: show(recorded), replayed: show(replayed) };
+}
+
+export function commonLength(a: ArrayLike<unknown>, b: ArrayLike<unknown>): number {
+  let i = 0;
+  while (i < a.length && a[i] === b[i]) i++;
+  return i;
+}
+
+function show(value: unknown): string | undefined {
+  if (value === undefined) return undefined;
+  let text = '';
+  for (const piece of piecesOf(value)) {
+    text += piece;
+    if (text.length > MAX_SHOWN_CHARS) return `${text.slice(0, MAX_SHOWN_CHARS)}…`;
+  }
+  return text;
+}
+
+/** JSON in pieces, so that no more is made than is shown. */
+function* piecesOf(value: unknown): Generator<string, void> {
+  if (typeof value === 'string') return yield JSON.stringify(value.slice(0, MAX_SHOWN_CHARS));
+  if (kindOf(value) === 'scalar') return yield String(value);
+  let separator = '';
+  yield Array.isArray(value) ? '[' : '{';
+  for (const [key, member] of membersOf(value)) {
+    yield typeof key === 'string' ? `${separator}${JSON.stringify(key)}:` : separator;
+    yield* piecesOf(member);
+    separator = ',';
+  }
+  yield Array.isArray(value) ? ']' : '}';
+}

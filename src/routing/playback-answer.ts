@@ -1,0 +1,89 @@
+/** A recorded response, made fit to be sent by another server at another time. */
+import { isAscii } from 'node:buffer';
+import type { Answer } from '../answer.js';
+import {
+  endToEndFields,
+  responseBodyOf,
+  toRawHeaders,
+  undecodedCoding,
+  valueOf,
+  without,
+  type Field,
+} from '../har/message.js';
+import type { HarEntry } from '../har/types.js';
+import type { RawHeaders } from '../headers.js';
+
+/** Framing is made anew. The last two would change how a browser treats the mock's host for months. */
+const LEFT_OUT = ['content-length', 'content-encoding', 'trailer', 'alt-svc', 'strict-transport-security'];
+
+export interface Played extends Answer {
+  readonly trailers: RawHeaders | undefined;
+  /** The recorded body broke off here, or had not ended yet. */
+  readonly cut: boolean;
+  /** For HEAD, which has no body to measure. */
+  readonly recordedLength: string | undefined;
+}
+
+export function isPlayable({ response }: HarEntry): boolean {
+  return Number.isInteger(response.status) && response.status >= 200 && response.status <= 999;
+}
+
+export function explanation(status: number, text: string): Played {
+  // prettier-ignore
+  const headers = [
+    'Content-Type', 'text/plain; charset=utf-8',
+    'X-Content-Type-Options', 'nosniff',
+    'Cache-Control', 'no-store',
+  ];
+  return {
+    status,
+    headers,
+    body: Buffer.from(`${text}\n`),
+    trailers: undefined,
+    cut: false,
+    recordedLength: undefined,
+  };
+}
+
+export function playedOf(entry: HarEntry, number: number): Played {
+  const { response } = entry;
+  const { content } = response;
+  // Browsers store the cached content with a 304. A client of the mock has no such cache.
+  const status = response.status === 304 && content.text ? 200 : response.status;
+  const { bytes, gap } = responseBodyOf({ ...entry, response: { ...response, status } });
+  if (gap === 'truncated')
+    return explanation(502, `The body of entry ${number} is truncated. Record it with a larger max_body.`);
+
+  const fields = without(endToEndFields(response.headers), ...LEFT_OUT);
+  if (response.headers.length === 0 && content.mimeType)
+    fields.push(...endToEndFields([{ name: 'Content-Type', value: content.mimeType }]));
+  const coding = undecodedCoding(entry);
+  if (coding) fields.push({ name: 'Content-Encoding', value: coding });
+  // Browsers store text decoded. If its size is no longer the recorded one, it was in another charset.
+  const recoded =
+    content.encoding !== 'base64' && content.size !== bytes.length && !isAscii(bytes) && !entry._requestId;
+  const headers = toRawHeaders(recoded ? fields.map(declareUtf8) : fields);
+  headers.push('Hartap-Playback', `entry=${number}${gap ? '; body-not-recorded' : ''}`);
+
+  const trailers = toRawHeaders(endToEndFields(response._trailers ?? []));
+  const length = valueOf(response.headers, 'content-length');
+  const broke = entry._incomplete === true || Boolean(entry._error);
+  const isHead = entry.request.method === 'HEAD';
+  return {
+    status,
+    headers,
+    body: Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length),
+    trailers: trailers.length > 0 ? trailers : undefined,
+    // A proxy's own error page is whole, though its exchange failed.
+    cut: broke && !isHead && Number(length) !== bytes.length,
+    recordedLength:
+      isHead && /^\d+$/.test(length ?? '') && !valueOf(response.headers, 'content-encoding')
+        ? length
+        : undefined,
+  };
+}
+
+function declareUtf8(field: Field): Field {
+  if (field.name.toLowerCase() !== 'content-type') return field;
+  return { ...field, value: field.value.replace(/charset=(?!"?utf-8)[^;]*/i, 'charset=utf-8') };
+}

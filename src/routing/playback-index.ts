@@ -1,0 +1,96 @@
+/**
+ * Finds the recorded answers for a request. Two URLs are the same if their paths are, once normalised, and their
+ * queries have the same fields, in any order. A path segment or a value that was redacted matches any.
+ */
+import type { RecordedUrl } from '../har/message.js';
+import { hasPlaceholder } from '../har/placeholder.js';
+import { hostOf } from '../host-patterns.js';
+import { normalisePath, pathOf } from '../paths.js';
+
+/** Each pattern of redacted places costs every unmatched request one more look-up. */
+const MAX_MASKS = 256;
+/** A request that matches nothing is compared with no more URLs than this. */
+const MAX_CANDIDATES = 5_000;
+
+/** The answers that one host gave to one request. */
+export interface Repeats<Answer> {
+  readonly authority: string;
+  readonly answers: Answer[];
+  /** How many requests it has answered. */
+  served: number;
+}
+
+/** A path segment has no name. */
+interface Part {
+  readonly name?: string;
+  readonly value: string;
+}
+
+export class PlaybackIndex<Answer> {
+  readonly #byKey = new Map<string, Repeats<Answer>[]>();
+  /** The positions of redacted parts, for each pattern that occurs. The exact match comes first. */
+  readonly #masks = new Map<string, number[]>([['', []]]);
+  readonly #candidates: { readonly method: string; readonly target: string }[] = [];
+
+  add(method: string, { authority, target }: RecordedUrl, answer: Answer): void {
+    const parts = partsOf(target);
+    const mask = [...parts.keys()].filter((i) => hasPlaceholder(parts[i]!.value));
+    if (this.#masks.size < MAX_MASKS) this.#masks.set(mask.join(), mask);
+    const key = keyOf(method, parts, mask);
+    const hosts = this.#byKey.get(key);
+    if (!hosts && this.#candidates.length < MAX_CANDIDATES) this.#candidates.push({ method, target });
+    const repeats = hosts?.find((each) => each.authority === authority);
+    if (repeats) repeats.answers.push(answer);
+    else this.#byKey.set(key, [...(hosts ?? []), { authority, answers: [answer], served: 0 }]);
+  }
+
+  /** A mock seldom has the recorded host's name, so the host only decides between equal URLs. */
+  find(method: string, authority: string, target: string): Repeats<Answer> | undefined {
+    const parts = partsOf(target);
+    for (const mask of this.#masks.values()) {
+      const hosts = this.#byKey.get(keyOf(method, parts, mask));
+      if (!hosts) continue;
+      const exact = hosts.find((each) => each.authority === authority);
+      return exact ?? hosts.find((each) => hostOf(each.authority) === hostOf(authority)) ?? hosts[0];
+    }
+    return undefined;
+  }
+
+  /** As `GET /users?page=1`. The path counts most, then the method, then the query. */
+  nearest(method: string, target: string): string | undefined {
+    const path = pathOf(target);
+    let best: { readonly text: string; readonly score: number } | undefined;
+    for (const each of this.#candidates) {
+      const eachPath = pathOf(each.target);
+      const query = distance(target.slice(path.length), each.target.slice(eachPath.length));
+      const score = 2 * distance(path, eachPath) + Number(each.method !== method) + query / (query + 1);
+      if (!best || score < best.score) best = { text: `${each.method} ${each.target}`, score };
+    }
+    return best?.text;
+  }
+}
+
+function partsOf(target: string): Part[] {
+  const path = pathOf(target);
+  const query = new URLSearchParams(target.slice(path.length));
+  query.sort();
+  const segments = normalisePath(path).split('/');
+  return [...segments.map((value) => ({ value })), ...[...query].map(([name, value]) => ({ name, value }))];
+}
+
+function keyOf(method: string, parts: readonly Part[], mask: readonly number[]): string {
+  const values = parts.map(({ name, value }, i) => {
+    const matched = mask.includes(i) ? null : value;
+    return name === undefined ? matched : [name, matched];
+  });
+  return JSON.stringify([method, ...values]);
+}
+
+/** How many characters lie between the common beginning and the common end, on both sides together. */
+function distance(a: string, b: string): number {
+  const shorter = Math.min(a.length, b.length);
+  let [front, back] = [0, 0];
+  while (front < shorter && a[front] === b[front]) front++;
+  while (front + back < shorter && a.at(-1 - back) === b.at(-1 - back)) back++;
+  return a.length + b.length - 2 * (front + back);
+}
