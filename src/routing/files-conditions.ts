@@ -1,0 +1,49 @@
+/** Conditional and range requests (RFC 9110 sections 13.2.2 and 14): what to send of a file. */
+import fresh from 'fresh';
+import parseRange from 'range-parser';
+import type { RequestHead } from '../exchange.js';
+import { getHeaders } from '../headers.js';
+
+export interface FileVersion {
+  /** Strong. */
+  readonly etag: string;
+  /** As an HTTP date. */
+  readonly lastModified: string;
+  readonly sizeBytes: number;
+}
+
+/** `end` is the last byte, as in Content-Range. */
+export type Selection =
+  | { readonly status: 200 | 206; readonly start: number; readonly end: number }
+  | { readonly status: 304 }
+  | { readonly status: 412 }
+  | { readonly status: 416 };
+
+export function select(request: RequestHead, { etag, lastModified, sizeBytes }: FileVersion): Selection {
+  const header = (name: string): string | undefined =>
+    getHeaders(request.headers, name).join(', ') || undefined;
+
+  const tags = header('if-match')?.split(',');
+  const hasChanged = tags
+    ? !tags.some((tag) => tag.trim() === etag || tag === '*')
+    : Date.parse(lastModified) > Date.parse(header('if-unmodified-since') ?? '');
+  if (hasChanged) return { status: 412 };
+
+  // `fresh` is not shown Cache-Control: `no-cache` asks for validation by the origin, and this is it.
+  const conditions = {
+    'if-none-match': header('if-none-match'),
+    'if-modified-since': header('if-modified-since'),
+  };
+  if (fresh(conditions, { etag, 'last-modified': lastModified })) return { status: 304 };
+
+  const whole = { status: 200, start: 0, end: sizeBytes - 1 } as const;
+  const range = header('range') ?? '';
+  if (request.method !== 'GET' || sizeBytes === 0 || !/^bytes=/i.test(range)) return whole;
+  if (![undefined, etag, lastModified].includes(header('if-range'))) return whole;
+  // range-parser refuses a suffix that is longer than the file, which means all of it.
+  const clamped = range.replace(/(?<=[=, ]-)\d+/g, (suffix) => String(Math.min(Number(suffix), sizeBytes)));
+  const ranges = parseRange(sizeBytes, clamped, { combine: true });
+  if (ranges === -1) return { status: 416 };
+  // A server may ignore Range, and does for a malformed one or for several parts.
+  return ranges === -2 || ranges.length > 1 ? whole : { status: 206, ...ranges[0]! };
+}

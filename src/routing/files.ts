@@ -1,0 +1,29 @@
+/** The `files` action: a folder of static files. */
+import { fail } from '../answer.js';
+import { toError } from '../errors.js';
+import type { Exchange, Handler } from '../exchange.js';
+import type { FilesSettings } from '../settings.js';
+import { bytesOf, rootOf } from '../wire/cgi-variables.js';
+import { find, findIndex, isDotfile, notFound, requestedPath } from './files-root.js';
+import { redirectToFolder, sendFile } from './files-send.js';
+
+export function files(settings: FilesSettings): Handler {
+  const root = rootOf(settings.root);
+  const indexes = settings.index.map(bytesOf);
+  const fallbacks = settings.fallback === undefined ? [] : [bytesOf(settings.fallback)];
+
+  async function serve(exchange: Exchange): Promise<void> {
+    const path = requestedPath(exchange);
+    if (isDotfile(path)) throw notFound();
+    let found = await find(root, path);
+    if (found?.kind === 'folder') {
+      found = await findIndex(root, path, indexes);
+      if (found && redirectToFolder(exchange)) return;
+    }
+    found ??= await findIndex(root, '/', fallbacks);
+    if (found?.kind !== 'file') throw notFound();
+    await sendFile(exchange, found);
+  }
+
+  return (exchange) => void serve(exchange).catch((error: unknown) => fail(exchange, toError(error)));
+}

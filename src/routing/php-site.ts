@@ -1,0 +1,73 @@
+/**
+ * The layer in front of every FastCGI upstream. It chooses the script, or serves a static file instead, and makes
+ * the request fit for CGI. All of that happens before a connection, and so a php-fpm child, is taken.
+ */
+import type { Logger } from 'pino';
+import { existsSync } from 'node:fs';
+import { fail } from '../answer.js';
+import { toError } from '../errors.js';
+import type { Exchange, Layer } from '../exchange.js';
+import { getHeader, removeHeader } from '../headers.js';
+import type { FastCgiSettings } from '../settings.js';
+import { bytesOf, cgiVariables, rootOf, splitScript } from '../wire/cgi-variables.js';
+import { requestedPath } from './files-root.js';
+import { redirectToFolder, sendFile } from './files-send.js';
+import { resolve, type Site } from './php-site-resolve.js';
+import { spool } from './php-site-spool.js';
+
+export function phpSite({ root, index, maxSpoolBytes }: FastCgiSettings, log: Logger): Layer {
+  const site = root === undefined ? undefined : { root: rootOf(root), index: bytesOf(index) };
+  if (root !== undefined && !existsSync(root)) {
+    log.info({ root }, 'fastcgi.root does not exist here, so every request goes to the FastCGI application');
+  }
+
+  return (next) => {
+    async function serve(exchange: Exchange): Promise<void> {
+      if (!(await chooseScript(exchange, site))) return;
+      await prepareBody(exchange, maxSpoolBytes);
+      if (!exchange.ended) next(exchange);
+    }
+    return (exchange) => void serve(exchange).catch((error: unknown) => fail(exchange, toError(error)));
+  };
+}
+
+/** Sets the params. False if the request was answered here instead. */
+async function chooseScript(exchange: Exchange, site: Site | undefined): Promise<boolean> {
+  // A web server in front has chosen already, unless it named no script and we know the site.
+  if (exchange.cgiParams && (!site || exchange.cgiParams.get('SCRIPT_FILENAME'))) return true;
+
+  const path = requestedPath(exchange);
+  if (!site) {
+    exchange.cgiParams = cgiVariables(exchange, {
+      root: undefined,
+      name: '',
+      pathInfo: path,
+      ...splitScript(path),
+    });
+    return true;
+  }
+  const resolved = await resolve(site, path);
+  if (resolved.isIndex && redirectToFolder(exchange)) return false;
+  if (resolved.kind === 'static') {
+    await sendFile(exchange, resolved.file);
+    return false;
+  }
+  const given = [...(exchange.cgiParams ?? [])].filter(([name]) => !name.startsWith('PATH_'));
+  exchange.cgiParams = new Map([...given, ...cgiVariables(exchange, resolved.script)]);
+  return true;
+}
+
+async function prepareBody(exchange: Exchange, maxSpoolBytes: number): Promise<void> {
+  const { request, body } = exchange;
+  if (!body || request.upgrade !== undefined) return;
+  // CGI has no interim responses, so the application cannot say it.
+  if (getHeader(request.headers, 'expect')?.toLowerCase() === '100-continue') {
+    removeHeader(request.headers, 'expect');
+    exchange.response.inform({ status: 100, reason: '', headers: [], follows: 'nothing' });
+  }
+  if (getHeader(request.headers, 'content-length') !== undefined) return;
+  const spooled = await spool(exchange, body, maxSpoolBytes);
+  exchange.body = spooled.body;
+  request.headers.push('Content-Length', String(spooled.lengthBytes));
+  request.follows = 'body';
+}
