@@ -16,7 +16,7 @@ export function highlight(root: Element, text: string): Range | undefined {
       if (ranges.push(range) === MAX_MARKS) break;
     }
   }
-  // Firefox has had this since version 140.
+  // An older browser shows no marks.
   if ('highlights' in CSS) CSS.highlights.set('found', new Highlight(...ranges));
   return ranges[0];
 }

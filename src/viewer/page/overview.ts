@@ -49,12 +49,13 @@ export function overview(entry: HarEntry, row: Listed, model: Model): Child[] {
   ];
 }
 
-/** Every member, known or not: `clientSubject` is labelled "Client subject". */
+/** Every member, known or not, and of a certificate its subject. `clientCertificate` is labelled "Client certificate". */
 function factsOf(object: unknown): Field[] {
   if (typeof object !== 'object' || object === null) return [['Value', shown(object)]];
   return Object.entries(object).map(([key, value]) => {
     const words = key.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
-    return [LABELS.get(key) ?? words.charAt(0).toUpperCase() + words.slice(1), shown(value)];
+    const label = LABELS.get(key) ?? words.charAt(0).toUpperCase() + words.slice(1);
+    return [label, shown((value as { subject?: unknown } | null)?.subject ?? value)];
   });
 }
 

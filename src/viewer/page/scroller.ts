@@ -45,7 +45,7 @@ export class Scroller<Item> {
     const [viewportPx, topPx] = [this.#viewportPx, this.element.scrollTop * this.#stretch];
     const nearestPx = Math.min(index * ROW_PX, Math.max(topPx, (index + 1) * ROW_PX - viewportPx));
     const far = Math.abs(nearestPx - topPx) > 2 * ROW_PX;
-    this.element.scrollTop = (far ? index * ROW_PX - viewportPx / 2 : nearestPx) / this.#stretch;
+    this.element.scrollTop = (far ? (index - (this.rowsPerPage >> 1)) * ROW_PX : nearestPx) / this.#stretch;
   }
 
   /** Gives the rows on screen. An element is kept while its row stays, so that a click survives a redraw. */
