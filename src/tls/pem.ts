@@ -12,8 +12,9 @@ interface Block {
 
 const CERTIFICATE_LABEL = /^(X509 |TRUSTED )?CERTIFICATE$/;
 const KEY_LABEL = /^(RSA |EC |ENCRYPTED )?PRIVATE KEY$/;
-/** The headers of OpenSSL's traditional encrypted keys (RFC 1421). */
-const ENCRYPTION_HEADERS = /Proc-Type:\s*4,ENCRYPTED\s*DEK-Info:\s*([\w-]+,[0-9A-Fa-f]+)/;
+/** Of OpenSSL's traditional encrypted keys. The IV's length is exact, as no line end may follow it. */
+const ENCRYPTION_HEADERS =
+  /Proc-Type:\s*4,ENCRYPTED\s*DEK-Info:\s*(DES[\w-]*,[\dA-F]{16}|[\w-]+,[\dA-F]{32})/i;
 /** The tag of an ASN.1 SEQUENCE, with which every DER structure here begins. */
 const DER_START = 0x30;
 
