@@ -1,0 +1,114 @@
+import { X509Certificate } from 'node:crypto';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { makeCa } from '../../support/certificates.js';
+import { startDaemon } from '../../support/daemon.js';
+import { presented, visit } from '../handshakes.js';
+import { startPebble } from './pebble.js';
+
+const OBTAINED = /obtained a certificate/;
+
+function configFor(pebble, acme, tls = {}) {
+  const listener = {
+    listen: `127.0.0.1:${pebble.tlsPort}`,
+    tls: { acme: { ...pebble.acme, ...acme }, ...tls },
+  };
+  return { listeners: [listener] };
+}
+
+/** The serial of what is served for the name, if that verifies. */
+const trustedSerial = (pebble, name, port = pebble.tlsPort) =>
+  presented(port, name, { ca: pebble.root }).then(
+    ({ serialNumber }) => serialNumber,
+    () => undefined,
+  );
+
+test('a certificate is issued by TLS-ALPN-01, served, and renewed before it ends', async (context) => {
+  const pebble = await startPebble(context, { lifeSeconds: 10 });
+  const daemon = await startDaemon(configFor(pebble, { domains: ['shop.test'], email: 'ops@example.com' }));
+  const { file, renewAt, notAfter } = await daemon.logged(OBTAINED);
+  const stored = () => new X509Certificate(readFileSync(file)).serialNumber;
+  const first = stored();
+  await expect.poll(() => trustedSerial(pebble, 'shop.test')).toBe(first);
+  expect(Date.parse(renewAt)).toBeLessThan(Date.parse(notAfter));
+
+  await daemon.logged(OBTAINED, 2);
+  expect(stored()).not.toBe(first);
+  await expect.poll(() => trustedSerial(pebble, 'shop.test')).toBe(stored());
+  const { text } = await visit(pebble.tlsPort, {
+    servername: 'shop.test',
+    ca: pebble.root,
+    rejectUnauthorized: true,
+  });
+  expect(text).toContain('hello');
+  expect(pebble.accounts()).toBe(1);
+  expect(daemon.logs().filter(({ err }) => err)).toEqual([]);
+});
+
+test('HTTP-01 is answered before any route, once for all workers, and kept across a reload and a restart', async (context) => {
+  const pebble = await startPebble(context);
+  const acme = { ...pebble.acme, domains: ['a.test'], challenges: ['http-01'] };
+  const config = (acme) => ({
+    workers: 2,
+    listeners: [
+      { listen: '127.0.0.1:0', tls: { acme } },
+      { listen: `127.0.0.1:${pebble.httpPort}`, tls: 'off' },
+    ],
+    routes: [{ respond: { status: 403 } }],
+  });
+  const daemon = await startDaemon(config(acme));
+  await expect.poll(() => trustedSerial(pebble, 'a.test', daemon.port)).toBeDefined();
+  const serial = await trustedSerial(pebble, 'a.test', daemon.port);
+
+  await daemon.reload(config({ ...acme, domains: ['a.test', 'b.test'] }));
+  await expect.poll(() => trustedSerial(pebble, 'b.test', daemon.port)).toBeDefined();
+  expect(await daemon.stop()).toBe(0);
+
+  const restarted = await startDaemon(undefined, { dir: daemon.dir });
+  expect(await trustedSerial(pebble, 'a.test', restarted.port)).toBe(serial);
+  expect(pebble.orders()).toBe(2);
+
+  const root = join(daemon.dir, 'certs');
+  const files = readdirSync(root, { recursive: true }).filter((name) => statSync(join(root, name)).isFile());
+  expect(files.map((name) => name.replace(/127\.0\.0\.1-\w{8}/, 'SERVER')).sort()).toEqual([
+    'acme/v1/SERVER/account-key.pem',
+    'acme/v1/SERVER/certificates/a.test.pem',
+    'acme/v1/SERVER/certificates/b.test.pem',
+  ]);
+  for (const name of files) expect(statSync(join(root, name)).mode & 0o777).toBe(0o600);
+});
+
+test('a failed challenge is explained, the other kind is tried next, and traffic goes on', async (context) => {
+  const pebble = await startPebble(context);
+  // Nothing listens where pebble looks for TLS-ALPN-01.
+  const daemon = await startDaemon({
+    listeners: [
+      { listen: '127.0.0.1:0', tls: { acme: { ...pebble.acme, domains: ['shop.test'] } } },
+      { listen: `127.0.0.1:${pebble.httpPort}`, tls: 'off' },
+    ],
+  });
+  const failure = await daemon.logged(/could not obtain/);
+  expect(failure).toMatchObject({ domain: 'shop.test', failures: 1, err: { code: 'ACME' } });
+  expect(failure.err.message).toMatch(/the tls-alpn-01 challenge failed: .*connect/);
+  expect((await visit(daemon.port, { servername: 'shop.test' })).text).toContain('hello');
+  await expect.poll(() => trustedSerial(pebble, 'shop.test', daemon.port)).toBeDefined();
+  expect(pebble.orders()).toBe(2);
+});
+
+test('TLS-ALPN-01 works on a listener that requires client certificates, and opens no way in', async (context) => {
+  const pebble = await startPebble(context);
+  const ca = makeCa();
+  const config = configFor(pebble, { domains: ['shop.test'] }, { client_auth: { ca: 'clients.pem' } });
+  const daemon = await startDaemon(config, { files: { 'clients.pem': ca.cert } });
+  await daemon.logged(OBTAINED);
+  const options = { servername: 'shop.test', ca: pebble.root, rejectUnauthorized: true };
+  await expect
+    .poll(async () => (await visit(daemon.port, { ...options, ...ca.client() })).text)
+    .toContain('hello');
+  const stranger = await visit(daemon.port, {
+    servername: 'shop.test',
+    ALPNProtocols: ['acme-tls/1', 'http/1.1'],
+  });
+  expect(stranger.text).toBe('');
+});
