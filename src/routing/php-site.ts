@@ -2,11 +2,11 @@
  * The layer in front of every FastCGI upstream. It chooses the script, or serves a static file instead, and makes
  * the request fit for CGI. All of that happens before a connection, and so a php-fpm child, is taken.
  */
-import type { Logger } from 'pino';
 import { existsSync } from 'node:fs';
+import type { Logger } from 'pino';
 import { fail } from '../answer.js';
 import { toError } from '../errors.js';
-import type { Exchange, Layer } from '../exchange.js';
+import { expectsContinue, type Exchange, type Layer } from '../exchange.js';
 import { getHeader, removeHeader } from '../headers.js';
 import type { FastCgiSettings } from '../settings.js';
 import { bytesOf, cgiVariables, rootOf, splitScript } from '../wire/cgi-variables.js';
@@ -61,7 +61,7 @@ async function prepareBody(exchange: Exchange, maxSpoolBytes: number): Promise<v
   const { request, body } = exchange;
   if (!body || request.upgrade !== undefined) return;
   // CGI has no interim responses, so the application cannot say it.
-  if (getHeader(request.headers, 'expect')?.toLowerCase() === '100-continue') {
+  if (expectsContinue(request)) {
     removeHeader(request.headers, 'expect');
     exchange.response.inform({ status: 100, reason: '', headers: [], follows: 'nothing' });
   }

@@ -3,6 +3,7 @@ import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Deadline, Deadlines } from '../deadlines.js';
 import { HartapError, toError } from '../errors.js';
+import { resetSocket } from '../node-internals.js';
 import { RecordParser, writePieces, type FastCgiRecord } from '../wire/fastcgi.js';
 
 /** How long to go on reading after our FIN. Closing with unread input sends a reset, which may cost the response. */
@@ -95,9 +96,7 @@ export class Channel {
     if (!this.#beginClosing()) return;
     const stream = this.#stream;
     stream.write(Buffer.alloc(0), () => {
-      const isPlainTcp =
-        stream instanceof Socket && stream.remoteFamily !== undefined && !('encrypted' in stream);
-      if (isPlainTcp) stream.resetAndDestroy();
+      if (stream instanceof Socket) resetSocket(stream);
       this.destroy();
     });
   }

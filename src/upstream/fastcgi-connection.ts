@@ -7,6 +7,7 @@
 import type { Deadline } from '../deadlines.js';
 import { HartapError, messageOf, required } from '../errors.js';
 import type { BodySink } from '../exchange.js';
+import { outliveWriteErrors } from '../node-internals.js';
 import {
   decodeEndRequest,
   encodeRecord,
@@ -53,6 +54,8 @@ export class FastCgiConnection implements Connection {
       const message = 'the FastCGI application closed the connection before it had ended the request';
       this.#destroy(new HartapError('UPSTREAM_CLOSED', message, cause));
     };
+    // An application may answer and close without reading the upload.
+    outliveWriteErrors(link.socket, () => (this.#reusable = false));
     link.socket.on('data', (chunk: Buffer) => this.#read(chunk));
     link.socket.on('error', lost).on('end', lost);
     link.socket.on('close', () => lost());
