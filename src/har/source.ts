@@ -17,8 +17,9 @@ export class HarSource {
   readonly #handle: FileHandle;
   readonly #opened: Stats;
 
+  /** The path `-` is standard input. */
   static async open(path: string): Promise<HarSource> {
-    const handle = await open(path);
+    const handle = await open(path === '-' ? '/dev/stdin' : path);
     return new HarSource(handle, await handle.stat());
   }
 
@@ -42,6 +43,8 @@ export class HarSource {
       this.plain = false;
       [start, chunks] = await peek(gunzip(chunks));
     }
+    if (start[0] === 0x50 && start[1] === 0x4b)
+      throw new Error('it is a zip archive: unpack the HAR file in it');
     const encoding = utf16Of(start);
     if (encoding) this.plain = false;
     yield* encoding ? transcode(chunks, encoding) : chunks;

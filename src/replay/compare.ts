@@ -1,5 +1,4 @@
 /** A recorded answer against a new one: the status, and as much of the body as the recording can vouch for. */
-import { isUtf8 } from 'node:buffer';
 import { getHeader } from '../headers.js';
 import { responseBodyOf, undecodedCoding, valueOf } from '../har/message.js';
 import type { HarEntry } from '../har/types.js';
@@ -66,8 +65,8 @@ async function diffBodies(
   if (!whole) notes.push(`the recorded body is truncated: its first ${recorded.length} bytes were compared`);
   if (recorded.equals(whole ? replayed : replayed.subarray(0, recorded.length))) return [];
 
-  const before = whole && !isUtf8(recorded) ? undefined : decodeText(recorded, undefined);
-  const after = decodeText(replayed, getHeader(reply.headers, 'content-type'));
+  const before = decodeText(recorded, undefined, whole);
+  const after = decodeText(replayed, getHeader(reply.headers, 'content-type'), reply.whole);
   if (before === undefined || after === undefined) return diffBytes(recorded, replayed, whole);
   if (!whole && ignored.length > 0 && /^\s*[[{]/.test(before)) {
     notes.splice(-1, 1, 'only the status was compared: --ignore cannot be applied to truncated JSON');

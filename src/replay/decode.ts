@@ -31,14 +31,18 @@ async function decode(bytes: Buffer, coding: string): Promise<Buffer> {
 }
 
 /**
- * UTF-8, else the declared charset, since browsers store text decoded. A byte order mark and a character that
- * was cut at the end are left out. Undefined for binary data.
+ * UTF-8, else the declared charset, since browsers store text decoded. A byte order mark is left
+ * out, and so is a character that was cut at the end of a body that is not `whole`. Undefined for binary data.
  */
-export function decodeText(bytes: Buffer, contentType: string | undefined): string | undefined {
+export function decodeText(
+  bytes: Buffer,
+  contentType: string | undefined,
+  whole: boolean,
+): string | undefined {
   const charset = /;\s*charset="?([\w-]+)/i.exec(contentType ?? '')?.[1];
   for (const encoding of charset ? ['utf-8', charset] : ['utf-8']) {
     try {
-      return new TextDecoder(encoding, { fatal: true }).decode(bytes, { stream: true });
+      return new TextDecoder(encoding, { fatal: true }).decode(bytes, { stream: !whole });
     } catch {
       continue;
     }

@@ -1,0 +1,150 @@
+import { createSecureServer } from 'node:http2';
+import { expect, test } from 'vitest';
+import { entry, harFile, harOf, jsonLines, SECRET, startWitness } from '../har/samples.js';
+import { makeCa } from '../support/certificates.js';
+import { hartap } from '../support/daemon.js';
+import { freePort } from '../support/scratch.js';
+
+const replay = (entries, to, ...flags) => hartap(['har', 'replay', harFile(entries), '--to', to, ...flags]);
+
+test('reports exactly what differs, with latency before and after, and exits 1', async () => {
+  const { url } = await startWitness((request, response) => response.end(`{"at":${Date.now()},"total":5}`));
+  const entries = [
+    entry('GET /ok', { body: { at: 1, total: 5 } }),
+    entry('GET /bad', { status: 500, body: { at: 1, total: null } }),
+  ];
+  const { code, stdout } = await replay(entries, url, '--ignore', 'at');
+  expect(code).toBe(1);
+  expect(stdout.replace(/[\d.]+ m?s\b/g, 'T').split('\n')).toEqual([
+    '#2 GET https://api.test/bad: different (T -> T)',
+    '    status: 500 -> 200',
+    '    $.total: null -> 5',
+    '2 entries: 1 same, 1 different',
+    'latency before: p50 T, p95 T, slowest T',
+    'latency after:  p50 T, p95 T, slowest T',
+    '',
+  ]);
+});
+
+test('sends to --to only, in the order of starting, and follows no redirect', async () => {
+  const recorded = await startWitness();
+  const { url, seen, port } = await startWitness((request, response) =>
+    response.writeHead(302, { Location: recorded.url }).end(),
+  );
+  const entries = [2, 1].map((n) =>
+    entry(`GET ${recorded.url}//a/../${n}`, { at: n, status: 302, headers: ['zZ-Top: 1'] }),
+  );
+  expect((await replay(entries, url)).code).toBe(0);
+  expect(seen.map((request) => request.url)).toEqual(['//a/../1', '//a/../2']);
+  expect(seen[0].headers.filter((line) => !/^connection/i.test(line))).toEqual([
+    `Host: 127.0.0.1:${port}`,
+    'zZ-Top: 1',
+  ]);
+  await replay(entries, url, '--preserve-host');
+  expect(seen[2].headers[0]).toBe(`Host: 127.0.0.1:${recorded.port}`);
+  expect(recorded.seen).toEqual([]);
+});
+
+test('changes state only with --unsafe-methods, and says what it skips', async () => {
+  const { url, seen } = await startWitness();
+  const send = Buffer.from([0xff, 0]);
+  const entries = [
+    entry('POST /whole', { send }),
+    entry('POST /cut', { send, postData: { _truncated: true } }),
+    entry('PUT /signed', { send, request: { _trailers: [{ name: 'x-sum', value: '1' }] } }),
+  ];
+  expect((await replay(entries, url)).stdout).toMatch(/#1 .*skipped.*--unsafe-methods/);
+  expect(seen).toEqual([]);
+  expect(await replay(entries, url, '--unsafe-methods')).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/#2 .*skipped: its body is truncated/),
+  });
+  expect(seen).toMatchObject([
+    { url: '/whole', body: send },
+    { url: '/signed', body: send, trailers: { 'x-sum': '1' } },
+  ]);
+});
+
+test('sends the credentials of --header, and never a placeholder', async () => {
+  const { url, seen } = await startWitness();
+  const headers = [`authorization: Bearer ${SECRET}`, `X-Api-Key: ${SECRET}`];
+  const { stdout } = await replay(
+    [entry(`GET /?token=${SECRET}`, { headers })],
+    url,
+    '--header',
+    'Authorization: Bearer real',
+  );
+  expect(seen[0].headers).toContain('Authorization: Bearer real');
+  expect(JSON.stringify(seen)).not.toContain('redacted');
+  expect(stdout).toContain('not sent: query field token, header x-api-key');
+});
+
+test('--concurrency keeps that many requests open', async () => {
+  const held = [];
+  const { url } = await startWitness((request, response) => {
+    if (held.push(response) === 3) for (const each of held.splice(0)) each.end();
+  });
+  expect((await replay(Array(6).fill(entry('GET /')), url, '--concurrency', '3')).stdout).toContain('6 same');
+});
+
+test('--pace sends a request when it is due, though an earlier one is still open', async () => {
+  const held = [];
+  const { url, seen } = await startWitness((request, response) => {
+    if (held.push(response) === 2) for (const each of held) each.end();
+  });
+  expect((await replay([entry('GET /1'), entry('GET /2', { at: 200 })], url, '--pace')).code).toBe(0);
+  expect(seen.map((request) => request.url)).toEqual(['/1', '/2']);
+});
+
+test('a refused connection is a failure, even where a 502 was recorded', async () => {
+  const { code, stdout } = await replay(
+    [entry('GET /', { status: 502 })],
+    `127.0.0.1:${await freePort()}`,
+    '--json',
+  );
+  expect(code).toBe(1);
+  expect(jsonLines(stdout)).toMatchObject([
+    { result: 'failed', reason: expect.stringMatching(/refused/i) },
+    { summary: { failed: 1 } },
+  ]);
+});
+
+test('goes on after silence, a cut body and an endless stream', async () => {
+  const { url } = await startWitness((request, response) => {
+    if (request.url === '/cut') response.write('a', () => response.destroy());
+    if (request.url === '/events') response.write('data: 1\n\n');
+  });
+  const results = async (entries, ...flags) =>
+    jsonLines((await replay(entries, url, '--json', ...flags)).stdout).slice(0, -1);
+  expect(
+    await results([
+      entry('GET /cut', { body: 'a' }),
+      entry('GET /events', { body: 'data', _incomplete: true }),
+    ]),
+  ).toMatchObject([
+    { result: 'failed' },
+    { result: 'same', notes: [expect.stringContaining('only the status')] },
+  ]);
+  expect(await results([entry('GET /silent')], '--timeout', '50ms')).toMatchObject([
+    { reason: 'no answer came within 50 ms' },
+  ]);
+});
+
+test('verifies an https server, and speaks HTTP/2 to it', async () => {
+  const ca = makeCa();
+  const { cert, key } = ca.server();
+  const { port } = await startWitness(
+    (request, response) => response.end(request.httpVersion),
+    (handler) => createSecureServer({ cert, key }, handler),
+  );
+  const run = (...flags) => replay([entry('GET /', { body: '2.0' })], `https://127.0.0.1:${port}`, ...flags);
+  expect((await run()).stdout).toMatch(/failed.*certificate/);
+  expect((await run('--ca', harFile(ca.cert, 'ca.pem'))).code).toBe(0);
+  expect((await run('--insecure')).code).toBe(0);
+});
+
+test('a damaged file sends nothing', async () => {
+  const { url, seen } = await startWitness();
+  const { code } = await replay(JSON.stringify(harOf([entry('GET /1'), entry('GET /2')])).slice(0, -50), url);
+  expect([code, seen]).toEqual([1, []]);
+});

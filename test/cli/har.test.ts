@@ -1,0 +1,235 @@
+import { existsSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
+import { har as validate } from 'har-validator';
+import { describe, expect, test } from 'vitest';
+import { entry, harFile, harOf, jsonLines, SECRET, startWitness } from '../har/samples.js';
+import { BIN, hartap } from '../support/daemon.js';
+import { need, run } from '../support/programs.js';
+
+const har = (...args) => hartap(['har', ...args]);
+const beside = (file, name) => join(dirname(file), name);
+const logIn = async (file) => (await validate(JSON.parse(readFileSync(file, 'utf8')))).log;
+const urlsIn = async (file) => (await logIn(file)).entries.map(({ request }) => request.url);
+
+const traffic = [
+  entry('GET /users', { time: 12, body: 'x'.repeat(2048) }),
+  entry('POST /users/7', { at: 1500, time: 1234, status: 503 }),
+  entry('GET http://cdn.test/usersx', { at: 2000, time: 0.4, status: 0, _error: 'left' }),
+];
+
+describe('har ls', () => {
+  test('prints an aligned table and a summary', async () => {
+    expect((await har('ls', harFile(traffic))).stdout.split('\n')).toEqual([
+      '#  STARTED (UTC)            METHOD  STATUS    TIME     SIZE  URL',
+      '1  2025-01-01 00:00:00.000  GET        200   12 ms  2.0 KiB  https://api.test/users',
+      '2  2025-01-01 00:00:01.500  POST       503  1.23 s      0 B  https://api.test/users/7',
+      '3  2025-01-01 00:00:02.000  GET          -  0.4 ms      0 B  http://cdn.test/usersx  (left)',
+      '',
+      '3 entries: 1 2xx, 1 5xx, 1 unanswered',
+      'p50 12 ms, p95 1.23 s, slowest 1.23 s: #2 POST https://api.test/users/7',
+      '',
+    ]);
+  });
+
+  test.for([
+    ['--host *.test --method get', [1, 3]],
+    ['--host CDN.test', [3]],
+    ['--path /users', [1, 2]],
+    ['--status 404,5xx --status 200', [1, 2]],
+    ['--slower-than 1s', [2]],
+    ['--failed', [2, 3]],
+  ])('%s keeps the numbers of the entries', async ([flags, numbers]) => {
+    const { stdout } = await har('ls', harFile(traffic), '--json', ...flags.split(' '));
+    expect(jsonLines(stdout).map(({ number }) => number)).toEqual(numbers);
+  });
+
+  test('sums up several files', async () => {
+    const files = [0, 50].map((from) =>
+      harFile(Array.from({ length: 50 }, (_, i) => entry('GET /', { time: from + i + 1 }))),
+    );
+    expect(JSON.parse((await har('ls', ...files, '--json', '--summary')).stdout)).toMatchObject({
+      count: 100,
+      statuses: { '2xx': 100 },
+      p50: 50,
+      p95: 95,
+      slowest: { file: files[1], number: 50 },
+    });
+  });
+
+  test.for([[[]], [['--json']]])('prints no control character from the file %j', async ([flags]) => {
+    const { stdout } = await har('ls', harFile([entry('GET /\x1b[2J\x9b\u202e\r')]), ...flags);
+    expect(stdout).toContain('\\u001b[2J\\u009b\\u202e');
+  });
+
+  test('lists what comes before damage, then fails', async () => {
+    const { code, stdout, stderr } = await har(
+      'ls',
+      '--json',
+      harFile(JSON.stringify(harOf(traffic)).slice(0, -50)),
+    );
+    expect([code, jsonLines(stdout).length]).toEqual([1, 2]);
+    expect(stderr).toMatch(/cut short.*in entry 3.*har repair/);
+  });
+
+  test('refuses a filter that it cannot read', async () => {
+    expect(await har('ls', harFile(traffic), '--slower-than', '5')).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('has no unit'),
+    });
+  });
+
+  test('reads a pipe, and ends quietly when its reader does', async (context) => {
+    const file = harFile(Array(5000).fill(traffic[0]));
+    const script = 'cat "$3" | "$1" "$2" har ls - --json | head -1';
+    const { stdout, stderr } = await run(need(context, 'bash'), [
+      '-c',
+      script,
+      '',
+      process.execPath,
+      BIN,
+      file,
+    ]);
+    expect([JSON.parse(stdout).number, stderr]).toEqual([1, '']);
+  });
+});
+
+describe('har curl', () => {
+  test('prints a command that runs, against the server of --to', async (context) => {
+    need(context, 'curl');
+    const { seen, url } = await startWitness();
+    const file = harFile([traffic[0], entry('PUT /a?b', { send: 'c', headers: [`X-Key: ${SECRET}`] })]);
+    const { stdout, stderr } = await har('curl', file, '2', '--to', url);
+    expect(stderr).toContain('placeholders');
+    expect(stdout).toContain(`curl '${url}/a?b'`);
+    await run('sh', ['-c', stdout], { env: { PATH: process.env.PATH } });
+    expect(seen).toMatchObject([{ method: 'PUT', url: '/a?b', body: Buffer.from('c') }]);
+  });
+
+  test('says how many entries there are', async () => {
+    expect(await har('curl', harFile(traffic), '4')).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('has 3 entries'),
+    });
+  });
+});
+
+describe('har redact', () => {
+  const url = 'https://api.test/in?access_token=hunter2hunter2&page=2';
+  const page = { id: 'p', title: url, startedDateTime: '2025-01-01T00:00:00Z', pageTimings: {} };
+  const fromChrome = entry(`POST ${url}`, {
+    headers: [
+      ':path: /in?access_token=hunter2hunter2&page=2',
+      'Authorization: Bearer swordfish123',
+      'X-Tenant: tenant-4711',
+    ],
+    send: { password: 'opensesame', name: 'Ada' },
+    postData: { mimeType: 'application/json' },
+    body: Buffer.from('{"refresh_token":"abracadabra"}'),
+    content: { mimeType: 'application/json' },
+    _initiator: {
+      type: 'script',
+      stack: { callFrames: [{ url: 'https://api.test/a.js?api_key=xyzzyxyzzy' }] },
+    },
+  });
+
+  test("replaces secrets wherever a browser's file has them, and keeps the rest", async () => {
+    const file = harFile(JSON.stringify(harOf([fromChrome], { pages: [page], comment: 'kept' })));
+    const out = beside(file, 'out.har');
+    expect((await har('redact', file, '--out', out, '--header', 'X-Tenant')).code).toBe(0);
+    const log = await logIn(out);
+    const { text, encoding } = log.entries[0].response.content;
+    expect(JSON.stringify(log) + Buffer.from(text, encoding)).not.toMatch(
+      /hunter2|swordfish|opensesame|abracadabra|xyzzy|4711/,
+    );
+    expect(log).toMatchObject({ comment: 'kept', creator: { name: 'test' } });
+    expect(log.pages[0].title).toBe(log.entries[0].request.url);
+    expect(JSON.parse(log.entries[0].request.postData.text).name).toBe('Ada');
+    expect(statSync(out).mode & 0o777).toBe(0o600);
+  });
+
+  test('overwrites its input, by any name, only with --force', async () => {
+    const file = harFile([fromChrome]);
+    symlinkSync(file, beside(file, 'link.har'));
+    expect((await har('redact', file, '--out', beside(file, 'link.har'))).code).toBe(2);
+    expect(await urlsIn(file)).toEqual([url]);
+    expect((await har('redact', file, '--out', file, '--force')).code).toBe(0);
+    expect(await urlsIn(file)).toEqual([expect.stringContaining('redacted-')]);
+  });
+
+  test('leaves no file behind if the input is damaged', async () => {
+    const file = harFile(JSON.stringify(harOf(traffic)).slice(0, -50));
+    expect((await har('redact', file, '--out', beside(file, 'out.har'))).code).toBe(1);
+    expect(readdirSync(dirname(file))).toEqual(['a.har']);
+  });
+});
+
+describe('har merge', () => {
+  test('orders by start across time zones, keeps pages apart, and adds up drops', async () => {
+    const replica = (entries) => {
+      const pages = [{ id: 'page_1', title: '', startedDateTime: '2025-01-01T00:00:00Z', pageTimings: {} }];
+      return harFile(
+        JSON.stringify(
+          harOf(
+            entries.map((each) => ({ ...each, pageref: 'page_1' })),
+            { pages, _dropped: 2 },
+          ),
+        ),
+      );
+    };
+    const a = replica([entry('GET /3', { at: 3000 }), entry('GET /1', { at: 1000 })]);
+    const b = replica([entry('GET /2', { startedDateTime: '2025-01-01T02:00:02+02:00' })]);
+    const out = beside(a, 'all.har');
+    expect((await har('merge', a, b, '--out', out)).stdout).toContain('3 entries from 2 files');
+    expect(await logIn(out)).toMatchObject({
+      _dropped: 4,
+      pages: [{ id: 'page_1' }, { id: 'page_1-2' }],
+      entries: [
+        { request: { url: 'https://api.test/1' }, pageref: 'page_1', _source: a },
+        { request: { url: 'https://api.test/2' }, pageref: 'page_1-2', _source: b },
+        { request: { url: 'https://api.test/3' }, pageref: 'page_1', _source: a },
+      ],
+    });
+  });
+
+  test('writes gzip, or to standard output', async () => {
+    const file = harFile(traffic);
+    await har('merge', file, '--out', `${file}.gz`);
+    const { stdout } = await har('merge', file, '--out', '-');
+    expect(JSON.parse(stdout).log.entries).toHaveLength(3);
+    expect(gunzipSync(readFileSync(`${file}.gz`)).toString()).toBe(stdout);
+  });
+});
+
+describe('har repair', () => {
+  const pretty = JSON.stringify(harOf(traffic), null, 2);
+  const urls = traffic.map(({ request }) => request.url);
+
+  test('mends a cut file in place, and keeps the original', async () => {
+    const cut = pretty.slice(0, -300);
+    const file = harFile(cut);
+    expect((await har('repair', file)).stdout).toMatch(
+      /cut short\n.*saved 2 entries; the original is .*a\.har\.damaged/,
+    );
+    expect(await urlsIn(file)).toEqual(urls.slice(0, 2));
+    expect(readFileSync(`${file}.damaged`, 'utf8')).toBe(cut);
+  });
+
+  test('with --out, saves the entries on both sides of a hole and leaves the input', async () => {
+    const holed = pretty.replace('"POST"', '\0\0\0\0');
+    const file = harFile(holed);
+    await har('repair', file, '--out', beside(file, 'out.har'));
+    expect(await urlsIn(beside(file, 'out.har'))).toEqual([urls[0], urls[2]]);
+    expect(readFileSync(file, 'utf8')).toBe(holed);
+  });
+
+  test.for([
+    [pretty, 0],
+    ['a letter, not a recording', 1],
+    ['{"log":{"level":"info"}}', 1],
+  ])('does not touch a whole file, nor one that is not HAR: %#', async ([content, code]) => {
+    const file = harFile(content);
+    expect((await har('repair', file)).code).toBe(code);
+    expect([readFileSync(file, 'utf8'), existsSync(`${file}.damaged`)]).toEqual([content, false]);
+  });
+});
