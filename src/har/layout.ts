@@ -2,7 +2,7 @@
  * How hartap lays a HAR file out: the head on the first line, an entry on each line after it, and the tail on the
  * last. A file grows by one write that begins where the tail was and ends with a new tail.
  */
-import { createRequire } from 'node:module';
+import { VERSION } from '../version.js';
 import type { HarEntry, HarHead } from './types.js';
 
 /** The first bytes of every file that hartap records. */
@@ -10,9 +10,8 @@ export const SIGNATURE = '{"log":{"version":"1.2","creator":{"name":"hartap",';
 export const HEAD_END = '"entries":[';
 
 export function harHead(meta: Readonly<Record<string, string>>): HarHead {
-  const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
   // Firefox refuses a log without `pages`.
-  const head: HarHead = { version: '1.2', creator: { name: 'hartap', version }, pages: [] };
+  const head: HarHead = { version: '1.2', creator: { name: 'hartap', version: VERSION }, pages: [] };
   if (meta.comment) head.comment = meta.comment;
   if (Object.keys(meta).length > 0) head._meta = meta;
   return head;

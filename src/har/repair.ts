@@ -19,7 +19,10 @@ export async function repairTornEnd(path: string): Promise<boolean> {
     if ((await sizeIfTorn(file)) !== size) return false;
     const end = await endOfLastWholeLine(file, size);
     if (end === undefined) {
-      throw new HartapError('BAD_HAR', `${path} has more damage than a torn write; try \`hartap har repair\``);
+      throw new HartapError(
+        'BAD_HAR',
+        `${path} has more damage than a torn write; try \`hartap har repair\``,
+      );
     }
     await file.truncate(end);
     await file.write(tailText(0), end);
@@ -46,7 +49,9 @@ async function endOfLastWholeLine(file: FileHandle, size: number): Promise<numbe
   for (let end = size, lines = 0; end > 0 && lines < MAX_TORN_LINES; lines++) {
     const start = await startOfLine(file, end);
     // What follows an entry on its line is a comma, or a comma and the remains of the tail that it overwrote.
-    const line = (await read(file, start, end)).toString('latin1').replace(/,(?:\],"_dropped":\d+\}\} *)?$/, '');
+    const line = (await read(file, start, end))
+      .toString('latin1')
+      .replace(/,(?:\],"_dropped":\d+\}\} *)?$/, '');
     if (start === 0 ? line.endsWith(HEAD_END) : isEntry(line)) return start + line.length;
     end = start - 1;
   }

@@ -42,6 +42,8 @@ export interface HarPostData extends HarBody {
   params?: HarParam[];
   /** `base64` if the body is not UTF-8. */
   _encoding?: string;
+  /** The same, as some other tools write it. */
+  encoding?: string;
   /** The request had a `Content-Encoding`, and `text` is the body with that undone. */
   _decoded?: boolean;
 }

@@ -38,7 +38,7 @@ export class Backlog {
 
   /** Forgets the oldest records until the rest fit `maxBytes` and ended at `time` or later. */
   trim(maxBytes: number, time = -Infinity): void {
-    for (let lane; (lane = this.#oldest()) && (this.bytes > maxBytes || headTime(lane) < time); ) {
+    for (let lane; (lane = this.#oldest()) && (this.bytes > maxBytes || headTime(lane) < time);) {
       this.#advance(lane);
     }
   }

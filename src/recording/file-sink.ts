@@ -14,7 +14,11 @@ type FolderSettings = Pick<RecordingSettings, 'dir' | 'rotate' | 'maxTotalBytes'
 
 /** Without limits, each recording is one file of any size. */
 export function fileSink(dir: string, limits: Partial<Omit<FolderSettings, 'dir'>> = {}): Sink {
-  const { rotate = { bytes: Infinity, everyMs: Infinity }, maxTotalBytes = Infinity, whenFull = 'stop' } = limits;
+  const {
+    rotate = { bytes: Infinity, everyMs: Infinity },
+    maxTotalBytes = Infinity,
+    whenFull = 'stop',
+  } = limits;
   const settings = { dir: resolve(dir), rotate, maxTotalBytes, whenFull };
   return folderSink(() => settings);
 }

@@ -53,7 +53,8 @@ export async function repairFolder(dir: string, log: Logger): Promise<void> {
   // A folder that cannot be read is reported when a recording starts.
   for (const { path } of await listOwnFiles(dir, MOST_TO_CHECK).catch(() => [])) {
     try {
-      if (await repairTornEnd(path)) log.warn({ file: path }, 'repaired a recording whose last write was torn');
+      if (await repairTornEnd(path))
+        log.warn({ file: path }, 'repaired a recording whose last write was torn');
     } catch (err) {
       log.error({ err, file: path }, 'could not repair a recording');
     }

@@ -77,7 +77,7 @@ export class HarFile {
 
 /** A write that meets the end of the disk is short. It is the next one that fails. */
 async function writeAt(handle: FileHandle, bytes: Buffer, position: number): Promise<void> {
-  for (let done = 0; done < bytes.length; ) {
+  for (let done = 0; done < bytes.length;) {
     done += (await handle.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
   }
 }

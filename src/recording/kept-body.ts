@@ -60,7 +60,11 @@ export class KeptBody {
   #grow(): void {
     const budget = this.#budget;
     const held = this.#buffer;
-    const size = Math.min(Math.max(this.bytes, 2 * held.length), budget.maxBodyBytes, budget.limitFor(held.length));
+    const size = Math.min(
+      Math.max(this.bytes, 2 * held.length),
+      budget.maxBodyBytes,
+      budget.limitFor(held.length),
+    );
     if (size <= held.length) return;
     budget.usedBytes += size - held.length;
     this.#buffer = Buffer.allocUnsafe(size);

@@ -79,7 +79,7 @@ export class Link<Incoming, Outgoing> {
   }
 
   #read(chunk: Buffer): void {
-    for (let at = 0; at < chunk.length; ) {
+    for (let at = 0; at < chunk.length;) {
       const target = this.#target;
       const copied = chunk.copy(target, this.#filled, at);
       at += copied;

@@ -189,7 +189,10 @@ export class Recorder {
     const take: Take = (this.#take = { recording, cause, state: 'opening' });
     // Workers are told first: traffic that follows the signal at once must not have to wait for the disk.
     const joined = [...this.#feeds].map((feed) => feed.join(recording));
-    await Promise.all([...joined, recording.open(this.#ownSink ?? folderSink(() => this.#settings, this.#log))]);
+    await Promise.all([
+      ...joined,
+      recording.open(this.#ownSink ?? folderSink(() => this.#settings, this.#log)),
+    ]);
     if (recording.error) {
       await this.#end(take);
       throw recording.error;
@@ -222,7 +225,8 @@ export class Recorder {
     take.state = 'over';
     const { error: err, dropped, stored } = recording;
     const facts = { file: stored.files.at(-1), entries: stored.entries, bytes: stored.bytes, dropped };
-    if (err) this.#log.error({ err, ...facts }, `recording ${began ? 'stopped' : 'not started'}: ${err.message}`);
+    if (err)
+      this.#log.error({ err, ...facts }, `recording ${began ? 'stopped' : 'not started'}: ${err.message}`);
     else this.#log[dropped > 0 ? 'warn' : 'info'](facts, 'recording finished');
   }
 }

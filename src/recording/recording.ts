@@ -148,7 +148,7 @@ export class Recording {
     // Followed only when it jumps: Date.now() is too coarse to keep the starts of entries in order.
     if (Math.abs(now + this.#epochOffsetMs - Date.now()) > 50) this.#epochOffsetMs = Date.now() - now;
     const entries: HarEntry[] = [];
-    for (let record; (record = this.#backlog.take(this.#finishing ? Infinity : now - SETTLE_MS)); ) {
+    for (let record; (record = this.#backlog.take(this.#finishing ? Infinity : now - SETTLE_MS));) {
       if (!this.#takes(record)) continue;
       try {
         const entry = await buildEntry(record, this.#epochOffsetMs, this.#settings.maxBodyBytes);
@@ -165,7 +165,9 @@ export class Recording {
   /** Workers filter too, but what is in the ring was taken before this recording's filter was known. */
   #takes({ facts }: ExchangeRecord): boolean {
     const filter = this.#filter;
-    return filter.takesStatus(facts.status) && filter.takesRequest(facts.method, facts.authority, facts.target);
+    return (
+      filter.takesStatus(facts.status) && filter.takesRequest(facts.method, facts.authority, facts.target)
+    );
   }
 
   #pause(): Promise<void> {

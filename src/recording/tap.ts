@@ -53,7 +53,8 @@ export class Tap implements Moments {
 
   answered({ status }: ResponseHead): void {
     this.answeredAt ||= performance.now();
-    if (status === 101 && this.#upgrade?.toLowerCase() === 'websocket') this.#arrivals = { send: [], receive: [] };
+    if (status === 101 && this.#upgrade?.toLowerCase() === 'websocket')
+      this.#arrivals = { send: [], receive: [] };
   }
 
   keep(body: KeptBody, chunk: Buffer): void {
@@ -118,7 +119,8 @@ export class Tap implements Moments {
     this.request.release();
     this.response.release();
     if (!this.#arrivals) return;
-    this.#budget.usedBytes -= ((this.#arrivals.send.length + this.#arrivals.receive.length) / 2) * ARRIVAL_BYTES;
+    this.#budget.usedBytes -=
+      ((this.#arrivals.send.length + this.#arrivals.receive.length) / 2) * ARRIVAL_BYTES;
     this.#arrivals = undefined;
   }
 }

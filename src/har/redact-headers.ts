@@ -1,0 +1,64 @@
+/** Credentials in headers, and cookies. Schemes, cookie names and cookie attributes stay. */
+import { isNamed } from '../headers.js';
+import type { SecretNames } from './redact-names.js';
+import type { Secrets } from './redact-secrets.js';
+import type { TextScanner } from './redact-text.js';
+import type { HarPair } from './types.js';
+
+const SCHEME =
+  /^(?:basic|bearer|digest|negotiate|ntlm|token|dpop|oauth|hawk|api-?key|signature|aws[\w-]*) +/i;
+/** `theme=midnight` and `back=/basket` are replaced, but their values mean something else elsewhere in the entry. */
+const EVERYDAY_VALUE = /^(?:.{0,7}|[A-Z]?[a-z]{1,11}|(?:https?(?::|%3A)|\/|%2F).*)$/;
+
+export class HeaderScanner {
+  readonly #names: SecretNames;
+  readonly #secrets: Secrets;
+  readonly #text: TextScanner;
+
+  constructor(names: SecretNames, secrets: Secrets, text: TextScanner) {
+    this.#names = names;
+    this.#secrets = secrets;
+    this.#text = text;
+  }
+
+  header({ name, value }: HarPair): string {
+    const verdict = this.#names.header(name);
+    if (verdict === undefined) return this.#text.text(value);
+    if (verdict === 'keep') return value;
+    if (isNamed(name, 'cookie')) return value.replace(/[^;]+/g, (pair) => this.#cookiePair(pair));
+    // Some tools join the Set-Cookie fields of a response with line ends.
+    if (isNamed(name, 'set-cookie')) return value.replace(/^[^;\n]+/gm, (pair) => this.#cookiePair(pair));
+    return this.#credentials(value);
+  }
+
+  cookie({ name, value }: HarPair): string {
+    const verdict = this.#names.field(name);
+    if (verdict === 'keep') return value;
+    const quote = value.length > 1 && value.startsWith('"') && value.endsWith('"') ? '"' : '';
+    const bare = quote ? value.slice(1, -1) : value;
+    return quote + this.#secrets.hide(bare, verdict !== undefined || !EVERYDAY_VALUE.test(bare)) + quote;
+  }
+
+  #cookiePair(pair: string): string {
+    const equals = pair.indexOf('=');
+    const value = pair.slice(equals + 1).trim();
+    const at = pair.trimEnd().length - value.length;
+    const hidden = this.cookie({ name: pair.slice(0, Math.max(0, equals)).trim(), value });
+    return pair.slice(0, at) + hidden + pair.slice(at + value.length);
+  }
+
+  #credentials(value: string): string {
+    const scheme = SCHEME.exec(value)?.[0] ?? '';
+    const credentials = value.slice(scheme.length);
+    // What they hold may be repeated alone: Basic's password, the `token="…"` of others, or a token after any word.
+    if (/^basic/i.test(scheme)) {
+      const pair = Buffer.from(credentials, 'base64').toString();
+      const colon = pair.indexOf(':');
+      if (colon !== -1) this.#secrets.hide(pair.slice(colon + 1) || pair.slice(0, colon));
+    } else if (/[ "]/.test(credentials)) {
+      this.#text.text(credentials);
+      this.#secrets.hide(credentials.slice(credentials.lastIndexOf(' ') + 1));
+    }
+    return scheme + this.#secrets.hide(credentials);
+  }
+}

@@ -1,0 +1,182 @@
+/**
+ * Finds secrets in URLs, forms and bodies, by their names and by their shapes. Each pass reads its text once, and
+ * text within text (a URL in JSON in a form) is followed to a fixed depth, so the work is linear.
+ */
+import { isForm } from './bodies.js';
+import { decodeComponent } from './fields.js';
+import { boundaryOf, partsOf } from './multipart.js';
+import { assignmentAt, endOfValue } from './redact-assignments.js';
+import { Edits } from './redact-edits.js';
+import { hideMembers, looksLikeJson, mapStrings } from './redact-json.js';
+import { hideInTags, mapMarkup } from './redact-markup.js';
+import { isSecretParam, type SecretNames } from './redact-names.js';
+import type { Secrets } from './redact-secrets.js';
+
+const MAX_DEPTH = 6;
+
+/** No alternative can fail after it has read far, so none is tried again and again over the same text. */
+const SHAPES = new RegExp(
+  [
+    'eyJ[\\w-]{7,}(?:\\.{1,2}[\\w-]+){0,4}',
+    '(?:[sr]k_(?:live|test)_|gh[pousr]_|github_pat_|glpat-|xox[abprs]-|sk-(?:proj|ant)-|AIzaSy)[\\w-]{16,}',
+    'Bearer ([\\w.~+/=-]{8,})',
+    'PRIVATE KEY-----\\s+([A-Za-z0-9+/=][^-]*)',
+    '://[^\\s/:@"\'<>]{0,128}:([^\\s/@"\'<>]{1,256})@',
+  ].join('|'),
+  'g',
+);
+const CLUES = "[=<]|%3[AaDd]|:[/']|eyJ|k_[lt]|gh[pousr]_|_pat_|glpat-|xox|sk-[pa]|AIza|Bearer |KEY-";
+/** Text without any of these has nothing that a pass below could find. */
+const WORTH_READING = new RegExp(`${CLUES}|:[\\s"]|["']:`);
+/** The same for the strings of a JSON text, in which an escape may stand for anything. */
+const STRINGS_WORTH_READING = new RegExp(`${CLUES}|\\\\|[^"]: `);
+const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|[/?])\S*$/i;
+
+/** In a script, `token = next` is code. Only a literal that no person would have typed is taken for a secret. */
+function looksGenerated(value: string): boolean {
+  return /^[\w.~+/=%-]{8,}$/.test(value) && /\d/.test(value);
+}
+
+export function isJson(text: string, mimeType: string): boolean {
+  return looksLikeJson(text) || (/json/i.test(mimeType) && /^\s*[[{"]/.test(text));
+}
+
+export function isTextual(mimeType: string): boolean {
+  return /^$|^text\/|json|xml|script|form|multipart|graphql|yaml|unknown/i.test(mimeType);
+}
+
+export class TextScanner {
+  readonly #names: SecretNames;
+  readonly #secrets: Secrets;
+
+  constructor(names: SecretNames, secrets: Secrets) {
+    this.#names = names;
+    this.#secrets = secrets;
+  }
+
+  /** The declared type counts only where the text does not speak for itself. */
+  body(text: string, mimeType: string, depth = 0): string {
+    const boundary = depth < MAX_DEPTH && boundaryOf(mimeType);
+    if (boundary && text.includes(`--${boundary}`)) return this.#multipart(text, boundary, depth + 1);
+    if (isJson(text, mimeType)) return this.#json(text, depth + 1);
+    if (/^text\/event-stream/i.test(mimeType)) {
+      return text.replace(
+        /^(data: ?)?(.+)/gm,
+        (_, field: string = '', data: string) => field + this.text(data, depth),
+      );
+    }
+    if (/script|css/i.test(mimeType)) return this.#code(text, depth + 1);
+    if (isForm(mimeType) && !/^\s*</.test(text)) return this.#form(text, depth + 1);
+    return this.text(text, depth);
+  }
+
+  /** Text of no known kind. */
+  text(text: string, depth = 0): string {
+    if (depth++ > MAX_DEPTH || !WORTH_READING.test(text)) return text;
+    if (URL_LIKE.test(text)) return this.url(text, depth);
+    if (looksLikeJson(text)) return this.#json(text, depth);
+    if (!text.includes('<')) return this.#prose(text, depth);
+    return mapMarkup(
+      text,
+      (markup) => this.#prose(hideInTags(markup, this.#names, this.#secrets), depth),
+      (code) => this.#code(code, depth),
+    );
+  }
+
+  /** A whole URL or a part of one. Its fragment is read as a query, which is how OAuth uses it. */
+  url(url: string, depth = 0): string {
+    if (!WORTH_READING.test(url)) return url;
+    const hash = url.includes('#') ? url.indexOf('#') : url.length;
+    const query = url.lastIndexOf('?', hash) === -1 ? hash : url.indexOf('?');
+    const edits = new Edits(url);
+    edits.map(0, query, (path) => this.#shapes(this.#assignments(path, depth, false)));
+    if (query < hash) edits.map(query + 1, hash, (pairs) => this.#form(pairs, depth));
+    if (hash < url.length) edits.map(hash + 1, url.length, (pairs) => this.#form(pairs, depth));
+    return edits.result;
+  }
+
+  /** The value of a decoded pair. */
+  param(name: string, value: string, depth = 0): string {
+    const verdict = this.#names.field(name);
+    if (verdict === 'keep') return value;
+    return isSecretParam(verdict, value) ? this.#secrets.hide(value) : this.text(value, depth);
+  }
+
+  #form(form: string, depth: number): string {
+    const edits = new Edits(form);
+    for (let start = 0, end; start < form.length; start = end + 1) {
+      if ((end = form.indexOf('&', start)) === -1) end = form.length;
+      const equals = form.slice(start, end).indexOf('=');
+      const name = equals === -1 ? '' : decodeComponent(form.slice(start, start + equals));
+      edits.map(start + equals + 1, end, (value) => this.#encodedParam(name, value, depth));
+    }
+    return edits.result;
+  }
+
+  #encodedParam(name: string, encoded: string, depth: number): string {
+    const value = decodeComponent(encoded);
+    const hidden = this.param(name, value, depth);
+    if (hidden === value) return encoded;
+    // Through a Buffer, a lone surrogate becomes a character that can be encoded.
+    return value === encoded ? hidden : encodeURIComponent(Buffer.from(hidden).toString());
+  }
+
+  #json(text: string, depth: number): string {
+    const hidden = hideMembers(text, this.#names, this.#secrets);
+    return STRINGS_WORTH_READING.test(hidden)
+      ? mapStrings(hidden, (value) => this.text(value, depth))
+      : hidden;
+  }
+
+  #multipart(text: string, boundary: string, depth: number): string {
+    const edits = new Edits(text);
+    for (const { name, fileName, contentType = '', start, end } of partsOf(text, boundary)) {
+      const verdict = this.#names.field(name);
+      edits.map(start, end, (value) => {
+        if (isSecretParam(verdict, value)) return this.#secrets.hide(value);
+        const isRead =
+          verdict !== 'keep' && (fileName === undefined || isTextual(contentType) || !value.includes('\0'));
+        return isRead ? this.body(value, contentType, depth) : value;
+      });
+    }
+    return edits.result;
+  }
+
+  #prose(text: string, depth: number): string {
+    return this.#shapes(this.#assignments(hideMembers(text, this.#names, this.#secrets), depth, false));
+  }
+
+  #code(text: string, depth: number): string {
+    return this.#shapes(this.#assignments(text, depth, true));
+  }
+
+  #assignments(text: string, depth: number, isCode: boolean): string {
+    const edits = new Edits(text);
+    const signs = /[=:]/g;
+    for (let done = 0; signs.test(text);) {
+      const found = assignmentAt(text, signs.lastIndex - 1, done);
+      if (!found) continue;
+      const { name, kind, start } = found;
+      const verdict = this.#names.field(name);
+      if (kind !== 'in-url' && verdict !== 'secret' && verdict !== 'scalar') continue;
+      const end = endOfValue(text, found, verdict !== undefined);
+      const value = text.slice(start, end);
+      let hidden = value;
+      if (!isCode || ((kind === 'quoted' || kind === 'in-url') && looksGenerated(value))) {
+        hidden = kind === 'in-url' ? this.#encodedParam(name, value, depth) : this.#secrets.hide(value);
+      }
+      if (hidden !== value) edits.replace(start, end, hidden);
+      if (hidden !== value || verdict) signs.lastIndex = done = end;
+    }
+    return edits.result;
+  }
+
+  #shapes(text: string): string {
+    return text.replace(SHAPES, (match: string, bearer?: string, pem?: string, password?: string) => {
+      const secret = bearer ?? pem?.trimEnd() ?? password ?? match;
+      if (bearer ? !/\d/.test(bearer) : match.startsWith('eyJ') && match.split('.').length < 3) return match;
+      const at = match.lastIndexOf(secret);
+      return match.slice(0, at) + this.#secrets.hide(secret) + match.slice(at + secret.length);
+    });
+  }
+}

@@ -1,0 +1,137 @@
+/** Makes the HAR entry of one record: the exchange as its client saw it, not yet redacted. */
+import { STATUS_CODES } from 'node:http';
+import { isIP } from 'node:net';
+import { decodeBody, toContent, toPostData, type Body } from '../har/bodies.js';
+import { asUtf8, parsePairs, requestCookies, responseCookies, toHeaders, valueOf } from '../har/fields.js';
+import type { HarEntry, HarRequest, HarResponse } from '../har/types.js';
+import { toTimings, totalMs } from './phases.js';
+import type { Arrivals, ExchangeRecord, Facts } from './record.js';
+import { readMessages } from './websocket-messages.js';
+
+const NO_BODY: Body = { bytes: Buffer.alloc(0), cut: false };
+
+/** `epochOffsetMs` turns the record's clock into the time of day. */
+export async function buildEntry(
+  record: ExchangeRecord,
+  epochOffsetMs: number,
+  maxBytes: number,
+): Promise<HarEntry> {
+  const { facts, requestBody, responseBody } = record;
+  const { arrivals } = facts;
+  const time = totalMs(facts.phases);
+  const startedAt = record.endedAt + epochOffsetMs - time;
+
+  const request = toRequest(facts);
+  if (!arrivals && (facts.request.bytes > 0 || facts.unread)) {
+    const cut = facts.unread ?? requestBody.length < facts.request.bytes;
+    const body = await decodeBody({ bytes: requestBody, cut }, request.headers, maxBytes);
+    request.postData = toPostData(body, request.headers);
+  }
+
+  const headers = toHeaders(facts.response.headers);
+  const wire = arrivals ? NO_BODY : { bytes: responseBody, cut: responseBody.length < facts.response.bytes };
+  const response = toResponse(facts, headers, await decodeBody(wire, headers, maxBytes), startedAt);
+
+  const entry: HarEntry = {
+    startedDateTime: new Date(startedAt).toISOString(),
+    time,
+    request,
+    response,
+    cache: {},
+    timings: toTimings(facts.phases),
+    connection: facts.connection,
+    _requestId: facts.id,
+    _client: facts.client,
+  };
+  // The format allows no zone, and a Unix socket has no address.
+  const serverIp = facts.serverIp?.replace(/%.*/, '');
+  if (serverIp && isIP(serverIp)) entry.serverIPAddress = serverIp;
+  if (facts.comment !== undefined) entry.comment = facts.comment;
+  if (facts.tls) entry._tls = facts.tls;
+  if (facts.upstream) entry._upstream = facts.upstream;
+  if (facts.error) entry._error = facts.error;
+  if (facts.incomplete) entry._incomplete = true;
+  if (arrivals) await addMessages(entry, record, arrivals, startedAt, maxBytes);
+  return entry;
+}
+
+function toRequest(facts: Facts): HarRequest {
+  const { method, version, target } = facts;
+  const headers = toHeaders(facts.request.headers);
+  const url = toUrl(facts);
+  const query = url.indexOf('?');
+  const request: HarRequest = {
+    method,
+    url,
+    httpVersion: version,
+    cookies: requestCookies(headers),
+    headers,
+    queryString: query === -1 ? [] : parsePairs(url.slice(query + 1)),
+    headersSize: headSize(version, method.length + target.length, facts.request.headers),
+    bodySize: facts.arrivals ? 0 : facts.request.bytes,
+  };
+  if (facts.request.trailers) request._trailers = toHeaders(facts.request.trailers);
+  return request;
+}
+
+function toResponse(
+  facts: Facts,
+  headers: HarResponse['headers'],
+  body: Body,
+  startedAt: number,
+): HarResponse {
+  const { status } = facts;
+  const isHttp2 = facts.version === 'HTTP/2.0';
+  const reason = isHttp2 ? '' : facts.reason || (STATUS_CODES[status] ?? '');
+  const bodySize = facts.arrivals ? 0 : facts.response.bytes;
+  const response: HarResponse = {
+    status,
+    statusText: asUtf8(reason) ?? reason,
+    httpVersion: isHttp2 ? facts.version : 'HTTP/1.1',
+    cookies: responseCookies(headers, startedAt),
+    headers,
+    content: toContent(body, headers, bodySize),
+    redirectURL: valueOf(headers, 'location') ?? '',
+    headersSize: status === 0 ? -1 : headSize(facts.version, 3 + reason.length, facts.response.headers),
+    bodySize,
+  };
+  if (facts.response.trailers) response._trailers = toHeaders(facts.response.trailers);
+  return response;
+}
+
+/** The target as it was sent, but for the bytes that no URL may hold. */
+function toUrl({ scheme, authority, target, arrivals }: Facts): string {
+  const escape = (byte: string): string =>
+    `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+  const host = authority.replace(/[^\w.:[\]-]/g, escape);
+  const path = target.startsWith('/') ? target.replace(/[^!-~]/g, escape) : '';
+  return `${arrivals ? scheme.replace('http', 'ws') : scheme}://${host}${path}`;
+}
+
+/** `wordsLength` is that of the first line's two words beside the version. HTTP/2 compresses its heads. */
+function headSize(version: string, wordsLength: number, headers: readonly string[]): number {
+  if (version === 'HTTP/2.0') return -1;
+  let size = version.length + wordsLength + '  \r\n\r\n'.length;
+  // A colon and a space follow each name, and a line end each value.
+  for (const each of headers) size += each.length + 2;
+  return size;
+}
+
+async function addMessages(
+  entry: HarEntry,
+  { facts, requestBody, responseBody }: ExchangeRecord,
+  { send, receive }: Arrivals,
+  startedAt: number,
+  maxBytes: number,
+): Promise<void> {
+  const sent = await readMessages({ type: 'send', bytes: requestBody, arrivals: send }, startedAt, maxBytes);
+  const got = await readMessages(
+    { type: 'receive', bytes: responseBody, arrivals: receive },
+    startedAt,
+    maxBytes,
+  );
+  entry._resourceType = 'websocket';
+  entry._webSocketMessages = [...sent.messages, ...got.messages].sort((a, b) => a.time - b.time);
+  const allKept = requestBody.length + responseBody.length === facts.request.bytes + facts.response.bytes;
+  if (sent.cut || got.cut || !allKept) entry._webSocketTruncated = true;
+}
