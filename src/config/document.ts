@@ -9,7 +9,7 @@ import { syntaxProblems } from './syntax.js';
 import type { ConfigText } from './text.js';
 
 /** Aliases can make a short file endless. */
-const MAX_VALUES = 1_000_000;
+const MAX_VALUES = 250_000;
 const MAX_DEPTH = 32;
 
 type Entries = Map<string, { readonly key: Node; readonly value: unknown }>;
@@ -142,7 +142,7 @@ export class ConfigDocument {
       this.#budget = -1;
       this.#report(
         written,
-        'the config nests or repeats without end; look for an alias within its own anchor',
+        'the config is too large, or repeats without end; look for an alias within its own anchor',
       );
       return null;
     }

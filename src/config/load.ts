@@ -1,6 +1,7 @@
 /** The way of a config: text, YAML, variables, the schema and the relations between keys, Settings. */
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { messageOf } from '../errors.js';
 import type { Settings } from '../settings.js';
 import { ConfigDocument } from './document.js';
 import { explain } from './explain.js';
@@ -97,10 +98,17 @@ export function parseConfig(value: unknown, baseDir: string, env: Environment = 
 export function findRunDir(file: string, env: Environment = process.env): string {
   const source = existsSync(file) ? readConfigText(file) : { text: '', lossy: false };
   const whole = new ConfigDocument(source).value;
+  const alone = (key: string): unknown => {
+    const line = new RegExp(`^[ \\t]*(["']?${key}["']?\\s*:.*?),?$`, 'm').exec(source.text)?.[1] ?? '';
+    return new ConfigDocument({ ...source, text: line }).value;
+  };
   const read = (key: string): string | undefined => {
-    const line = new RegExp(`^["']?${key}["']?\\s*:.*`, 'm').exec(source.text)?.[0] ?? '';
-    const value = [whole, new ConfigDocument({ ...source, text: line }).value].find(isMap)?.[key];
-    return typeof value === 'string' ? expand(value, env).trim() : undefined;
+    const value = [whole, alone(key)].find(isMap)?.[key];
+    try {
+      return typeof value === 'string' ? expand(value, env).trim() : undefined;
+    } catch (error) {
+      throw configError([`${file}: ${key}: ${messageOf(error)}; or find the daemon with --run-dir`]);
+    }
   };
   const runDir = read('run_dir');
   const written = runDir ? { run_dir: runDir } : { state_dir: read('state_dir') };

@@ -47,7 +47,7 @@ const directory = scalar('a URL', (value) =>
 );
 
 const acme = z.strictObject({
-  domains: list(acmeDomain, 1).describe('The names on the certificate.'),
+  domains: list(acmeDomain, 1).describe('Each gets a certificate of its own.'),
   agree_tos: toggle
     .refine(Boolean, "no certificate is issued unless you agree to the authority's terms; write true")
     .describe("You agree to the authority's terms of service."),
