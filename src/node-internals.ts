@@ -2,6 +2,7 @@
 import { IncomingMessage, type IncomingHttpHeaders, type ServerResponse } from 'node:http';
 import type { Http2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
 
 /** The socket under a TLS socket. `secureConnection` offers no other way back to what was learned before the handshake. */
 export function transportOf(socket: Socket): Socket {
@@ -47,6 +48,14 @@ export function watchEndStream(stream: Http2Stream): () => boolean {
     return push(chunk);
   };
   return () => whole;
+}
+
+/** What a destroyed stream had received and not yet given out. */
+export function unreadChunks(stream: Readable): Buffer[] {
+  if (stream.readableLength === 0) return [];
+  // Later versions of Node keep an array, with nulls in place of the chunks that were read.
+  const { readableBuffer } = stream as Readable & { readableBuffer: Iterable<Buffer | null> };
+  return [...readableBuffer].filter((chunk) => chunk !== null);
 }
 
 /**

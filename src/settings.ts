@@ -163,6 +163,8 @@ export interface FastCgiSettings {
   readonly params: Readonly<Record<string, string>>;
   /** `max_spool`, 128MiB by default: the most of an upload of unknown length that is held to learn its length. */
   readonly maxSpoolBytes: number;
+  /** `keep_conn`, off by default: an idle connection occupies a php-fpm child. */
+  readonly keepConn: boolean;
 }
 
 export interface UpstreamTlsSettings extends Passphrase {

@@ -41,6 +41,10 @@ export interface Link {
   readonly dnsMs: number;
   readonly connectMs: number;
   readonly tlsMs: number;
+  /** How many requests it was given. */
+  uses: number;
+  /** Set this to get the bytes of a link that was dialled for HTTP/1.1. Other protocols read the socket. */
+  onBytes?: (bytes: Buffer) => void;
 }
 
 export interface ConnectionContext {

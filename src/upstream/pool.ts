@@ -17,6 +17,8 @@ export interface Claim {
   readonly key: string;
   /** Connections of this key carry many requests at once, so claims can share a dial. */
   readonly multiplexed: boolean;
+  /** A kept connection has just failed this request, and others may be as stale: dial a new one. */
+  readonly fresh: boolean;
   dial(): Promise<PooledConnection>;
   /** Sends the request at once. The connection must be `ready`. */
   grant(connection: PooledConnection): void;
@@ -24,6 +26,9 @@ export interface Claim {
 }
 
 export interface Pool {
+  /** For metrics: connections that carry nothing, and claims that wait for a place. */
+  readonly idle?: number;
+  readonly waiting?: number;
   acquire(claim: Claim): void;
   /** The claim's client has left. */
   cancel(claim: Claim): void;

@@ -1,0 +1,119 @@
+/** The daemon's parts in the caller's process: no workers, no signals, no pid file. */
+import { pino, type Logger } from 'pino';
+import { parseConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
+import { errorFields } from '../errors.js';
+import type { Exchange } from '../exchange.js';
+import { getHeader } from '../headers.js';
+import { Capture } from '../recording/capture.js';
+import { linkPair } from '../recording/link.js';
+import { Recorder } from '../recording/recorder.js';
+import type { Sink } from '../recording/sinks.js';
+import type { Toggle } from '../recording/toggles.js';
+import type { Address } from '../settings.js';
+import { caPath } from '../tls/generated.js';
+import { CredentialKeeper } from '../tls/keeper.js';
+import type { Pool } from '../upstream/pool.js';
+import { accessLog } from './access-log.js';
+import { Engine } from './engine.js';
+
+export interface RequestSummary {
+  readonly id: string;
+  readonly method: string;
+  /** Path and query. */
+  readonly target: string;
+  readonly clientIp: string;
+  header(name: string): string | undefined;
+}
+
+export interface ProxyOptions {
+  /** Where relative paths in the config start. By default the working directory. */
+  readonly baseDir?: string;
+  /** By default JSON lines on stderr, at the config's level. */
+  readonly log?: Logger;
+  readonly toggle?: Toggle;
+  /** By default files in `recording.dir`. */
+  readonly sink?: Sink;
+  /** Called once for each target, with its URL. Undefined leaves that target to the config. */
+  readonly pool?: (target: string) => Pool | undefined;
+  /** The comment of the request's HAR entry. Undefined keeps the route's. Called only for what is captured. */
+  readonly comment?: (request: RequestSummary) => string | undefined;
+}
+
+export interface RunningProxy {
+  /** Of the listeners, in their order, with the ports that they got. */
+  readonly addresses: readonly Address[];
+  /** The CA that signed the generated certificates, if any were generated. */
+  readonly caFile: string;
+  readonly recording: Pick<Recorder, 'start' | 'stop' | 'status'>;
+  /** Drains within `shutdown_timeout`, then finishes the recording. */
+  close(): Promise<void>;
+}
+
+export async function startProxy(config: Config, options: ProxyOptions = {}): Promise<RunningProxy> {
+  const settings = parseConfig(config, options.baseDir ?? process.cwd());
+  const log = (options.log ?? pino({ level: settings.log.level }, process.stderr)).child(
+    {},
+    { serializers: { err: errorFields } },
+  );
+  const keeper = new CredentialKeeper(log);
+  const recorder = new Recorder(settings.recording, log, options.sink);
+  const [near, far] = linkPair();
+  const capture = new Capture(near, log);
+  const engine = new Engine({
+    log,
+    capture,
+    createPool: options.pool,
+    onCapture: options.comment && ((exchange) => setComment(exchange, options.comment!, log)),
+    onEnd: settings.log.access ? accessLog(log, settings.recording.redact) : undefined,
+  });
+
+  const close = async (): Promise<void> => {
+    keeper.close();
+    const cut = setTimeout(() => engine.destroy(), Math.min(settings.shutdownTimeoutMs, 2 ** 31 - 1));
+    await engine.drain();
+    clearTimeout(cut);
+    await recorder.close();
+    await capture.close();
+  };
+
+  const addresses: Address[] = [];
+  try {
+    const prepared = await keeper.prepare(settings);
+    (await engine.prepare(settings, prepared.credentials)).commit();
+    prepared.commit();
+    capture.configure(settings.recording);
+    recorder.attach(far);
+    await recorder.open();
+    for (const { id } of settings.listeners) addresses.push(await engine.listen(id));
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  keeper.onChange = (credentials) => engine.setCredentials(credentials);
+  keeper.start();
+  if (options.toggle) recorder.follow(options.toggle);
+
+  let closing: Promise<void> | undefined;
+  return {
+    addresses,
+    caFile: caPath(settings.certsDir),
+    recording: {
+      start: (how) => recorder.start(how),
+      stop: () => recorder.stop(),
+      status: () => recorder.status(),
+    },
+    close: () => (closing ??= close()),
+  };
+}
+
+function setComment(exchange: Exchange, comment: NonNullable<ProxyOptions['comment']>, log: Logger): void {
+  const { id, clientIp, request, received } = exchange;
+  const header = (name: string): string | undefined => getHeader(received.headers, name.toLowerCase());
+  try {
+    exchange.comment =
+      comment({ id, method: request.method, target: request.target, clientIp, header }) ?? exchange.comment;
+  } catch (err) {
+    log.error({ err }, 'the comment function failed');
+  }
+}

@@ -1,0 +1,219 @@
+/** The proxy in one process: listeners, the internal server and the router, and the swap from one config to the next. */
+import { randomBytes } from 'node:crypto';
+import type { Socket } from 'node:net';
+import type { Logger } from 'pino';
+import { answer, fail } from '../answer.js';
+import { Deadlines } from '../deadlines.js';
+import type { Entrance } from '../edge/edge-connection.js';
+import { buildEntrance, Listener, type ListenerContext } from '../edge/listener.js';
+import { HartapError, required, toError } from '../errors.js';
+import type { Endpoint, Exchange, Handler } from '../exchange.js';
+import { getHeader } from '../headers.js';
+import { Router } from '../routing/router.js';
+import type { ServedConnection, ServerContext } from '../server/context.js';
+import { InternalServer } from '../server/internal-server.js';
+import { bodyTooLarge } from '../server/request-body.js';
+import type { Address, Limits, ListenerSettings, Settings } from '../settings.js';
+import type { Credentials, KeyPair } from '../tls/credentials.js';
+import type { UpstreamContext } from '../upstream/target.js';
+import type { EngineStats } from './engine-stats.js';
+
+const ACME_PATH = '/.well-known/acme-challenge/';
+
+export interface EngineOptions extends Omit<UpstreamContext, 'deadlines'> {
+  readonly capture: { readonly active: boolean; observe(exchange: Exchange): void };
+  /** Hears of every exchange when it is over. */
+  readonly onEnd?: Handler | undefined;
+  /** Sees an exchange just before it is captured. */
+  readonly onCapture?: Handler | undefined;
+}
+
+export interface Prepared {
+  commit(): void;
+  discard(): void;
+}
+
+interface Running {
+  readonly settings: Settings;
+  readonly router: Router;
+  credentials: Credentials;
+}
+
+export class Engine implements ServerContext, ListenerContext {
+  readonly log: Logger;
+  readonly deadlines = new Deadlines();
+  openConnections = 0;
+
+  readonly #options: EngineOptions;
+  readonly #server = new InternalServer(this);
+  readonly #listeners = new Map<string, Listener>();
+  /** Those that a reload has removed, until their connections have closed. */
+  readonly #leaving = new Set<Listener>();
+  #running: Running | undefined;
+  #ticketKeys: Buffer = randomBytes(48);
+
+  constructor(options: EngineOptions) {
+    this.log = options.log;
+    this.#options = options;
+  }
+
+  get #current(): Running {
+    return required(this.#running, 'a committed config');
+  }
+
+  get limits(): Limits {
+    return this.#current.settings.limits;
+  }
+
+  get alpnChallenges(): ReadonlyMap<string, KeyPair> {
+    return this.#current.credentials.alpnChallenges;
+  }
+
+  /** Does all that can fail, and changes nothing. */
+  async prepare(settings: Settings, credentials: Credentials): Promise<Prepared> {
+    const entrances = this.#buildEntrances(settings, credentials);
+    await this.#server.prepare(settings.listeners);
+    const router = await Router.build(
+      settings,
+      { ...this.#options, deadlines: this.deadlines },
+      this.#running?.router,
+    );
+    const commit = (): void => {
+      router.setCredentials(credentials);
+      router.takeOver(this.#running?.router);
+      this.#running = { settings, router, credentials };
+      this.#useEntrances(entrances);
+    };
+    // Nothing that was prepared holds a socket or a timer.
+    return { commit, discard() {} };
+  }
+
+  listen(id: string, handle?: object): Promise<Address> {
+    return required(this.#listeners.get(id), `the listener ${id}`).listen(handle);
+  }
+
+  setCredentials(credentials: Credentials): void {
+    const running = this.#current;
+    this.#useEntrances(this.#buildEntrances(running.settings, credentials));
+    running.router.setCredentials(credentials);
+    running.credentials = credentials;
+  }
+
+  setTicketKeys(keys: Buffer): void {
+    this.#ticketKeys = keys;
+    for (const { entrance } of this.#listeners.values()) entrance.terminator?.setTicketKeys(keys);
+  }
+
+  #buildEntrances({ listeners }: Settings, credentials: Credentials): Map<string, Entrance> {
+    return new Map(
+      listeners.map((each) => [
+        each.id,
+        buildEntrance(each, credentials, this.#listeners.get(each.id)?.entrance),
+      ]),
+    );
+  }
+
+  #useEntrances(entrances: ReadonlyMap<string, Entrance>): void {
+    for (const [id, listener] of this.#listeners) {
+      if (entrances.has(id)) continue;
+      this.#listeners.delete(id);
+      this.#leaving.add(listener);
+      void listener.drain().then(() => this.#leaving.delete(listener));
+    }
+    for (const [id, entrance] of entrances) {
+      const listener = this.#listeners.get(id);
+      if (listener) listener.entrance = entrance;
+      else this.#listeners.set(id, new Listener(entrance, this));
+    }
+    this.setTicketKeys(this.#ticketKeys);
+  }
+
+  handOver(socket: Socket, listener: ListenerSettings, peer: Endpoint): ServedConnection {
+    return this.#server.accept(socket, listener, peer);
+  }
+
+  handle(exchange: Exchange, refused?: HartapError): void {
+    const { capture, onCapture } = this.#options;
+    const { router, credentials, settings } = this.#current;
+    exchange.onEnd(this.#onEnd);
+    try {
+      const route = router.route(exchange);
+      if (capture.active && route?.settings.record !== false) {
+        onCapture?.(exchange);
+        capture.observe(exchange);
+      }
+      refused ??= checkLength(exchange, settings.limits.bodyBytes);
+      if (refused) return fail(exchange, refused);
+      if (credentials.httpChallenges.size > 0 && answerChallenge(exchange, credentials.httpChallenges))
+        return;
+      if (route) route.handle(exchange);
+      else fail(exchange, new HartapError('NO_ROUTE', 'no route matches the request'));
+    } catch (error) {
+      fail(exchange, toError(error));
+    }
+  }
+
+  readonly #onEnd: Handler = (exchange) => {
+    try {
+      if (exchange.error) this.#logFailure(exchange, exchange.error);
+      this.#options.onEnd?.(exchange);
+    } catch (err) {
+      this.log.error({ err }, 'an exchange could not be logged');
+    }
+  };
+
+  /** What a client can cause by itself is for debugging only. */
+  #logFailure({ id, route, upstream, clientIp }: Exchange, err: HartapError): void {
+    const isUpstreams = /^(UPSTREAM_|QUEUE_|NO_TARGET|LOOP)/.test(err.code);
+    const level =
+      err.code === 'INTERNAL' || err.code === 'MISSING_VALUE' ? 'error' : isUpstreams ? 'warn' : 'debug';
+    const fields = { request_id: id, client: clientIp, route: route?.name, target: upstream?.target, err };
+    this.log[level](fields, 'a request failed');
+  }
+
+  stats(): EngineStats {
+    const upstreams = [...(this.#running?.router.upstreams ?? [])];
+    return {
+      listeners: [...this.#listeners].map(([id, { open, accepted, refused, handshakes }]) => {
+        return { id, open, accepted, refused, handshakes: { ...handshakes } };
+      }),
+      targets: upstreams.flatMap(([upstream, { targets }]) =>
+        targets.map(({ url, health, active, created, reused, pool: { idle = 0, waiting = 0 } }) => {
+          return { upstream, target: url, healthy: health.healthy, active, created, reused, idle, waiting };
+        }),
+      ),
+    };
+  }
+
+  /** Stops accepting, and resolves when every connection has closed. The caller bounds that with `destroy`. */
+  async drain(): Promise<void> {
+    await Promise.all([...this.#listeners.values(), ...this.#leaving].map((listener) => listener.drain()));
+    this.#running?.router.destroy();
+    this.#server.close();
+  }
+
+  destroy(): void {
+    for (const listener of [...this.#listeners.values(), ...this.#leaving]) listener.destroy();
+    void this.drain();
+  }
+}
+
+function checkLength({ request }: Exchange, limitBytes: number): HartapError | undefined {
+  if (request.follows === 'nothing') return undefined;
+  return Number(getHeader(request.headers, 'content-length')) > limitBytes
+    ? bodyTooLarge(limitBytes)
+    : undefined;
+}
+
+/** RFC 8555 section 8.3. Tokens that are not ours go to the routes. */
+function answerChallenge(exchange: Exchange, challenges: ReadonlyMap<string, string>): boolean {
+  const { target } = exchange.request;
+  const proof = target.startsWith(ACME_PATH) ? challenges.get(target.slice(ACME_PATH.length)) : undefined;
+  if (proof === undefined) return false;
+  answer(exchange, {
+    status: 200,
+    headers: ['Content-Type', 'application/octet-stream'],
+    body: Buffer.from(proof),
+  });
+  return true;
+}

@@ -1,0 +1,67 @@
+/** Who the client is: what we believe of a request's own claims, and what we tell the upstream. */
+import { isIP } from 'node:net';
+import { canonicalIp, type AddressList } from '../addresses.js';
+import { fail } from '../answer.js';
+import { HartapError } from '../errors.js';
+import type { Exchange, Layer } from '../exchange.js';
+import { getHeader, getHeaders, setHeader, toHeaderValue, tokensOf, type RawHeaders } from '../headers.js';
+
+// Many applications read `_` and `-` in a name as the same.
+const CLAIM = /^(x[-_](forwarded[-_].*|real[-_]ip|request[-_]id)|forwarded)$/i;
+const SUBJECT = /^x[-_]client[-_]subject$/i;
+const REQUEST_ID = /^[!-~]{1,200}$/;
+/** A request may pass through hartap this often, as in a chain of proxies, before it counts as a loop. */
+const MAX_PASSES = 10;
+
+function removeMatching(headers: RawHeaders, pattern: RegExp): void {
+  for (let i = headers.length - 2; i >= 0; i -= 2) {
+    const first = headers[i]!.charCodeAt(0) | 0x20;
+    if ((first === 0x78 || first === 0x66) && pattern.test(headers[i]!)) headers.splice(i, 2);
+  }
+}
+
+/** Drops the claims of a sender that is not trusted, and takes the id and the client's address from one that is. */
+export function weighClaims(exchange: Exchange, trusted: AddressList | undefined): void {
+  const { headers } = exchange.request;
+  removeMatching(headers, SUBJECT);
+  if (!trusted?.has(exchange.client.source.ip)) return removeMatching(headers, CLAIM);
+
+  const id = getHeader(headers, 'x-request-id');
+  if (id !== undefined && REQUEST_ID.test(id)) exchange.id = id;
+  // Each trusted hop vouches for the one before it. What lies further left, the client may have made up.
+  for (const hop of getHeaders(headers, 'x-forwarded-for').flatMap(tokensOf).reverse()) {
+    const ip = hop.replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
+    if (isIP(ip) === 0) break;
+    exchange.clientIp = canonicalIp(ip);
+    if (!trusted.has(exchange.clientIp)) break;
+  }
+}
+
+export const announceClient: Layer = (next) => (exchange) => {
+  const { request, client } = exchange;
+  const { headers } = request;
+  if (hasLooped(headers))
+    return fail(exchange, new HartapError('LOOP', 'the request keeps coming back to hartap'));
+
+  const hops =
+    getHeader(headers, 'x-forwarded-for') === undefined ? [] : getHeaders(headers, 'x-forwarded-for');
+  if (hops.length === 0) headers.push('X-Forwarded-For', client.source.ip);
+  else setHeader(headers, 'X-Forwarded-For', [...hops, client.source.ip].join(', '));
+  if (getHeader(headers, 'x-forwarded-proto') === undefined)
+    headers.push('X-Forwarded-Proto', request.scheme);
+  if (getHeader(headers, 'x-forwarded-host') === undefined && request.authority !== '')
+    headers.push('X-Forwarded-Host', request.authority);
+  if (getHeader(headers, 'x-request-id') === undefined) headers.push('X-Request-Id', exchange.id);
+  else setHeader(headers, 'X-Request-Id', exchange.id);
+  const certificate = client.tls?.clientCertificate;
+  if (certificate) headers.push('X-Client-Subject', toHeaderValue(certificate.subject));
+  headers.push('CDN-Loop', 'hartap');
+  next(exchange);
+};
+
+/** RFC 8586. `Via` would do too, but nginx stops compressing when it sees one. */
+function hasLooped(headers: RawHeaders): boolean {
+  if (getHeader(headers, 'cdn-loop') === undefined) return false;
+  const passes = getHeaders(headers, 'cdn-loop').flatMap(tokensOf);
+  return passes.filter((name) => name === 'hartap').length >= MAX_PASSES;
+}

@@ -1,0 +1,48 @@
+/** The actions that answer from the config: `respond` and `redirect`. */
+import { answer } from '../answer.js';
+import { expectsContinue, type Handler } from '../exchange.js';
+import { getHeader } from '../headers.js';
+import type { Action } from '../settings.js';
+import { compileTemplate } from './templates.js';
+
+export function respond({ status, body, headers }: Extract<Action, { kind: 'respond' }>): Handler {
+  const type = getHeader(headers.flat(), 'content-type');
+  const fields = headers.map(([name, text]) => [name, compileTemplate(text)] as const);
+  const text = compileTemplate(body, escapeFor(type ?? ''));
+  const plain = type === undefined && body !== '' ? ['Content-Type', 'text/plain; charset=utf-8'] : [];
+  return afterBody((exchange) =>
+    answer(exchange, {
+      status,
+      headers: [...plain, ...fields.flatMap(([name, template]) => [name, template(exchange)])],
+      body: Buffer.from(text(exchange), 'latin1'),
+    }),
+  );
+}
+
+/** What a client sent stays text in a page or a document. */
+function escapeFor(type: string): ((value: string) => string) | undefined {
+  if (/html|xml/i.test(type))
+    return (value) => value.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
+  if (/json/i.test(type)) return (value) => value.replace(/["\\]/g, '\\$&');
+  return undefined;
+}
+
+/** The request is read to its end first, so that a recording has all of it and the size limit holds. */
+function afterBody(handler: Handler): Handler {
+  return (exchange) => {
+    const { request, response, body } = exchange;
+    if (body === undefined || request.follows === 'nothing') return handler(exchange);
+    if (expectsContinue(request))
+      response.inform({ status: 100, reason: '', headers: [], follows: 'nothing' });
+    body.pipe({ write: () => true, whenDrained() {}, end: () => handler(exchange), abort() {} });
+  };
+}
+
+export function redirect({ to, status }: Extract<Action, { kind: 'redirect' }>): Handler {
+  const template = compileTemplate(to);
+  return (exchange) => {
+    // A path such as //evil.example must not turn a local redirect into one to another host.
+    const location = to.startsWith('//') ? template(exchange) : template(exchange).replace(/^[/\\]{2,}/, '/');
+    answer(exchange, { status, headers: ['Location', location], body: Buffer.alloc(0) });
+  };
+}

@@ -1,0 +1,120 @@
+/** Opens sockets to one address: name, TCP, PROXY header and TLS, all within one timeout. */
+import { randomUUID } from 'node:crypto';
+import { connect, type NetConnectOpts, type Socket } from 'node:net';
+import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { HartapError, messageOf, type ErrorCode } from '../errors.js';
+import { formatAddress, type Address } from '../settings.js';
+import type { Link } from './connection.js';
+import { Resolver, systemLookup, type Lookup } from './resolver.js';
+
+const READ_BUFFER_BYTES = 256 * 1024;
+
+export interface DialOptions {
+  /** The first bytes, ahead of TLS. */
+  readonly proxyHeader?: Buffer | undefined;
+  readonly tls?: ConnectionOptions | undefined;
+  /** Without TLS: give bytes to `link.onBytes`, past the stream machinery and its 64 KiB allocation for each read. */
+  readonly direct?: boolean;
+}
+
+type Dialled = { -readonly [Key in keyof Link]: Link[Key] };
+
+export class Dialer {
+  readonly resolver: Resolver | undefined;
+  readonly #address: Address;
+  readonly #timeoutMs: number;
+  /** All direct sockets read into this, one at a time. */
+  #readBuffer: Buffer | undefined;
+
+  constructor(address: Address, timeoutMs: number, lookup: Lookup = systemLookup) {
+    this.#address = address;
+    this.#timeoutMs = timeoutMs;
+    this.resolver = address.kind === 'tcp' ? new Resolver(address.host, lookup) : undefined;
+  }
+
+  async dial({ proxyHeader, tls, direct = false }: DialOptions): Promise<Link> {
+    const startedAt = performance.now();
+    const remainingMs = (): number => startedAt + this.#timeoutMs - performance.now();
+    const ips = this.resolver ? await this.#within(remainingMs(), this.resolver.addresses()) : [undefined];
+    const resolvedAt = performance.now();
+
+    let link: Dialled | undefined;
+    for (let i = 0; link === undefined; i++) {
+      try {
+        link = await this.#connect(ips[i], remainingMs() / (ips.length - i), direct && !tls);
+      } catch (error) {
+        if (i >= ips.length - 1) throw error;
+      }
+    }
+    if (this.resolver) this.resolver.preferred = link.ip;
+    if (this.resolver?.isName) link.dnsMs = resolvedAt - startedAt;
+    link.connectMs = performance.now() - resolvedAt;
+
+    const { socket } = link;
+    if (proxyHeader) await new Promise((written) => socket.write(proxyHeader, written));
+    if (tls) {
+      link.socket = connectTls({ ...tls, socket });
+      await this.#until(link.socket, 'secureConnect', remainingMs(), 'UPSTREAM_TLS');
+      link.tlsMs = performance.now() - resolvedAt - link.connectMs;
+    }
+    return link;
+  }
+
+  async #connect(ip: string | undefined, timeoutMs: number, direct: boolean): Promise<Dialled> {
+    const address = this.#address;
+    const options: NetConnectOpts =
+      address.kind === 'tcp' ? { host: ip, port: address.port } : { path: address.path };
+    if (direct) {
+      const buffer = (this.#readBuffer ??= Buffer.allocUnsafeSlow(READ_BUFFER_BYTES));
+      const callback = (length: number): boolean => {
+        const bytes = Buffer.allocUnsafe(length);
+        buffer.copy(bytes, 0, 0, length);
+        if (link.onBytes) link.onBytes(bytes);
+        else socket.destroy();
+        return true;
+      };
+      options.onread = { buffer, callback };
+    }
+    const socket = connect({ ...options, allowHalfOpen: true, noDelay: true });
+    const link: Dialled = {
+      socket,
+      id: randomUUID().slice(-12),
+      ip,
+      dnsMs: -1,
+      connectMs: -1,
+      tlsMs: -1,
+      uses: 0,
+    };
+    await this.#until(socket, 'connect', timeoutMs, 'UPSTREAM_REFUSED');
+    return link;
+  }
+
+  /** The error listener stays, so that no later error of the socket is uncaught. */
+  async #until(socket: Socket, event: string, timeoutMs: number, code: ErrorCode): Promise<void> {
+    const step = code === 'UPSTREAM_TLS' ? 'complete a TLS handshake with' : 'connect to';
+    const reached = new Promise<void>((resolve, reject) => {
+      socket.once(event, resolve).on('error', (cause) => {
+        reject(
+          new HartapError(code, `cannot ${step} ${formatAddress(this.#address)}: ${messageOf(cause)}`, cause),
+        );
+      });
+    });
+    try {
+      await this.#within(timeoutMs, reached);
+    } catch (error) {
+      socket.destroy();
+      throw error;
+    }
+  }
+
+  #within<T>(timeoutMs: number, step: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const expire = (): void => {
+        const message = `no connection to ${formatAddress(this.#address)} within ${this.#timeoutMs} ms`;
+        reject(new HartapError('UPSTREAM_CONNECT_TIMEOUT', message));
+      };
+      const timer = setTimeout(expire, Math.min(Math.max(timeoutMs, 1), 2 ** 31 - 1));
+      step.finally(() => clearTimeout(timer)).then(resolve, reject);
+    });
+  }
+}

@@ -1,0 +1,65 @@
+/** What is known of a target's health: from its checks, and from how its requests went. */
+import type { Logger } from 'pino';
+import type { HartapError } from '../errors.js';
+import { wasNeverSent } from './retry.js';
+
+/** Requests that broke in a row before the target is ejected. One failure to connect is enough. */
+const FAILURES_TO_EJECT = 3;
+const FIRST_EJECTION_MS = 1000;
+const LONGEST_EJECTION_MS = 10_000;
+const CHECKS_TO_FAIL = 2;
+
+export class Health {
+  /** False while it fails its health check. */
+  up = true;
+  readonly #log: Logger;
+  #failures = 0;
+  #failedChecks = 0;
+  #everPassed = false;
+  /** 0 unless it is ejected. */
+  #ejectionMs = 0;
+  #nextTrialAt = 0;
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  get healthy(): boolean {
+    return this.up && this.#ejectionMs === 0;
+  }
+
+  /** Healthy, or due for a trial. */
+  get available(): boolean {
+    return this.up && (this.#ejectionMs === 0 || performance.now() >= this.#nextTrialAt);
+  }
+
+  /** An ejected target gets one trial at a time, at growing intervals. */
+  onChosen(): void {
+    if (this.#ejectionMs === 0 || !this.available) return;
+    this.#ejectionMs = Math.min(this.#ejectionMs * 2, LONGEST_EJECTION_MS);
+    this.#nextTrialAt = performance.now() + this.#ejectionMs;
+  }
+
+  onAnswer(): void {
+    if (this.#ejectionMs > 0) this.#log.info('an ejected target answers again');
+    this.#failures = this.#ejectionMs = 0;
+  }
+
+  onFailure(err: HartapError): void {
+    if (!err.code.startsWith('UPSTREAM_') || err.code === 'UPSTREAM_DECLINED' || this.#ejectionMs > 0) return;
+    if (++this.#failures < FAILURES_TO_EJECT && !wasNeverSent(err.code)) return;
+    this.#ejectionMs = FIRST_EJECTION_MS;
+    this.#nextTrialAt = performance.now() + FIRST_EJECTION_MS;
+    this.#log.warn({ err }, 'a target is ejected');
+  }
+
+  onCheck(err: HartapError | undefined): void {
+    this.#failedChecks = err ? this.#failedChecks + 1 : 0;
+    this.#everPassed ||= err === undefined;
+    const up = err === undefined || (this.#everPassed && this.#failedChecks < CHECKS_TO_FAIL);
+    if (up && !this.up) this.#log.info('a target passes its health check again');
+    if (!up && this.up) this.#log.warn({ err }, 'a target fails its health check');
+    this.up = up;
+    if (err === undefined) this.onAnswer();
+  }
+}

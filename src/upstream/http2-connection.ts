@@ -1,0 +1,131 @@
+/** An HTTP/2 session with an upstream. It is ready while it is under the peer's limit of streams. */
+import { connect, constants, type ClientHttp2Session } from 'node:http2';
+import { HartapError, messageOf } from '../errors.js';
+import { MAX_RESPONSE_HEAD_BYTES } from '../wire/http1-response-parser.js';
+import type { Call, Connection, ConnectionContext, Link, Sending } from './connection.js';
+import { Http2Stream, type StreamOwner } from './http2-stream.js';
+
+/** What the upstream may send on one stream before the client has taken it. */
+const STREAM_WINDOW_BYTES = 512 * 1024;
+const CONNECTION_WINDOW_BYTES = 16 * 1024 * 1024;
+/** However many the peer allows. */
+const MAX_STREAMS = 1000;
+/** Stream ids have 31 bits, and ours are the odd ones. */
+const MAX_USES = 2 ** 29;
+
+export class Http2Connection implements Connection, StreamOwner {
+  readonly link: Link;
+  readonly session: ClientHttp2Session;
+  closed = false;
+  /** Whether the peer takes tunnels (RFC 8441). */
+  takesTunnels = false;
+  lastStreamId = Infinity;
+
+  readonly #context: ConnectionContext;
+  #streams = 0;
+  #maxStreams = 0;
+  #retired = false;
+
+  /** Waits for the peer's settings: until then its limit of streams is not known. */
+  static open(link: Link, context: ConnectionContext): Promise<Http2Connection> {
+    const connection = new Http2Connection(link, context);
+    const { session } = connection;
+    return new Promise((resolve, reject) => {
+      const fail = (error: HartapError): void => {
+        timeout.dispose();
+        reject(error);
+        connection.#destroy();
+      };
+      const refuse = (cause?: Error): void => {
+        const why = cause ? messageOf(cause) : 'it closed the connection';
+        fail(new HartapError('UPSTREAM_REFUSED', `the upstream did not begin HTTP/2: ${why}`, cause));
+      };
+      const timeout = context.deadlines.create(() =>
+        fail(new HartapError('UPSTREAM_CONNECT_TIMEOUT', 'the upstream sent no HTTP/2 settings')),
+      );
+      timeout.set(context.settings.timeouts.connectMs);
+      session.once('error', refuse).once('close', refuse);
+      session.once('remoteSettings', () => {
+        timeout.dispose();
+        session.off('error', refuse).off('close', refuse);
+        if (!session.destroyed) session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
+        resolve(connection);
+      });
+    });
+  }
+
+  private constructor(link: Link, context: ConnectionContext) {
+    this.link = link;
+    this.#context = context;
+    // Every request names its own scheme and authority.
+    const session = (this.session = connect('http://upstream', {
+      createConnection: () => link.socket,
+      settings: {
+        enablePush: false,
+        initialWindowSize: STREAM_WINDOW_BYTES,
+        maxHeaderListSize: MAX_RESPONSE_HEAD_BYTES,
+      },
+      maxHeaderListPairs: 10_000,
+      maxSendHeaderBlockLength: 2 ** 24,
+      maxSessionMemory: MAX_STREAMS,
+    }));
+    session.on('remoteSettings', ({ maxConcurrentStreams = Infinity, enableConnectProtocol = false }) => {
+      this.#maxStreams = Math.min(maxConcurrentStreams, MAX_STREAMS);
+      this.takesTunnels = enableConnectProtocol;
+      if (this.#maxStreams === 0) this.close();
+      else context.changed(this);
+    });
+    session.on('goaway', (_code: number, lastStreamId: number) => {
+      this.lastStreamId = lastStreamId;
+      this.close();
+    });
+    session.on('error', (err) => context.log.debug({ err }, 'an HTTP/2 session with an upstream failed'));
+    session.on('close', () => this.#destroy());
+    link.socket.once('end', () => link.socket.destroy());
+  }
+
+  get ready(): boolean {
+    const { session } = this;
+    return !this.#retired && this.#streams < this.#maxStreams && !session.closed && !session.destroyed;
+  }
+
+  get idle(): boolean {
+    return this.#streams === 0 && !this.closed;
+  }
+
+  close(): void {
+    this.#retired = true;
+    if (this.#streams === 0) this.#destroy();
+    else this.#context.changed(this);
+  }
+
+  send(call: Call): Sending {
+    this.#streams++;
+    this.#retired ||= this.link.uses > MAX_USES;
+    return new Http2Stream(this, call);
+  }
+
+  onTunnel(): void {
+    this.#retired = true;
+    this.#leavePool();
+  }
+
+  onStreamClose(code: number | undefined): void {
+    this.#streams--;
+    if (this.#retired || code === constants.NGHTTP2_REFUSED_STREAM) this.close();
+    else this.#context.changed(this);
+  }
+
+  #destroy(): void {
+    this.#retired = true;
+    this.session.destroy();
+    this.link.socket.destroySoon();
+    this.#leavePool();
+  }
+
+  #leavePool(): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.#context.changed(this);
+  }
+}

@@ -1,0 +1,66 @@
+/** An exchange with no client behind it, for requests that hartap makes itself. */
+import { UNIX } from '../addresses.js';
+import type { HartapError } from '../errors.js';
+import { Exchange, ResponseRelay } from '../exchange.js';
+import type { BodySource, Client, RequestHead, ResponseHead, ResponseSink } from '../exchange.js';
+import type { RawHeaders } from '../headers.js';
+
+const NOBODY: Client = {
+  connectionId: 'own',
+  source: UNIX,
+  destination: UNIX,
+  peer: UNIX,
+  listener: '',
+  tls: undefined,
+  onClose() {},
+};
+
+export function isOwn(client: Client): boolean {
+  return client === NOBODY;
+}
+
+class OwnResponse extends ResponseRelay {
+  readonly exchange: Exchange;
+
+  constructor(request: RequestHead, sink: ResponseSink) {
+    super(sink);
+    const { method, target, headers } = request;
+    this.exchange = new Exchange(
+      NOBODY,
+      { method, target, version: 'HTTP/1.1', headers: [...headers] },
+      request,
+      this,
+    );
+  }
+
+  override head(head: ResponseHead): void {
+    if (this.exchange.ended || this.exchange.answered) return;
+    this.exchange.answered = head;
+    super.head(head);
+  }
+
+  override write(chunk: Buffer): boolean {
+    if (this.exchange.ended) return true;
+    this.exchange.responseBytes += chunk.length;
+    return super.write(chunk);
+  }
+
+  override end(trailers?: RawHeaders): void {
+    if (this.exchange.ended) return;
+    super.end(trailers);
+    this.exchange.finish();
+  }
+
+  override abort(error: HartapError): void {
+    if (this.exchange.ended) return;
+    super.abort(error);
+    this.exchange.finish(error);
+  }
+}
+
+/** A failure comes to `sink` as it would to a client, with `error` set on the exchange. `finish` gives it up. */
+export function ownExchange(request: RequestHead, sink: ResponseSink, body?: BodySource): Exchange {
+  const { exchange } = new OwnResponse(request, sink);
+  exchange.body = body;
+  return exchange;
+}

@@ -1,0 +1,281 @@
+/** One exchange on its way through an upstream: a target, a connection, the waits, and another attempt if allowed. */
+import { fail } from '../answer.js';
+import type { Deadline, Deadlines } from '../deadlines.js';
+import { HartapError, toError } from '../errors.js';
+import { expectsContinue, isGrpc } from '../exchange.js';
+import type { Exchange, RequestHead, ResponseHead, UpstreamFacts } from '../exchange.js';
+import { getHeader, setHeader, type RawHeaders } from '../headers.js';
+import type { UpstreamSettings } from '../settings.js';
+import type { Balancer } from './balancer.js';
+import type { Call, Connection, Sending } from './connection.js';
+import { Http1Connection } from './http1-connection.js';
+import type { Claim } from './pool.js';
+import { RepeatableBody } from './repeatable-body.js';
+import { shouldRetry } from './retry.js';
+import type { Target } from './target.js';
+
+/** Informational responses have no backpressure, so their number is bounded. */
+const MAX_INFORMATIONAL = 1000;
+
+export interface CallContext {
+  readonly settings: UpstreamSettings;
+  readonly balancer: Pick<Balancer, 'choose' | 'hasUntried'>;
+  readonly deadlines: Deadlines;
+}
+
+/** `uploading` and `waiting` have a connection; `over` has ended or was cut. */
+type Phase = 'connecting' | 'uploading' | 'waiting' | 'answering' | 'over';
+
+export class UpstreamCall implements Call, Claim {
+  readonly exchange: Exchange;
+  request: RequestHead;
+  readonly body: RepeatableBody | undefined;
+  key = '';
+  multiplexed = false;
+  fresh = false;
+
+  readonly #context: CallContext;
+  readonly #facts: UpstreamFacts;
+  readonly #silence: Deadline;
+  #phase: Phase = 'connecting';
+  #target: Target | undefined = undefined;
+  #sending: Sending | undefined = undefined;
+  #tried: Target[] | undefined = undefined;
+  #declines = 0;
+  #repeats = 0;
+  #informed = 0;
+  /** The silence that is allowed once the response has begun. */
+  #bodySilenceMs = 0;
+  #clientBlocked = false;
+
+  constructor(context: CallContext, exchange: Exchange) {
+    this.#context = context;
+    this.exchange = exchange;
+    this.request = exchange.request;
+    this.body = exchange.body && new RepeatableBody(exchange.body, (blocked) => this.#onUpload(blocked));
+    this.#facts = exchange.upstream = blankFacts(context.settings.name);
+    this.#silence = context.deadlines.create(() => this.#onSilence());
+  }
+
+  start(): void {
+    this.exchange.onEnd(() => this.#stop());
+    if (!this.exchange.ended) this.#attempt();
+  }
+
+  #attempt(): void {
+    const { settings, balancer } = this.#context;
+    const target = (this.#target = balancer.choose(this.exchange.clientIp, this.#tried));
+    if (target === undefined)
+      return this.#giveUp(new HartapError('NO_TARGET', 'every target fails its health check'));
+    target.active++;
+    target.health.onChosen();
+    target.followName(this.#facts.beganAt);
+    this.#phase = 'connecting';
+    this.#facts.attempts++;
+    this.#facts.target = target.url;
+    this.request = addressedTo(target, this.exchange.request, settings.hostHeader);
+    if (target.connector.protocol !== undefined) return this.#claim(target);
+    target.connector.discover().then(
+      () => this.#phase === 'connecting' && this.#claim(target),
+      (error: unknown) => this.deny(error),
+    );
+  }
+
+  #claim(target: Target): void {
+    this.key = target.keyFor(this.exchange);
+    this.multiplexed = target.connector.protocol === 'h2' && this.request.upgrade === undefined;
+    this.fresh &&= !this.multiplexed;
+    try {
+      target.pool.acquire(this);
+    } catch (error) {
+      this.deny(error);
+    }
+  }
+
+  dial(): Promise<Connection> {
+    return this.#target!.dial(this.exchange);
+  }
+
+  grant(connection: Connection): void {
+    const target = this.#target;
+    if (target === undefined || this.#phase !== 'connecting') return;
+    const facts = this.#facts;
+    const { link } = connection;
+    facts.reused = link.uses++ > 0;
+    facts.protocol = connection instanceof Http1Connection ? 'http/1.1' : target.connector.protocol;
+    facts.ip = link.ip;
+    facts.connectionId = link.id;
+    facts.dnsMs = facts.reused ? -1 : link.dnsMs;
+    facts.connectMs = facts.reused ? -1 : link.connectMs;
+    facts.tlsMs = facts.reused ? -1 : link.tlsMs;
+    facts.connectedAt = performance.now();
+    if (facts.reused) target.reused++;
+
+    this.#phase = 'uploading';
+    if (this.body) this.#onUpload(expectsContinue(this.request));
+    const attempt = facts.attempts;
+    const sending = connection.send(this);
+    if (this.#target === target && facts.attempts === attempt) this.#sending = sending;
+    else sending.cancel();
+  }
+
+  deny(error: unknown): void {
+    this.abort(toError(error));
+  }
+
+  /** Any byte in either direction ends a silence. */
+  #onUpload(upstreamBlocks: boolean): void {
+    const { responseMs, idleMs, streamMs } = this.#context.settings.timeouts;
+    if (this.#phase === 'answering' && !this.#clientBlocked) this.#silence.set(this.#bodySilenceMs);
+    if (this.#phase !== 'uploading') return;
+    this.#silence.set(isGrpc(this.request) ? streamMs : upstreamBlocks ? responseMs : idleMs);
+  }
+
+  sent(): void {
+    this.#facts.sentAt = performance.now();
+    if (this.#phase !== 'uploading') return;
+    this.#phase = 'waiting';
+    this.#awaitHead();
+  }
+
+  /** A gRPC server may send its head only with the first message, and its client sets its own deadline. */
+  #awaitHead(): void {
+    const { responseMs, streamMs } = this.#context.settings.timeouts;
+    this.#silence.set(this.body && isGrpc(this.request) ? streamMs : responseMs);
+  }
+
+  inform(head: ResponseHead): void {
+    if (++this.#informed > MAX_INFORMATIONAL)
+      return this.abort(
+        new HartapError('UPSTREAM_PROTOCOL', 'the upstream sends only informational responses'),
+      );
+    if (this.#phase === 'waiting') this.#awaitHead();
+    else this.#onUpload(false);
+    this.exchange.response.inform(head);
+  }
+
+  head(head: ResponseHead): void {
+    const { idleMs, streamMs } = this.#context.settings.timeouts;
+    this.#phase = 'answering';
+    this.#facts.answeredAt = performance.now();
+    this.#target?.health.onAnswer();
+    this.body?.forget();
+    this.#bodySilenceMs = isStream(head) ? streamMs : idleMs;
+    this.#silence.set(this.#bodySilenceMs);
+    this.exchange.response.head(head);
+  }
+
+  write(chunk: Buffer): boolean {
+    this.#silence.set(this.#bodySilenceMs);
+    return this.exchange.response.write(chunk);
+  }
+
+  /** While the client is the slow one, its own timeout runs instead. */
+  whenDrained(resume: () => void): void {
+    this.#clientBlocked = true;
+    this.#silence.clear();
+    this.exchange.response.whenDrained(() => {
+      this.#clientBlocked = false;
+      this.#silence.set(this.#bodySilenceMs);
+      resume();
+    });
+  }
+
+  end(trailers?: RawHeaders): void {
+    this.exchange.response.end(trailers);
+  }
+
+  #onSilence(): void {
+    const what =
+      this.#phase === 'answering' ? 'fell silent in the middle of the response' : 'did not answer in time';
+    this.abort(new HartapError('UPSTREAM_TIMEOUT', `the upstream ${what}`));
+  }
+
+  abort(error: HartapError): void {
+    const target = this.#target;
+    if (target === undefined) return;
+    const { settings, balancer } = this.#context;
+    const facts = this.#facts;
+    const isStale = error.code === 'UPSTREAM_CLOSED' && facts.reused && this.#phase !== 'answering';
+    const tried = (this.#tried = [...(this.#tried ?? []), target]);
+    const again =
+      this.#phase !== 'answering' &&
+      shouldRetry({
+        code: error.code,
+        method: this.request.method,
+        repeatable: this.body?.repeatable ?? true,
+        hasUntriedTarget: balancer.hasUntried(tried),
+        declines: this.#declines,
+        repeats: this.#repeats,
+        maxRepeats: settings.retries,
+      });
+    this.#leaveTarget();
+    if (!isStale) target.health.onFailure(error);
+    if (!again || this.exchange.ended) return this.#giveUp(error);
+
+    if (error.code === 'UPSTREAM_DECLINED') this.#declines++;
+    if (error.code === 'UPSTREAM_CLOSED') this.#repeats++;
+    this.fresh = isStale;
+    Object.assign(facts, blankFacts(facts.name), { beganAt: facts.beganAt, attempts: facts.attempts });
+    this.#attempt();
+  }
+
+  #giveUp(error: HartapError): void {
+    this.#phase = 'over';
+    fail(this.exchange, error);
+  }
+
+  #leaveTarget(): void {
+    const target = this.#target;
+    const sending = this.#sending;
+    if (target === undefined) return;
+    this.#target = this.#sending = undefined;
+    target.active--;
+    this.#silence.clear();
+    this.body?.detach();
+    if (this.#phase === 'connecting') target.pool.cancel(this);
+    sending?.cancel();
+  }
+
+  #stop(): void {
+    this.#leaveTarget();
+    this.#phase = 'over';
+    this.#silence.dispose();
+  }
+}
+
+function blankFacts(name: string): UpstreamFacts {
+  return {
+    name,
+    beganAt: performance.now(),
+    attempts: 0,
+    target: '',
+    protocol: undefined,
+    reused: false,
+    ip: undefined,
+    connectionId: undefined,
+    dnsMs: -1,
+    connectMs: -1,
+    tlsMs: -1,
+    connectedAt: 0,
+    sentAt: 0,
+    answeredAt: 0,
+  };
+}
+
+function addressedTo(
+  target: Target,
+  request: RequestHead,
+  host: UpstreamSettings['hostHeader'],
+): RequestHead {
+  if (host === 'preserve' && request.authority !== '') return request;
+  const headers = [...request.headers];
+  setHeader(headers, 'Host', target.authority);
+  return { ...request, authority: target.authority, headers };
+}
+
+function isStream(head: ResponseHead): boolean {
+  if (head.status === 101) return true;
+  const type = getHeader(head.headers, 'content-type');
+  return type !== undefined && /^(text\/event-stream|application\/grpc)/i.test(type);
+}
