@@ -98,7 +98,7 @@ const COLUMNS: readonly Column[] = [
   { title: 'STARTED (UTC)', cell: formatStart },
   { title: 'METHOD', cell: (row) => row.method },
   { title: 'STATUS', cell: (row) => (row.status > 0 ? String(row.status) : '-'), alignRight: true },
-  { title: 'TIME', cell: (row) => (row.time >= 0 ? formatMs(row.time) : '-'), alignRight: true },
+  { title: 'TIME', cell: (row) => formatMs(row.time), alignRight: true },
   { title: 'SIZE', cell: (row) => (row.size >= 0 ? formatBytes(row.size) : '-'), alignRight: true },
   { title: 'URL', cell: (row) => shorten(row.url) + remarkOf(row) },
 ];

@@ -1,5 +1,4 @@
 /** `hartap har replay`. */
-import { resolve } from 'node:path';
 import { pino } from 'pino';
 import { upstreamAt } from '../config/to-settings.js';
 import { Deadlines } from '../deadlines.js';
@@ -9,6 +8,7 @@ import { readHar } from '../har/read.js';
 import { parsePattern } from '../replay/json-paths.js';
 import { replay, type ReplaySettings } from '../replay/replay.js';
 import { formatAddress, type TargetSettings, type UpstreamSettings } from '../settings.js';
+import { loadAuthorities } from '../tls/provided.js';
 import { Upstream } from '../upstream/upstream.js';
 import { selector, type FilterOptions } from './har-filters.js';
 import { ReplayReport } from './har-replay-report.js';
@@ -38,6 +38,8 @@ export async function replayFile(file: string, options: ReplayOptions, terminal:
   const upstream = new Upstream(server, {
     log: pino({ level: 'silent' }),
     deadlines: new Deadlines(),
+    credentials:
+      options.ca === undefined ? undefined : { ca: await loadAuthorities(options.ca), identity: undefined },
   });
   const report = new ReplayReport(options.json === true);
   try {
@@ -49,12 +51,12 @@ export async function replayFile(file: string, options: ReplayOptions, terminal:
       terminal.progress('replaying', report.count, total);
     });
   } finally {
-    upstream.close();
+    upstream.destroy();
   }
   await terminal.print(report.summary());
 }
 
-function serverOf({ to, ca, insecure = false }: ReplayOptions): UpstreamSettings {
+function serverOf({ to, insecure = false }: ReplayOptions): UpstreamSettings {
   let server: UpstreamSettings;
   try {
     server = upstreamAt(to);
@@ -67,7 +69,7 @@ function serverOf({ to, ca, insecure = false }: ReplayOptions): UpstreamSettings
     ...server,
     // Replay has one timeout of its own, for the whole answer.
     timeouts: { ...server.timeouts, responseMs: Infinity, idleMs: Infinity, streamMs: Infinity },
-    tls: { insecure, ...(ca !== undefined && { ca: resolve(ca) }) },
+    tls: { insecure },
   };
 }
 

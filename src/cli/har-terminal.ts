@@ -1,7 +1,6 @@
 /** What the `har` commands print: results on standard output, remarks and progress on standard error. */
-import { once } from 'node:events';
 import { basename } from 'node:path';
-import { printable } from '../errors.js';
+import { findCause, printable } from '../errors.js';
 
 const REDRAW_MS = 200;
 const ERASE_LINE = '\r\x1b[K';
@@ -12,11 +11,15 @@ export class Terminal {
   #drawnAt = performance.now();
   #drawn = false;
 
-  /** Runs a command, and leaves no progress line behind. */
-  static async run<T>(command: (terminal: Terminal) => Promise<T>): Promise<T> {
+  /** Runs a command, and leaves no progress line behind. A reader that has seen enough, such as `head`, ends it. */
+  static async run(command: (terminal: Terminal) => Promise<void>): Promise<void> {
     const terminal = new Terminal();
+    // Each write hears of its own failure.
+    process.stdout.on('error', () => {});
     try {
-      return await command(terminal);
+      await command(terminal);
+    } catch (error) {
+      if (!findCause(error, 'EPIPE')) throw error;
     } finally {
       terminal.#erase();
     }
@@ -39,10 +42,11 @@ export class Terminal {
   }
 
   /** Waits for a slow reader. */
-  async print(text: string): Promise<void> {
-    const { stdout } = process;
-    if (stdout.isTTY) this.#erase();
-    if (!stdout.write(text)) await once(stdout, 'drain');
+  print(text: string): Promise<void> {
+    if (process.stdout.isTTY) this.#erase();
+    return new Promise((resolve, reject) =>
+      process.stdout.write(text, (error) => (error ? reject(error) : resolve())),
+    );
   }
 
   remark(line: string): void {
@@ -62,6 +66,7 @@ export function formatBytes(bytes: number): string {
 }
 
 export function formatMs(ms: number): string {
+  if (ms < 0) return '-';
   if (ms >= 1000) return `${(ms / 1000).toFixed(ms < 100_000 ? 2 : 0)} s`;
   return `${ms.toFixed(ms < 10 ? 1 : 0)} ms`;
 }

@@ -14,10 +14,10 @@ const NO_DATE = '1970-01-01T00:00:00.000Z';
 export function normaliseEntry(value: object): HarEntry {
   const entry = objectOf(value);
   const timings = (entry.timings = objectOf(entry.timings));
+  entry.time = numberOf(entry.time, undefined) ?? sumOf(timings);
   for (const phase of REQUIRED_PHASES) timings[phase] = numberOf(timings[phase], 0);
   for (const phase of [...OPTIONAL_PHASES, 'ssl'])
     if (phase in timings) timings[phase] = numberOf(timings[phase], -1);
-  entry.time = numberOf(entry.time, undefined) ?? sumOf(timings);
   entry.startedDateTime = dateOf(entry.startedDateTime);
   entry.cache = objectOf(entry.cache);
   for (const key of ['pageref', 'serverIPAddress', 'connection', 'comment', '_error'])
@@ -105,10 +105,11 @@ function numberOf<Fallback>(value: unknown, fallback: Fallback): number | Fallba
   return typeof number === 'number' && Number.isFinite(number) ? number : fallback;
 }
 
-/** `ssl` is part of `connect`. */
+/** `ssl` is part of `connect`. A time that the file does not give is -1, which no summary counts. */
 function sumOf(timings: Members): number {
-  const phases = [...OPTIONAL_PHASES, ...REQUIRED_PHASES];
-  return phases.reduce((sum, phase) => sum + Math.max(0, numberOf(timings[phase], 0)), 0);
+  const phasesMs = [...OPTIONAL_PHASES, ...REQUIRED_PHASES].map((phase) => numberOf(timings[phase], -1));
+  const known = phasesMs.filter((ms) => ms >= 0);
+  return known.length > 0 ? known.reduce((sum, ms) => sum + ms) : -1;
 }
 
 function dateOf(value: unknown): string {

@@ -1,6 +1,7 @@
 /** The recorder's redaction, applied to a whole file of any origin. */
 import type { RedactSettings } from '../settings.js';
 import type { Members } from './envelope.js';
+import { splitUrl } from './message.js';
 import type { HarReader } from './read.js';
 import { Redactor } from './redact.js';
 import { harText } from './write.js';
@@ -23,9 +24,10 @@ export function scrub(
   }
 
   // A page's title is often its URL.
+  const redactString = (text: string): string => (splitUrl(text) ? redactor.url(text) : redactor.text(text));
   const redacted = (members: Members): Members =>
     JSON.parse(JSON.stringify(members), (_, value: unknown) =>
-      typeof value === 'string' ? redactor.text(value) : value,
+      typeof value === 'string' ? redactString(value) : value,
     ) as Members;
   return harText(entries(), () => ({ root: redacted(reader.root), log: redacted(reader.log) }));
 }

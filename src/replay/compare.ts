@@ -4,7 +4,7 @@ import { responseBodyOf, undecodedCoding, valueOf } from '../har/message.js';
 import type { HarEntry } from '../har/types.js';
 import { matchesRecorded } from '../har/wildcard.js';
 import type { Reply } from './client.js';
-import { decodeContent, decodeText, MAX_BODY_BYTES } from './decode.js';
+import { decodeBody, decodeText, MAX_BODY_BYTES } from './decode.js';
 import { commonLength, diffJson, parseJson, showBoth, type Difference } from './json-diff.js';
 import type { JsonPath } from './json-paths.js';
 
@@ -59,8 +59,8 @@ async function diffBodies(
   notes: string[],
 ): Promise<Iterable<Difference>> {
   const stored = responseBodyOf(entry);
-  const recorded = await decodeContent(stored.bytes, undecodedCoding(entry));
-  const replayed = await decodeContent(reply.body, getHeader(reply.headers, 'content-encoding'));
+  const recorded = await decodeBody(stored.bytes, undecodedCoding(entry));
+  const replayed = await decodeBody(reply.body, getHeader(reply.headers, 'content-encoding'));
   const whole = stored.gap === undefined;
   if (!whole) notes.push(`the recorded body is truncated: its first ${recorded.length} bytes were compared`);
   if (recorded.equals(whole ? replayed : replayed.subarray(0, recorded.length))) return [];

@@ -1,6 +1,5 @@
 /** A body as a recorder would have stored it. */
-import { promisify } from 'node:util';
-import { brotliDecompress, constants, inflateRaw, unzip } from 'node:zlib';
+import { decodeContent } from '../har/content-coding.js';
 import { tokensOf } from '../headers.js';
 
 /** Of one answer, on the wire and decoded. */
@@ -10,24 +9,10 @@ export const MAX_BODY_BYTES = 64 * 1024 * 1024;
 export const CODINGS: readonly string[] = ['gzip', 'x-gzip', 'deflate', 'br', 'identity'];
 
 /** A body that does not decode is given as it is, and a cut one as far as it goes. */
-export async function decodeContent(body: Uint8Array, contentEncoding = ''): Promise<Buffer> {
-  let bytes = Buffer.from(body.buffer, body.byteOffset, body.length);
-  try {
-    for (const coding of tokensOf(contentEncoding).reverse()) bytes = await decode(bytes, coding);
-  } catch {
-    // The comparison will show what came.
-  }
-  return bytes;
-}
-
-async function decode(bytes: Buffer, coding: string): Promise<Buffer> {
-  const limit = { maxOutputLength: MAX_BODY_BYTES };
-  if (coding === 'br')
-    return promisify(brotliDecompress)(bytes, { ...limit, finishFlush: constants.BROTLI_OPERATION_FLUSH });
-  if (coding === 'identity' || !CODINGS.includes(coding)) return bytes;
-  // Some servers send `deflate` without its zlib wrapper.
-  const inflate = coding === 'deflate' && (bytes[0]! & 0x0f) !== 8 ? inflateRaw : unzip;
-  return promisify(inflate)(bytes, { ...limit, finishFlush: constants.Z_SYNC_FLUSH });
+export async function decodeBody(body: Uint8Array, contentEncoding = ''): Promise<Buffer> {
+  const bytes = Buffer.from(body.buffer, body.byteOffset, body.length);
+  const codings = tokensOf(contentEncoding).filter((coding) => coding !== 'identity');
+  return (await decodeContent(bytes, codings, MAX_BODY_BYTES))?.bytes ?? bytes;
 }
 
 /**

@@ -13,9 +13,9 @@ const MAX_MASKS = 256;
 const MAX_CANDIDATES = 5_000;
 
 /** The answers that one host gave to one request. */
-export interface Repeats<Answer> {
+export interface Repeats {
   readonly authority: string;
-  readonly answers: Answer[];
+  readonly slots: readonly number[];
   /** How many requests it has answered. */
   served: number;
 }
@@ -26,29 +26,42 @@ interface Part {
   readonly value: string;
 }
 
-export class PlaybackIndex<Answer> {
-  readonly #byKey = new Map<string, Repeats<Answer>[]>();
+/** The requests that are added get slots that count from 0. Those with one key are a chain, from the last one back. */
+export class PlaybackIndex {
+  readonly #lastSlots = new Map<string, number>();
+  readonly #earlierSlots: number[] = [];
+  readonly #authorities: string[] = [];
+  /** One string for each authority: a piece of a URL would keep that whole URL in memory. */
+  readonly #interned = new Map<string, string>();
+  /** Made when a key is first asked for. */
+  readonly #repeats = new Map<string, Repeats[]>();
+  readonly #inTurn: (slots: number[]) => number[];
   /** The positions of redacted parts, for each pattern that occurs. The exact match comes first. */
   readonly #masks = new Map<string, number[]>([['', []]]);
   readonly #candidates: { readonly method: string; readonly target: string }[] = [];
 
-  add(method: string, { authority, target }: RecordedUrl, answer: Answer): void {
+  constructor(inTurn: (slots: number[]) => number[]) {
+    this.#inTurn = inTurn;
+  }
+
+  add(method: string, { authority, target }: RecordedUrl): void {
     const parts = partsOf(target);
     const mask = [...parts.keys()].filter((i) => hasPlaceholder(parts[i]!.value));
     if (this.#masks.size < MAX_MASKS) this.#masks.set(mask.join(), mask);
     const key = keyOf(method, parts, mask);
-    const hosts = this.#byKey.get(key);
-    if (!hosts && this.#candidates.length < MAX_CANDIDATES) this.#candidates.push({ method, target });
-    const repeats = hosts?.find((each) => each.authority === authority);
-    if (repeats) repeats.answers.push(answer);
-    else this.#byKey.set(key, [...(hosts ?? []), { authority, answers: [answer], served: 0 }]);
+    const earlier = this.#lastSlots.get(key) ?? -1;
+    if (earlier === -1 && this.#candidates.length < MAX_CANDIDATES) this.#candidates.push({ method, target });
+    if (!this.#interned.has(authority)) this.#interned.set(authority, authority);
+    this.#lastSlots.set(key, this.#earlierSlots.length);
+    this.#earlierSlots.push(earlier);
+    this.#authorities.push(this.#interned.get(authority)!);
   }
 
   /** A mock seldom has the recorded host's name, so the host only decides between equal URLs. */
-  find(method: string, authority: string, target: string): Repeats<Answer> | undefined {
+  find(method: string, authority: string, target: string): Repeats | undefined {
     const parts = partsOf(target);
     for (const mask of this.#masks.values()) {
-      const hosts = this.#byKey.get(keyOf(method, parts, mask));
+      const hosts = this.#repeatsOf(keyOf(method, parts, mask));
       if (!hosts) continue;
       const exact = hosts.find((each) => each.authority === authority);
       return exact ?? hosts.find((each) => hostOf(each.authority) === hostOf(authority)) ?? hosts[0];
@@ -67,6 +80,27 @@ export class PlaybackIndex<Answer> {
       if (!best || score < best.score) best = { text: `${each.method} ${each.target}`, score };
     }
     return best?.text;
+  }
+
+  /** For each host, in the order of the file. */
+  #repeatsOf(key: string): Repeats[] | undefined {
+    const last = this.#lastSlots.get(key);
+    if (last === undefined || this.#repeats.has(key)) return this.#repeats.get(key);
+    const chain: number[] = [];
+    for (let slot = last; slot !== -1; slot = this.#earlierSlots[slot]!) chain.push(slot);
+    const byHost = new Map<string, number[]>();
+    for (const slot of chain.reverse()) {
+      const authority = this.#authorities[slot]!;
+      if (!byHost.has(authority)) byHost.set(authority, []);
+      byHost.get(authority)!.push(slot);
+    }
+    const hosts = [...byHost].map(([authority, slots]) => ({
+      authority,
+      slots: this.#inTurn(slots),
+      served: 0,
+    }));
+    this.#repeats.set(key, hosts);
+    return hosts;
   }
 }
 

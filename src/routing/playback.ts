@@ -1,38 +1,33 @@
 /** The `playback` action: a recording as a mock backend. Each worker counts the repeats of a request by itself. */
-import { open } from 'node:fs/promises';
 import { answer, fail } from '../answer.js';
 import { HartapError, printable, toError } from '../errors.js';
 import { hasNoContent, type Exchange, type Handler } from '../exchange.js';
 import { splitUrl } from '../har/message.js';
-import { normaliseEntry, startOf } from '../har/normalise.js';
-import { readHar, type ReadEntry } from '../har/read.js';
-import { explanation, isPlayable, playedOf, type Played } from './playback-answer.js';
-import { PlaybackIndex, type Repeats } from './playback-index.js';
+import { readHar } from '../har/read.js';
+import { explanation, isPlayable, type Played } from './playback-answer.js';
+import { PlaybackIndex } from './playback-index.js';
+import { PlaybackStore } from './playback-store.js';
 
-/** Answers are held in memory up to this much. The rest are read from the file when they are asked for. */
-const MAX_HELD_BYTES = 32 * 1024 * 1024;
-/** A gzipped or UTF-16 file cannot be read from the middle. */
-const MAX_HELD_BYTES_IF_PACKED = 128 * 1024 * 1024;
-
-interface Recorded {
-  readonly number: number;
-  readonly startMs: number;
-  /** A 304 without content is of no use to a client that has nothing cached. */
-  readonly needsCache: boolean;
-  readonly source: Played | NonNullable<ReadEntry['range']>;
-}
+const MAX_HELD_BYTES = 16 * 1024 * 1024;
 
 export async function loadPlayback(file: string, maxHeldBytes = MAX_HELD_BYTES): Promise<Handler> {
-  const index = await loadIndex(file, maxHeldBytes);
+  const store = new PlaybackStore(file, maxHeldBytes);
+  const index = new PlaybackIndex((slots) => store.inTurn(slots));
+  for await (const read of readHar(file)) {
+    const url = splitUrl(read.entry.request.url);
+    if (!url || !isPlayable(read.entry)) continue;
+    index.add(read.entry.request.method, url);
+    store.add(read);
+  }
 
   const choose = async ({ request: { method, authority, target } }: Exchange): Promise<Played> => {
     const own = index.find(method, authority, target);
     const repeats = own ?? (method === 'HEAD' ? index.find('GET', authority, target) : undefined);
     if (repeats) {
-      const next = nextOf(repeats);
+      const slot = repeats.slots[Math.min(repeats.served, repeats.slots.length - 1)]!;
       // A HEAD that borrows the answer of a GET does not use it up.
       if (own) own.served++;
-      return fetchAnswer(file, next);
+      return store.get(slot);
     }
     const nearest = index.nearest(method, target);
     const hint = nearest ? `The nearest is ${printable(nearest)}` : 'The recording has no answers.';
@@ -53,55 +48,6 @@ export async function loadPlayback(file: string, maxHeldBytes = MAX_HELD_BYTES):
       abort: (error) => fail(exchange, error),
     });
   };
-}
-
-async function loadIndex(file: string, maxHeldBytes: number): Promise<PlaybackIndex<Recorded>> {
-  const index = new PlaybackIndex<Recorded>();
-  let heldBytes = 0;
-  for await (const { entry, number, range } of readHar(file)) {
-    const url = splitUrl(entry.request.url);
-    if (!url || !isPlayable(entry)) continue;
-    const source = range && heldBytes >= maxHeldBytes ? range : playedOf(entry, number);
-    if ('body' in source)
-      heldBytes += source.headers.reduce((sum, text) => sum + text.length + 32, source.body.length + 512);
-    if (!range && heldBytes > MAX_HELD_BYTES_IF_PACKED) {
-      const mend = `\`hartap har merge ${printable(file)} --out plain.har\` writes it as plain UTF-8`;
-      throw new HartapError(
-        'BAD_HAR',
-        `${printable(file)} is too large to play back as it is stored. ${mend}.`,
-      );
-    }
-    const needsCache = entry.response.status === 304 && !entry.response.content.text;
-    index.add(entry.request.method, url, { number, startMs: startOf(entry), needsCache, source });
-  }
-  return index;
-}
-
-/** In the order in which they were asked for; the last one answers from then on. */
-function nextOf({ answers, served }: Repeats<Recorded>): Recorded {
-  if (served === 0) {
-    answers.sort((a, b) => Number(a.needsCache) - Number(b.needsCache) || a.startMs - b.startMs);
-    answers.length = Math.max(1, answers.findLastIndex((each) => !each.needsCache) + 1);
-  }
-  return answers[Math.min(served, answers.length - 1)]!;
-}
-
-async function fetchAnswer(file: string, { number, startMs, source }: Recorded): Promise<Played> {
-  if ('body' in source) return source;
-  const handle = await open(file);
-  try {
-    const { buffer } = await handle.read(Buffer.alloc(source.end - source.start), { position: source.start });
-    const entry = normaliseEntry(JSON.parse(buffer.toString()) as object);
-    if (startOf(entry) === startMs && isPlayable(entry)) return playedOf(entry, number);
-  } catch (error) {
-    if (!(error instanceof SyntaxError)) throw error;
-  } finally {
-    await handle.close();
-  }
-  throw new HartapError(
-    'BAD_HAR',
-    `${printable(file)} has changed since it was loaded: reload to play it back`,
-  );
 }
 
 function send(exchange: Exchange, { status, headers, body, trailers, cut, recordedLength }: Played): void {

@@ -34,6 +34,7 @@ test('fills in what is missing, and mends types', async () => {
     response: { status: 404, headers: [], content: { size: -1, mimeType: '' } },
   });
   expect(read.request).not.toHaveProperty('postData');
+  expect(await entriesIn(harFile([{ request: { url: '/' }, time: null }]))).toMatchObject([{ time: -1 }]);
 });
 
 test.for([
