@@ -128,13 +128,13 @@ export class Supervisor implements Monitored {
       this.#log.warn('connections still open were cut');
   }
 
-  /** Workers end before the recorder does, so that their last entries are in the file. */
+  /** The recorder ends first: it asks the workers for their last entries. */
   async close(): Promise<void> {
     this.state = 'draining';
     this.#keeper.close();
     this.#ports.close();
-    await this.workers.close();
     await this.recorder.close();
+    await this.workers.close();
     this.#admin?.close();
   }
 
