@@ -10,9 +10,12 @@ export interface Part {
 }
 
 export function boundaryOf(mimeType: string): string | undefined {
-  return /^\s*multipart\//i.test(mimeType) ? parameter(mimeType, BOUNDARY) || undefined : undefined;
+  const boundary = /^\s*multipart\//i.test(mimeType) ? parameter(mimeType, BOUNDARY) : undefined;
+  return boundary && boundary.length <= MAX_BOUNDARY ? boundary : undefined;
 }
 
+/** RFC 2046 allows 70 characters. The bound keeps the search for it linear. */
+const MAX_BOUNDARY = 128;
 const BOUNDARY = /;\s*boundary=(?:"([^"]*)"|([^;\s]*))/i;
 const NAME = /;[ \t]*name=(?:"([^"]*)"|([^;\s]*))/i;
 const FILE_NAME = /;[ \t]*filename\*?=(?:"([^"]*)"|([^;\s]*))/i;

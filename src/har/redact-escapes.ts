@@ -23,13 +23,16 @@ function meaning(escape: string): string {
   }
   const rest = escape.slice(escape.lastIndexOf('\\') + 1);
   if (rest.length === 5) return String.fromCharCode(parseInt(rest.slice(1), 16));
-  return CONTROLS[rest] ?? (rest || '\\');
+  return CONTROLS[rest] ?? rest;
 }
 
-/** In a form a plus is a space, and elsewhere it is not. Taking both for a space makes them compare equal. */
+/** A plus may or may not mean a space, and a backslash may or may not be an escape. This makes it not matter. */
+export function levelled(text: string): string {
+  return text.replaceAll('+', ' ').replaceAll('\\', '');
+}
+
 function plainOf(escape: string): string {
-  const plain = meaning(escape);
-  return plain === '+' ? ' ' : plain;
+  return levelled(meaning(escape));
 }
 
 export function unescaped(text: string): string {

@@ -6,7 +6,7 @@
 import { hash } from 'node:crypto';
 import { isPlaceholder, toPlaceholder } from './placeholder.js';
 import { Edits } from './redact-edits.js';
-import { invariantOf, unescaped, unescapedView } from './redact-escapes.js';
+import { invariantOf, levelled, unescaped, unescapedView } from './redact-escapes.js';
 
 /** Shorter values turn up by chance. It is also the width of the rolling hash: six times five bits. */
 const MIN_SWEPT = 6;
@@ -141,7 +141,7 @@ export class Secrets {
     for (const value of this.#swept) {
       const plain = unescaped(value);
       // The last is how a body that is not UTF-8 is looked at: a character for each byte.
-      for (const spelling of [value, plain, Buffer.from(plain).toString('latin1')]) {
+      for (const spelling of [value, levelled(value), plain, Buffer.from(plain).toString('latin1')]) {
         if (spelling.length < MIN_SWEPT) continue;
         spellings.set(spelling, this.#placeholders.get(value)!);
         let rolling = 0;

@@ -89,7 +89,7 @@ export class TextScanner {
     const hash = url.includes('#') ? url.indexOf('#') : url.length;
     const query = url.lastIndexOf('?', hash) === -1 ? hash : url.indexOf('?');
     const edits = new Edits(url);
-    edits.map(0, query, (path) => this.#shapes(this.#assignments(path, depth, false)));
+    edits.map(0, query, (path) => this.#path(path, depth));
     if (query < hash) edits.map(query + 1, hash, (pairs) => this.#form(pairs, depth));
     if (hash < url.length) edits.map(hash + 1, url.length, (pairs) => this.#form(pairs, depth));
     return edits.result;
@@ -100,6 +100,12 @@ export class TextScanner {
     const verdict = this.#names.field(name);
     if (verdict === 'keep') return value;
     return isSecretParam(verdict, value) ? this.#secrets.hide(value) : this.text(value, depth);
+  }
+
+  /** With the authority, and with parameters like `;jsessionid=`. */
+  #path(path: string, depth: number): string {
+    if (!path.includes('=')) return this.#shapes(path);
+    return this.#shapes(path.replace(/[^/]+/g, (segment) => this.#assignments(segment, depth, false)));
   }
 
   #form(form: string, depth: number): string {

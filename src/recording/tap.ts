@@ -2,9 +2,9 @@
 import {
   BodyRelay,
   formatEndpoint,
-  hasNoContent,
   ResponseRelay,
   type BodySink,
+  type BodySource,
   type Exchange,
   type ResponseHead,
 } from '../exchange.js';
@@ -17,6 +17,7 @@ import type { Arrivals, Facts } from './record.js';
 const MAX_ARRIVALS = 32_768;
 const ARRIVAL_BYTES = 16;
 const NO_HEADERS: readonly string[] = [];
+const DISCARD: BodySink = { write: () => true, whenDrained() {}, end() {}, abort() {} };
 
 export class Tap implements Moments {
   readonly exchange: Exchange;
@@ -35,6 +36,7 @@ export class Tap implements Moments {
   readonly #authority: string;
   readonly #upgrade: string | undefined;
   #arrivals: Arrivals | undefined = undefined;
+  #unpiped: BodySource | undefined = undefined;
 
   constructor(exchange: Exchange, budget: BodyBudget) {
     const { body, request } = exchange;
@@ -47,7 +49,14 @@ export class Tap implements Moments {
     this.#authority = request.authority;
     this.#upgrade = request.upgrade;
     if (!body || request.upgrade !== undefined) this.sentAt = exchange.startedAt;
-    if (body) exchange.body = { pipe: (sink) => body.pipe(new RequestTap(sink, this)) };
+    if (body) {
+      exchange.body = this.#unpiped = {
+        pipe: (sink) => {
+          this.#unpiped = undefined;
+          body.pipe(new RequestTap(sink, this));
+        },
+      };
+    }
     exchange.response = new ResponseTap(this);
   }
 
@@ -63,6 +72,18 @@ export class Tap implements Moments {
     arrivals.push(body.bytes, Math.round((performance.now() - this.startedAt) * 1000));
     this.#budget.usedBytes += ARRIVAL_BYTES;
     if (arrivals.length === 2 * MAX_ARRIVALS || this.#budget.limitFor(0) < 0) body.cut();
+  }
+
+  /**
+   * A request that reached no upstream has a body that nobody read, and that the server is about to discard. This
+   * takes what has arrived of it, so that the request can be replayed. Tells whether it is doing so.
+   */
+  salvagesRequest(): boolean {
+    const { upstream, error, received } = this.exchange;
+    // A body of unknown length could still break the size limit, and so cut the response.
+    if (!this.#unpiped || !upstream || !error || !getHeader(received.headers, 'content-length')) return false;
+    this.#unpiped.pipe(DISCARD);
+    return true;
   }
 
   /** How long the client waited: for a stream's head, or for the end of any other response. */
@@ -93,7 +114,7 @@ export class Tap implements Moments {
       response: {
         headers: answered?.headers ?? NO_HEADERS,
         trailers: this.responseTrailers,
-        bytes: this.response.bytes,
+        bytes: exchange.responseBytes,
       },
       phases: measurePhases(this, upstream, now),
       client: exchange.clientIp === client.source.ip ? formatEndpoint(client.source) : exchange.clientIp,
@@ -152,23 +173,25 @@ class RequestTap extends BodyRelay {
 
 class ResponseTap extends ResponseRelay {
   readonly #tap: Tap;
-  #hasContent = true;
 
   constructor(tap: Tap) {
     super(tap.exchange.response);
     this.#tap = tap;
   }
   override head(head: ResponseHead): void {
-    this.#hasContent = !hasNoContent(this.#tap.exchange.received.method, head.status);
     this.#tap.answered(head);
     this.next.head(head);
   }
   override write(chunk: Buffer): boolean {
-    if (this.#hasContent) this.#tap.keep(this.#tap.response, chunk);
-    return this.next.write(chunk);
+    const tap = this.#tap;
+    const hasRoom = this.next.write(chunk);
+    // The server leaves out what the response may not have, such as a body after HEAD.
+    if (tap.exchange.responseBytes > tap.response.bytes) tap.keep(tap.response, chunk);
+    return hasRoom;
   }
   override end(trailers?: RawHeaders): void {
     if (trailers?.length) this.#tap.responseTrailers = trailers.slice();
-    this.next.end(trailers);
+    if (this.#tap.salvagesRequest()) setImmediate(() => this.next.end(trailers));
+    else this.next.end(trailers);
   }
 }
