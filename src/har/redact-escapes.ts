@@ -61,3 +61,10 @@ export function invariantOf(text: string): string {
   const runs = (MAY_ESCAPE.test(text) ? text.replace(ESCAPE, ' ') : text).split(/[^A-Za-z0-9]/);
   return runs.reduce((longest, run) => (run.length > longest.length ? run : longest));
 }
+
+/** For a text that was cut: without the escape that the cut may have split. */
+export function withoutSplitEscape(text: string): string {
+  const split =
+    /(?:%(?:25){0,2}[89a-f][0-9a-f]){0,3}(?:%(?:25){0,2}[0-9a-f]?)?$|\\+(?:u[0-9a-f]{0,3})?$|&#?\w{0,5}$/i;
+  return text.slice(0, -32) + text.slice(-32).replace(split, '');
+}

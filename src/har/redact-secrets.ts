@@ -6,7 +6,7 @@
 import { hash } from 'node:crypto';
 import { isPlaceholder, toPlaceholder } from './placeholder.js';
 import { Edits } from './redact-edits.js';
-import { invariantOf, levelled, unescaped, unescapedView } from './redact-escapes.js';
+import { invariantOf, levelled, unescaped, unescapedView, withoutSplitEscape } from './redact-escapes.js';
 
 /** Shorter values turn up by chance. It is also the width of the rolling hash: six times five bits. */
 const MIN_SWEPT = 6;
@@ -76,7 +76,11 @@ export class Secrets {
 
   /** For a text that was cut: takes out the beginning of a secret at its end. */
   sweepEnd(text: string): string {
-    return this.#replace(text, (view) => this.#cutRepeat(view));
+    return this.#replace(text, (view) => {
+      const span =
+        this.#cutRepeat(view, view.length) ?? this.#cutRepeat(withoutSplitEscape(view), view.length);
+      return span ? [span] : [];
+    });
   }
 
   /** SHA-256 of the key and the value. Cut to a fifth of its length, it cannot be extended. */
@@ -120,19 +124,18 @@ export class Secrets {
     return spans;
   }
 
-  #cutRepeat(whole: string): Span[] {
-    // The cut may have split an escape, too.
-    const text = whole.slice(0, -8) + whole.slice(-8).replace(/(?:%[0-9a-f]?|\\(?:u[0-9a-f]{0,3})?)$/i, '');
+  /** The span reaches to `end`. */
+  #cutRepeat(text: string, end: number): Span | undefined {
     let best: Span | undefined;
     for (const [spelling, placeholder] of (this.#index ??= this.#buildIndex()).spellings) {
       const beginning = spelling.slice(0, MIN_CUT);
       for (let at = text.length - spelling.length - 1; (at = text.indexOf(beginning, at + 1)) !== -1;) {
         if (best && at >= best[0]) break;
-        if ((this.#workLeft -= text.length - at) < 0) return [];
-        if (spelling.startsWith(text.slice(at))) best = [at, whole.length, placeholder];
+        if ((this.#workLeft -= text.length - at) < 0) return undefined;
+        if (spelling.startsWith(text.slice(at))) best = [at, end, placeholder];
       }
     }
-    return best ? [best] : [];
+    return best;
   }
 
   #buildIndex(): Index {
