@@ -102,7 +102,7 @@ test('a subject stays one value, whatever characters it has', async () => {
   expect(await subjectOf('eve\r\nX-Client-Subject: CN=admin')).toBe(
     'CN=eve\\0D\\0AX-Client-Subject: CN=admin',
   );
-  expect(await subjectOf('Zoë')).toBe('CN=Zo\\C3\\AB');
+  expect(Buffer.from(await subjectOf('Zoë 日本'), 'latin1').toString()).toBe('CN=Zoë 日本');
 });
 
 test('a resumed session has the identity that it began with, and no more', async () => {

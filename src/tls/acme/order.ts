@@ -42,7 +42,8 @@ async function runOrder(options: OrderOptions): Promise<string> {
   const { domain, email, signal } = options;
   const client = createClient(options);
   // For a key that the server knows, this finds the account and brings its contact up to date.
-  await client.createAccount({ termsOfServiceAgreed: true, ...(email && { contact: [`mailto:${email}`] }) });
+  // The list is sent even if it is empty: pebble refuses an update that has nothing in it.
+  await client.createAccount({ termsOfServiceAgreed: true, contact: email ? [`mailto:${email}`] : [] });
   const order = await client.createOrder({ identifiers: [{ type: 'dns', value: domain }] });
 
   // One identifier has one authorization. The server may remember it as valid from an earlier order.

@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { makeCa } from '../../support/certificates.js';
-import { startDaemon } from '../../support/daemon.js';
+import { startDaemon, until } from '../../support/daemon.js';
 import { presented, visit } from '../handshakes.js';
 import { startPebble } from './pebble.js';
 
@@ -27,27 +27,24 @@ const trustedSerial = (pebble, name, port = pebble.tlsPort) =>
 test('a certificate is issued by TLS-ALPN-01, served, and renewed before it ends', async (context) => {
   const pebble = await startPebble(context, { lifeSeconds: 10 });
   const daemon = await startDaemon(configFor(pebble, { domains: ['shop.test'], email: 'ops@example.com' }));
-  const { file, renewAt, notAfter } = await daemon.logged(OBTAINED);
-  const stored = () => new X509Certificate(readFileSync(file)).serialNumber;
-  const first = stored();
-  await expect.poll(() => trustedSerial(pebble, 'shop.test')).toBe(first);
-  expect(Date.parse(renewAt)).toBeLessThan(Date.parse(notAfter));
+  const serials = new Set();
+  await until(async () => {
+    const serial = await trustedSerial(pebble, 'shop.test');
+    return serial && serials.add(serial).size === 2;
+  }, 'a second certificate');
 
-  await daemon.logged(OBTAINED, 2);
-  expect(stored()).not.toBe(first);
-  await expect.poll(() => trustedSerial(pebble, 'shop.test')).toBe(stored());
-  const { text } = await visit(pebble.tlsPort, {
-    servername: 'shop.test',
-    ca: pebble.root,
-    rejectUnauthorized: true,
-  });
-  expect(text).toContain('hello');
+  const { file, renewAt, notAfter } = await daemon.logged(OBTAINED);
+  expect(Date.parse(renewAt)).toBeLessThan(Date.parse(notAfter));
+  const stored = () => new X509Certificate(readFileSync(file)).serialNumber;
+  await expect.poll(async () => (await trustedSerial(pebble, 'shop.test')) === stored()).toBe(true);
+  const options = { servername: 'shop.test', ca: pebble.root, rejectUnauthorized: true };
+  await expect.poll(async () => (await visit(pebble.tlsPort, options)).text).toContain('hello');
   expect(pebble.accounts()).toBe(1);
   expect(daemon.logs().filter(({ err }) => err)).toEqual([]);
 });
 
 test('HTTP-01 is answered before any route, once for all workers, and kept across a reload and a restart', async (context) => {
-  const pebble = await startPebble(context);
+  const pebble = await startPebble(context, { reusesAuthorizations: true });
   const acme = { ...pebble.acme, domains: ['a.test'], challenges: ['http-01'] };
   const config = (acme) => ({
     workers: 2,
@@ -77,6 +74,18 @@ test('HTTP-01 is answered before any route, once for all workers, and kept acros
     'acme/v1/SERVER/certificates/b.test.pem',
   ]);
   for (const name of files) expect(statSync(join(root, name)).mode & 0o777).toBe(0o600);
+
+  // The way to force a new certificate. The server still holds the domain as authorized.
+  expect(await restarted.stop()).toBe(0);
+  rmSync(
+    join(
+      root,
+      files.find((name) => name.endsWith('a.test.pem')),
+    ),
+  );
+  const { port } = await startDaemon(undefined, { dir: daemon.dir });
+  await expect.poll(() => trustedSerial(pebble, 'a.test', port)).toBeDefined();
+  expect([pebble.orders(), pebble.accounts()]).toEqual([3, 1]);
 });
 
 test('a failed challenge is explained, the other kind is tried next, and traffic goes on', async (context) => {
