@@ -3,6 +3,7 @@
  * section 4.1, and those that PHP applications expect from nginx. Each character is one byte.
  */
 import type { Exchange } from '../exchange.js';
+import { getHeader, tokensOf } from '../headers.js';
 
 /** Which script runs. All are decoded paths; `root` has no slash at its end, and the others begin with one. */
 export interface Script {
@@ -31,7 +32,9 @@ export function splitScript(path: string): Omit<Script, 'root'> | undefined {
 
 export function cgiVariables(exchange: Exchange, { root, name, pathInfo }: Script): Map<string, string> {
   const { request, received, client, clientIp } = exchange;
-  const secure = request.scheme === 'https';
+  // By now the header is our own or a trusted proxy's. Its first member is the client's hop.
+  const scheme = tokensOf(getHeader(request.headers, 'x-forwarded-proto') ?? '')[0] ?? request.scheme;
+  const secure = scheme === 'https';
   const query = request.target.indexOf('?');
   const certificate = client.tls?.clientCertificate;
   const variables = {
@@ -46,7 +49,7 @@ export function cgiVariables(exchange: Exchange, { root, name, pathInfo }: Scrip
     // X-Forwarded-For has no port.
     REMOTE_PORT: clientIp === client.source.ip ? String(client.source.port) : '',
     REQUEST_METHOD: request.method,
-    REQUEST_SCHEME: request.scheme,
+    REQUEST_SCHEME: secure ? 'https' : 'http',
     REQUEST_URI: request.target,
     QUERY_STRING: query === -1 ? '' : request.target.slice(query + 1),
     DOCUMENT_URI: name + pathInfo,

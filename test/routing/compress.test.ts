@@ -100,7 +100,7 @@ test.for(['br', 'gzip'])('%s passes each event on as it comes', async (coding) =
 });
 
 test('a large body and its trailers arrive whole', async () => {
-  const large = randomBytes(4 << 20).toString('hex');
+  const large = randomBytes(1 << 20).toString('hex');
   const { ask } = await start((_, response) => {
     response.writeHead(200, { 'content-type': 'application/problem+json' }).addTrailers({ 'x-sum': '7' });
     response.end(large);

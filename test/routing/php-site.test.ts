@@ -7,7 +7,6 @@ import { connect } from 'node:http2';
 import { get as getSecurely } from 'node:https';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { resolve } from '../../src/routing/php-site-resolve.js';
 import { request } from '../support/clients.js';
 import { startDaemon } from '../support/daemon.js';
 import { startPhpFpm } from '../support/fastcgi.js';
@@ -46,8 +45,8 @@ const SITE = {
 };
 const md5 = (bytes) => createHash('md5').update(bytes).digest('hex');
 
-async function start(context, { site = SITE, fastcgi = {}, tcp, ...config } = {}) {
-  const fpm = await startPhpFpm(context, { tcp });
+async function start(context, { site = SITE, fastcgi = {}, tcp, chdir, ...config } = {}) {
+  const fpm = await startPhpFpm(context, { tcp, chdir });
   const root = scratchDir(site);
   const proxy = await startProxy({
     routes: [{ upstream: 'php' }],
@@ -197,18 +196,15 @@ test.for([
   }
 });
 
-test("a root that exists only on php-fpm's side still has its scripts and front controller", async () => {
-  const root = join(scratchDir(), 'elsewhere');
-  const site = { root, index: 'app.php' };
-  expect((await resolve(site, '/v1.2/a.php/b')).script).toEqual({
-    root,
-    name: '/v1.2/a.php',
-    pathInfo: '/b',
-  });
-  expect((await resolve(site, '/blog/7')).script).toEqual({ root, name: '/app.php', pathInfo: '' });
-  for (const path of ['/upload.jpg/x.php', '/.git/x.php', '/.env']) {
-    await expect(resolve(site, path)).rejects.toMatchObject({ code: 'NOT_FOUND' });
-  }
+test.runIf(process.platform === 'linux')("the root may exist only on php-fpm's side", async (context) => {
+  // Each process has its own /proc/self/cwd, as each container has its own files.
+  const root = '/proc/self/cwd/site';
+  const chdir = scratchDir({ 'site/app.php': REPORT, 'site/v1.2/a.php': REPORT, 'site/upload.jpg': SOURCE });
+  const { ask, report } = await start(context, { chdir, fastcgi: { root, index: 'app.php' } });
+  expect(await report('/v1.2/a.php/b')).toMatchObject({ SCRIPT_NAME: '/v1.2/a.php', PATH_INFO: '/b' });
+  expect(await report('/blog/7')).toMatchObject({ SCRIPT_NAME: '/app.php', DOCUMENT_ROOT: root });
+  for (const path of ['/upload.jpg/x.php', '/missing.php', '/.env'])
+    expect((await ask(path)).status).toBe(404);
 });
 
 test('params and headers larger than a record get through, and STDERR is logged', async (context) => {

@@ -93,7 +93,7 @@ export class Peer {
 }
 
 /** php-fpm on a Unix socket, or with `tcp` on a loopback port. Gives its target URL and its address for nginx. */
-export async function startPhpFpm(context, { children = 2, tcp = false } = {}) {
+export async function startPhpFpm(context, { children = 2, tcp = false, chdir = '/' } = {}) {
   const program = need(context, 'php-fpm');
   const where = tcp ? await freePort() : join(scratchDir(), 'php.sock');
   const address = tcp ? `127.0.0.1:${where}` : where;
@@ -107,6 +107,7 @@ listen.mode = 0666
 pm = static
 pm.max_children = ${children}
 ping.path = /ping
+chdir = ${chdir}
 ; php-fpm's own guard is off, so that the tests show ours.
 security.limit_extensions =
 php_admin_value[upload_max_filesize] = 64M

@@ -15,7 +15,7 @@ const isEmpty = ({ content }) => content.length === 0;
 const says = (stdout) => (peer) => peer.write('STDOUT', stdout).write('STDOUT').send(END);
 
 /** `application` is called for each request, when its params have come. */
-async function start(application, upstream = {}) {
+async function start(application, upstream = {}, listener = {}) {
   const peers = [];
   const server = createServer(async (socket) => {
     const peer = new Peer(socket);
@@ -27,7 +27,7 @@ async function start(application, upstream = {}) {
     }
   });
   const proxy = await startProxy({
-    listeners: [{ listen: '127.0.0.1:0', tls: 'off' }],
+    listeners: [{ listen: '127.0.0.1:0', tls: 'off', ...listener }],
     routes: [{ upstream: 'app' }],
     upstreams: { app: { targets: `fastcgi://127.0.0.1:${await listen(server)}`, ...upstream } },
   });
@@ -92,6 +92,15 @@ test('without a root, the path is PATH_INFO and no file is named', async () => {
   const params = JSON.parse((await ask({ path: '/users/a%20b' })).text);
   expect(params).toMatchObject({ SCRIPT_NAME: '', PATH_INFO: '/users/a b', REQUEST_SCHEME: 'http' });
   expect([params.SCRIPT_FILENAME, params.HTTPS]).toEqual([undefined, undefined]);
+});
+
+test.for([
+  [{}, { REMOTE_ADDR: '127.0.0.1', REQUEST_SCHEME: 'http' }],
+  [{ trust_forwarded: '127.0.0.1' }, { REMOTE_ADDR: '192.0.2.7', REQUEST_SCHEME: 'https', HTTPS: 'on' }],
+])('on a listener with %j, X-Forwarded-* gives %j', async ([listener, expected]) => {
+  const { ask } = await start((peer, params) => says(`\r\n${JSON.stringify(params)}`)(peer), {}, listener);
+  const { text } = await ask({ headers: { 'x-forwarded-for': '192.0.2.7', 'x-forwarded-proto': 'https' } });
+  expect(JSON.parse(text)).toMatchObject(expected);
 });
 
 test('both bodies stream after a 100, and a client that leaves aborts the request', async () => {
