@@ -1,13 +1,20 @@
 /** `hartap run`. */
-import { runDaemon } from '../daemon/daemon.js';
-import { configSource, type RunFlags } from './config-source.js';
+import { WorkerProcess } from '../daemon/worker-process.js';
+import type { RunFlags } from './config-source.js';
 
 const EXIT_MS = 100;
 
 export async function run(flags: RunFlags): Promise<void> {
+  // Most of a start goes into loading code, so a worker loads its own while this process does.
+  const firstWorker = new WorkerProcess();
   try {
-    await runDaemon(configSource(flags));
+    const [{ configSource }, { runDaemon }] = await Promise.all([
+      import('./config-source.js'),
+      import('../daemon/daemon.js'),
+    ]);
+    await runDaemon(configSource(flags), firstWorker);
   } finally {
+    firstWorker.kill();
     // A log that nobody reads, or a command that still waits, would keep the process alive.
     setTimeout(() => process.exit(), EXIT_MS).unref();
   }

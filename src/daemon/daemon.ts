@@ -1,14 +1,17 @@
 /** The daemon's life, from its first log line to its last. Signals and commands arrive here. */
+import type { Logger } from 'pino';
 import { errorReport } from '../errors.js';
 import { Recorder } from '../recording/recorder.js';
 import { signalToggle } from '../recording/toggles.js';
 import type { Settings } from '../settings.js';
 import { announce } from './announce.js';
 import { serveControl, type Commands } from './control.js';
+import { releaseMemory } from './inspector.js';
 import { LogHub } from './log-hub.js';
 import { writePid } from './run-dir.js';
 import { statusOf } from './status.js';
 import { Supervisor, type ConfigSource } from './supervisor.js';
+import type { WorkerProcess } from './worker-process.js';
 
 /** The first SIGTERM or SIGINT resolves `asked`, and the next aborts `cut`. */
 function awaitStop(): { asked: Promise<void>; cut: AbortSignal } {
@@ -39,33 +42,39 @@ function commandsOf(supervisor: Supervisor): Commands {
   };
 }
 
-async function supervise(source: ConfigSource, settings: Settings, logs: LogHub): Promise<void> {
-  const supervisor = new Supervisor(source, new Recorder(settings.recording, logs.log), logs);
+async function supervise(
+  supervisor: Supervisor,
+  settings: Settings,
+  firstWorker: WorkerProcess,
+  log: Logger,
+): Promise<void> {
   const commands = commandsOf(supervisor);
   const stop = awaitStop();
   process.on('SIGHUP', () => void commands.reload().catch(() => {})); // A refusal is logged.
   process.on('SIGUSR2', () => {}); // Until the recorder listens, there is nothing to stop.
-  const releaseRunDir = await serveControl(settings.runDir, commands, logs.log);
+  const releaseRunDir = await serveControl(settings.runDir, commands, log);
   try {
-    await supervisor.start(settings);
+    await supervisor.start(settings, firstWorker);
     supervisor.recorder.follow(signalToggle());
     writePid(settings.runDir);
     // Traffic does not pass through this process, and must not end with it.
     process.on('uncaughtException', (err) => {
-      logs.log.fatal({ err, report: errorReport(err) }, 'uncaught exception in the supervisor');
+      log.fatal({ err, report: errorReport(err) }, 'uncaught exception in the supervisor');
     });
-    announce(logs.log, supervisor.workers.config, supervisor.adminAddress);
+    announce(log, supervisor.workers.config, supervisor.adminAddress);
+    releaseMemory();
     await stop.asked;
     await supervisor.drain(stop.cut);
   } finally {
     await supervisor.close().finally(releaseRunDir);
   }
-  logs.log.info('stopped');
+  log.info('stopped');
 }
 
 /** Resolves after a clean shutdown, and rejects if the daemon could not start. */
-export async function runDaemon(source: ConfigSource): Promise<void> {
+export async function runDaemon(source: ConfigSource, firstWorker: WorkerProcess): Promise<void> {
   const settings = source.load();
   const logs = await LogHub.open(settings.log.level);
-  await supervise(source, settings, logs).finally(() => logs.flush());
+  const supervisor = new Supervisor(source, new Recorder(settings.recording, logs.log), logs);
+  await supervise(supervisor, settings, firstWorker, logs.log).finally(() => logs.flush());
 }

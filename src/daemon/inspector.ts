@@ -1,4 +1,4 @@
-import { close, url } from 'node:inspector';
+import { close, Session, url } from 'node:inspector';
 
 /** Node's signal thread acts a moment after the signal, so a SIGUSR1 from before our listener may land after it. */
 const LOOK_AGAIN_MS = [10, 100, 1000];
@@ -16,4 +16,15 @@ export function closeUnaskedInspector(): void {
   };
   closeIfOpen();
   for (const ms of LOOK_AGAIN_MS) setTimeout(closeIfOpen, ms).unref();
+}
+
+/**
+ * Loading code grows V8's young generation by some 6 MiB, and an idle process never collects. This is the one
+ * public way to ask for the kind of collection that gives memory back. It opens no port.
+ */
+export function releaseMemory(): void {
+  const session = new Session();
+  session.connect();
+  // To disconnect from within the callback would deadlock.
+  session.post('HeapProfiler.collectGarbage', () => setImmediate(() => session.disconnect()));
 }

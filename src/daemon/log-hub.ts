@@ -1,5 +1,4 @@
 /** The supervisor is the only writer of the logs. Workers send it theirs, so lines never interleave. */
-import type { Readable } from 'node:stream';
 import { isatty } from 'node:tty';
 import type { Logger } from 'pino';
 import type { LogLevel, Settings } from '../settings.js';
@@ -9,19 +8,6 @@ import { createLogger, loadPrettifier } from './log.js';
 
 const REPORT_DROPS_MS = 5000;
 const FLUSH_MS = 1000;
-const MAX_LINE_CHARS = 1 << 20;
-
-/** Gives `take` whole lines only. The half line of a process that died is dropped, and one without end is cut. */
-export function readLines(stream: Readable, take: (lines: string) => void): void {
-  let partial = '';
-  stream.on('error', () => {}).setEncoding('utf8');
-  stream.on('data', (text: string) => {
-    const end = text.lastIndexOf('\n') + 1;
-    if (end > 0) take(partial + text.slice(0, end));
-    if (end > 0) partial = text.slice(end);
-    else if (partial.length < MAX_LINE_CHARS) partial += text;
-  });
-}
 
 export class LogHub {
   readonly log: Logger;

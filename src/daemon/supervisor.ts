@@ -11,9 +11,9 @@ import { certificateSamples, recordingSamples, sample, type Sample } from './met
 import { Ports } from './ports.js';
 import { sumSamples } from './totals.js';
 import { delay, Turns } from './waiting.js';
+import type { WorkerProcess } from './worker-process.js';
 import { Workers } from './workers.js';
 
-const WORKER_PATIENCE_MS = 30_000;
 /** The keys that a running daemon cannot change, with their names in `Settings`. */
 const FIXED_KEYS = { workers: 'workers', run_dir: 'runDir', 'admin.listen': 'admin' } as const;
 
@@ -62,12 +62,7 @@ export class Supervisor implements Monitored {
     this.recorder = recorder;
     this.#logs = logs;
     this.#log = logs.log;
-    this.workers = new Workers({
-      entry: new URL('./worker-entry.js', import.meta.url),
-      patienceMs: WORKER_PATIENCE_MS,
-      logs,
-      attach: (link) => recorder.attach(link),
-    });
+    this.workers = new Workers({ logs, attach: (link) => recorder.attach(link) });
     this.#keeper = new CredentialKeeper(logs.log);
     this.#keeper.onChange = (credentials) => this.workers.setCredentials(credentials);
   }
@@ -77,8 +72,8 @@ export class Supervisor implements Monitored {
   }
 
   /** Resolves when every worker accepts connections. After a failure, `close` cleans up. */
-  async start(settings: Settings): Promise<void> {
-    this.workers.launch(settings.workers);
+  async start(settings: Settings, firstWorker: WorkerProcess): Promise<void> {
+    this.workers.launch(settings.workers, firstWorker);
     this.#logs.prepare(settings.log).commit();
     const { sockets, commit } = await this.#ports.prepare(settings.listeners);
     commit();

@@ -6,18 +6,20 @@ import type { Settings } from '../settings.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { Handle } from './bind.js';
 import { isInspectorFlag } from './inspector.js';
-import { readLines, type LogHub } from './log-hub.js';
+import type { LogHub } from './log-hub.js';
 import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD } from './messages.js';
 import type { Call, WorkerCalls, WorkerMessage } from './messages.js';
 import type { Sockets } from './ports.js';
+import { readLines } from './read-lines.js';
 import { settlesWithin } from './waiting.js';
 
+const ENTRY = new URL('./worker-entry.js', import.meta.url);
+/** How long a worker may take to load, or to answer. */
+const PATIENCE_MS = 30_000;
 const EXIT_MS = 3000;
 
-export interface WorkerOptions {
-  readonly entry: URL;
-  /** How long a worker may take to load, or over one step of a config. */
-  readonly patienceMs: number;
+/** Where a worker's pipes lead. */
+export interface WorkerOutlets {
   readonly logs: Pick<LogHub, 'log' | 'write' | 'writeAccess'>;
   /** Takes the pipe that carries the worker's recorded traffic. */
   attach(link: Duplex): void;
@@ -33,15 +35,13 @@ export class WorkerProcess {
   /** Says how it ended, once its pipes have been read to the end. */
   readonly ended: Promise<string>;
   readonly #child: ChildProcess;
-  readonly #patienceMs: number;
   readonly #calls = new Map<number, { resolve(value: unknown): void; reject(error: Error): void }>();
   #lastCallId = 0;
   #listening: Sockets = new Map();
   #staged: Sockets = new Map();
 
-  constructor(options: WorkerOptions) {
-    this.#patienceMs = options.patienceMs;
-    const child = (this.#child = fork(options.entry, [], {
+  constructor() {
+    const child = (this.#child = fork(ENTRY, [], {
       serialization: 'advanced',
       execArgv: process.execArgv.filter((flag) => !isInspectorFlag(flag)),
       stdio: ['ignore', 'pipe', 'pipe', 'ipc', 'pipe', 'pipe', 'pipe'],
@@ -65,7 +65,6 @@ export class WorkerProcess {
     );
     this.loaded.catch(() => {}); // It may fail before anyone waits for it.
     child.on('message', (message: WorkerMessage) => this.#settle(message));
-    if (child.pid !== undefined) this.#readPipes(options);
   }
 
   get pid(): number | undefined {
@@ -91,7 +90,7 @@ export class WorkerProcess {
     return this.#inTime('apply the config', this.call('commit', ticketKeys));
   }
 
-  /** A call whose effect every worker must have. One that fails it is killed, to be replaced by one that has. */
+  /** For a call that no sound worker fails. One that does is killed, and so replaced. */
   async insist(call: Promise<void>): Promise<void> {
     await this.#inTime('answer', call).catch(() => this.kill());
   }
@@ -113,10 +112,11 @@ export class WorkerProcess {
     if (this.#child.pid !== undefined) this.#child.kill('SIGKILL');
   }
 
-  #readPipes(options: WorkerOptions): void {
-    const { logs } = options;
+  connect(outlets: WorkerOutlets): void {
+    if (this.pid === undefined) return;
+    const { logs } = outlets;
     const pipe = (fd: number): Duplex => this.#child.stdio[fd] as Duplex;
-    options.attach(pipe(RECORDING_FD));
+    outlets.attach(pipe(RECORDING_FD));
     readLines(pipe(LOG_FD), (lines) => logs.write(lines));
     readLines(pipe(ACCESS_LOG_FD), (lines) => logs.writeAccess(lines));
     // Only Node itself writes to these: a warning, or its last words.
@@ -144,7 +144,7 @@ export class WorkerProcess {
   }
 
   async #inTime<T>(task: string, work: Promise<T>): Promise<T> {
-    if (await settlesWithin(work, this.#patienceMs)) return work;
-    throw new HartapError('DAEMON', `worker ${this.pid} did not ${task} within ${this.#patienceMs / 1000}s`);
+    if (await settlesWithin(work, PATIENCE_MS)) return work;
+    throw new HartapError('DAEMON', `worker ${this.pid} did not ${task} within ${PATIENCE_MS / 1000}s`);
   }
 }

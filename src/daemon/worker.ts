@@ -5,9 +5,8 @@ import type { Handler } from '../exchange.js';
 import { Capture } from '../recording/capture.js';
 import type { Settings } from '../settings.js';
 import type { Credentials } from '../tls/credentials.js';
-import { accessLog } from './access-log.js';
 import type { Handle } from './bind.js';
-import { Engine } from './engine.js';
+import { Engine, type Prepared } from './engine.js';
 import { LogBuffer } from './log-buffer.js';
 import { streamOutput } from './log-output.js';
 import { createLogger } from './log.js';
@@ -21,7 +20,8 @@ const FLUSH_MS = 1000;
 interface Staged {
   readonly settings: Settings;
   readonly handles: Map<string, Handle>;
-  prepared?: { commit(): void; discard(): void };
+  logAccess?: Handler;
+  prepared?: Prepared;
 }
 
 function linesTo(fd: number): LogBuffer {
@@ -47,6 +47,10 @@ class Worker implements WorkerCalls {
 
   async prepare(settings: Settings, credentials: Credentials): Promise<void> {
     const staged: Staged = (this.#staged = { settings, handles: new Map() });
+    if (settings.log.access) {
+      const { accessLog } = await import('./access-log.js');
+      staged.logAccess = accessLog(createLogger('info', this.#accessLines), settings.recording.redact);
+    }
     staged.prepared = await this.#engine.prepare(settings, credentials);
     if (this.#staged !== staged) staged.prepared.discard();
   }
@@ -56,12 +60,10 @@ class Worker implements WorkerCalls {
   }
 
   async commit(ticketKeys: Buffer): Promise<void> {
-    const { settings, handles, prepared } = required(this.#staged, 'a prepared config');
+    const { settings, handles, logAccess, prepared } = required(this.#staged, 'a prepared config');
     this.#staged = undefined;
     this.log.level = settings.log.level;
-    this.#logAccess = settings.log.access
-      ? accessLog(createLogger('info', this.#accessLines), settings.recording.redact)
-      : undefined;
+    this.#logAccess = logAccess;
     this.#capture.configure(settings.recording);
     required(prepared, 'a prepared engine').commit();
     this.#engine.setTicketKeys(ticketKeys);

@@ -11,7 +11,7 @@ import type { Sample } from './metrics.js';
 import type { Sockets } from './ports.js';
 import { Totals } from './totals.js';
 import { settlesWithin, Turns } from './waiting.js';
-import { WorkerProcess, type WorkerOptions } from './worker-process.js';
+import { WorkerProcess, type WorkerOutlets } from './worker-process.js';
 
 /** The wait before a replacement, by how many workers in a row have lived for less than STEADY_MS. */
 const BACK_OFF_MS = [0, 100, 200, 400, 800, 1600, 3200, 5000];
@@ -31,7 +31,7 @@ export interface WorkerConfig {
 export class Workers {
   /** Workers that were started in the place of another. */
   restarts = 0;
-  readonly #options: WorkerOptions;
+  readonly #outlets: WorkerOutlets;
   readonly #log: Logger;
   readonly #states = new Map<WorkerProcess, 'starting' | 'serving' | 'leaving'>();
   readonly #turns = new Turns();
@@ -42,9 +42,9 @@ export class Workers {
   #ticketKeys = randomBytes(TICKET_KEY_BYTES);
   #stopping = false;
 
-  constructor(options: WorkerOptions) {
-    this.#options = options;
-    this.#log = options.logs.log;
+  constructor(outlets: WorkerOutlets) {
+    this.#outlets = outlets;
+    this.#log = outlets.logs.log;
     this.#timers = [
       setInterval(() => this.#rotateTicketKeys(), TICKET_ROTATION_MS).unref(),
       setInterval(() => void this.samples(), SAMPLE_EVERY_MS).unref(),
@@ -60,8 +60,9 @@ export class Workers {
   }
 
   /** The processes begin to load at once, and wait for `start`. */
-  launch(count: number): void {
-    for (let i = 0; i < count; i++) this.#fork();
+  launch(count: number, first: WorkerProcess): void {
+    this.#enlist(first);
+    for (let i = 1; i < count; i++) this.#enlist(new WorkerProcess());
   }
 
   /** Resolves when all accept connections. A worker that fails now fails the start, and is not replaced. */
@@ -127,8 +128,8 @@ export class Workers {
     return [...this.#states.keys()].filter((worker) => this.#states.get(worker) === state);
   }
 
-  #fork(): WorkerProcess {
-    const worker = new WorkerProcess(this.#options);
+  #enlist(worker: WorkerProcess): WorkerProcess {
+    worker.connect(this.#outlets);
     this.#states.set(worker, 'starting');
     void worker.ended.then(() => {
       this.#totals.retire(worker);
@@ -167,7 +168,7 @@ export class Workers {
     if (this.#stopping) return;
     let worker: WorkerProcess;
     try {
-      worker = this.#fork();
+      worker = this.#enlist(new WorkerProcess());
     } catch (error) {
       return this.#replaceLater(`no worker could be started (${String(error)})`, failures);
     }
@@ -196,14 +197,11 @@ export class Workers {
     worker.kill();
   }
 
-  /** One question at a time, so that none pile up before a worker that is stuck. */
+  /** One question at a time. A worker that never answers is stuck, and is killed to be replaced. */
   #sample(worker: WorkerProcess): Promise<unknown> {
+    const ask = async (): Promise<void> => this.#totals.update(worker, await worker.call('samples'));
     const asked =
-      this.#sampling.get(worker) ??
-      worker
-        .call('samples')
-        .then((samples) => this.#totals.update(worker, samples))
-        .finally(() => this.#sampling.delete(worker));
+      this.#sampling.get(worker) ?? worker.insist(ask()).finally(() => this.#sampling.delete(worker));
     this.#sampling.set(worker, asked);
     return asked;
   }

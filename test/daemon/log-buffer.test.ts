@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { LogBuffer } from '../../src/daemon/log-buffer.js';
-import { readLines } from '../../src/daemon/log-hub.js';
+import { readLines } from '../../src/daemon/read-lines.js';
 import { createLogger, loadPrettifier } from '../../src/daemon/log.js';
 import { cuts, holds, split } from '../support/properties.js';
 

@@ -30,11 +30,45 @@ async function handshake({ port, ca }, session) {
   return { session, resumed };
 }
 
-/** Options that run `code` in each worker before hartap's own. */
-function inWorkers(code) {
-  const dir = scratchDir({ 'hook.cjs': `if (process.send) { ${code} }` });
+/** Options that run `code` in each process before hartap's own. */
+function preloading(code) {
+  const dir = scratchDir({ 'hook.cjs': code });
   return { dir, env: { NODE_OPTIONS: `--require=${join(dir, 'hook.cjs')}` } };
 }
+
+const inWorkers = (code) => preloading(`if (process.send) { ${code} }`);
+
+/** Options under which SIGWINCH fires those of the supervisor's timers that were set to `ms`. */
+const withFastForward = (timer, ms) =>
+  preloading(`
+    const set = ${timer};
+    globalThis.${timer} = (callback, wait, ...rest) => {
+      const handle = set(callback, wait, ...rest);
+      if (wait === ${ms}) process.on('SIGWINCH', () => handle._destroyed || callback());
+      return handle;
+    };
+    process.setMaxListeners(0);`);
+
+test('an hour later, all workers have one new ticket key', async () => {
+  const daemon = await startDaemon({ workers: 2 }, withFastForward('setInterval', 3_600_000));
+  const [first, second] = (await daemon.status()).workers;
+  const old = await handshake(daemon);
+  daemon.signal('SIGWINCH');
+  await until(async () => !(await without(second, () => handshake(daemon, old.session))).resumed);
+  await daemon.status(); // Its answer comes after both workers have read their new key.
+  const { session } = await without(second, () => handshake(daemon));
+  expect(await without(first, () => handshake(daemon, session))).toMatchObject({ resumed: true });
+});
+
+test('a worker that is stuck does not hold up status, and is replaced', async () => {
+  const daemon = await startDaemon({}, withFastForward('setTimeout', 30_000));
+  const { workers } = await daemon.status();
+  process.kill(workers[0], 'SIGSTOP');
+  expect(await daemon.status()).toMatchObject({ workers });
+  daemon.signal('SIGWINCH');
+  await daemon.logged(/the new worker is serving/);
+  expect((await request({ port: daemon.port })).text).toBe('hello');
+});
 
 test('workers share session tickets, one recording and one count', async () => {
   const daemon = await startDaemon({ workers: 2 });
