@@ -1,5 +1,5 @@
 /** Turns zod's issues into sentences that name the cause and the likely mend. */
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { keyTree, type KeyTree } from './json-schema.js';
 import { isMap, type Path, type Problem } from './problems.js';
 import { either, nearest } from './spelling.js';

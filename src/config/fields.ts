@@ -3,7 +3,7 @@
  * are alike. The branches of a union differ in shape (scalar, list, map), so that errors come from one of them.
  */
 import { isIP } from 'node:net';
-import { z } from 'zod';
+import * as z from 'zod';
 import { HartapError } from '../errors.js';
 import { isHopByHop } from '../headers.js';
 import { either, nearest } from './spelling.js';

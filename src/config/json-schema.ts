@@ -1,5 +1,5 @@
 /** The schema as editors read it. Error messages also learn from it which keys go where. */
-import { z } from 'zod';
+import * as z from 'zod';
 import { configSchema } from './schema.js';
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;

@@ -4,7 +4,7 @@
  */
 import { isIPv4 } from 'node:net';
 import { resolve } from 'node:path';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { messageOf } from '../errors.js';
 import { formatAddress, type Address } from '../settings.js';
 import { switchOf } from './fields.js';

@@ -1,6 +1,6 @@
 /** The one description of the config: its keys, their defaults, and what an editor says about them. */
 import { availableParallelism } from 'node:os';
-import { z } from 'zod';
+import * as z from 'zod';
 import {
   among,
   choice,

@@ -1,6 +1,6 @@
 /** From a valid config to Settings: paths made absolute, references resolved, dependent defaults filled in. */
 import { join, resolve } from 'node:path';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type * as S from '../settings.js';
 import { formatAddress } from '../settings.js';
 import type { ParsedConfig } from './schema.js';

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { z } from 'zod';
+import * as z from 'zod';
 import { choice, duration, file, list, name, scalar, sender, switchable, text, toggle } from '../fields.js';
 import {
   parseConnectAddress,
