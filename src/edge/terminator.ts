@@ -96,8 +96,9 @@ export class Terminator {
     })
       .on('secureConnection', (socket) => this.#onSecure(socket))
       .on('tlsClientError', (error, socket) => {
-        this.#handshakes.get(transportOf(socket))?.failed(error);
+        const handshake = this.#handshakes.get(transportOf(socket));
         socket.destroy();
+        handshake?.failed(error);
       });
   }
 
@@ -109,8 +110,10 @@ export class Terminator {
     try {
       handshake.secured(socket, this.#factsOf(socket, handshake.hello));
     } catch (error) {
-      handshake.failed(error);
+      // The TLS socket before its transport. The other way round, Node frees OpenSSL's state in the middle
+      // of the call that brought us here, and the process ends with SIGSEGV.
       socket.destroy();
+      handshake.failed(error);
     }
   }
 

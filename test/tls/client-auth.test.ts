@@ -5,7 +5,7 @@ import { createServer } from 'node:http';
 import { connect } from 'node:http2';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { DAY_MS, makeCa } from '../support/certificates.js';
 import { startDaemon } from '../support/daemon.js';
 import { listen } from '../support/scratch.js';
@@ -45,7 +45,10 @@ async function start(...clientAuths) {
     'first.pem': first.key + first.cert,
     'named.pem': named.key + named.cert,
   };
-  return { routes, ...(await startDaemon({ listeners: clientAuths.map(listenerWith), routes }, { files })) };
+  const daemon = await startDaemon({ listeners: clientAuths.map(listenerWith), routes }, { files });
+  // To a client, a worker that crashes looks like one that refuses.
+  onTestFinished(() => expect(daemon.logs().filter(({ level }) => level === 'error')).toEqual([]));
+  return { ...daemon, routes };
 }
 
 /** The subjects that the origin saw, or 'refused' if nothing came back. */
