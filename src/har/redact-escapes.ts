@@ -5,7 +5,7 @@ const MAY_ESCAPE = /[%+\\&]/;
 const NEXT_BYTE = '%(?:25){0,2}[89ab][0-9a-f]';
 const ESCAPE = new RegExp(
   [
-    `%(?:25){0,2}(?:[c-f][0-9a-f](?:${NEXT_BYTE}){1,3}|[0-7][0-9a-f])`,
+    `%(?:25){0,2}(?:[0-7][0-9a-f]|[cd][0-9a-f]${NEXT_BYTE}|e[0-9a-f](?:${NEXT_BYTE}){2}|f[0-4](?:${NEXT_BYTE}){3})`,
     '\\\\{1,8}(?:u[0-9a-f]{4}|["\'/nrt])?',
     '&(?:#x[0-9a-f]{1,4}|#\\d{1,5}|amp|lt|gt|quot|apos);',
     '\\+',

@@ -29,6 +29,8 @@ export async function buildEntry(
   }
 
   const headers = toHeaders(facts.response.headers);
+  // Chrome leaves it out too, and refuses to play back a response that has it.
+  if (headers[0]?.name === ':status') headers.shift();
   const wire = arrivals ? NO_BODY : { bytes: responseBody, cut: responseBody.length < facts.response.bytes };
   const response = toResponse(facts, headers, await decodeBody(wire, headers, maxBytes), startedAt);
 
@@ -104,8 +106,10 @@ function toUrl({ scheme, authority, target, arrivals }: Facts): string {
   const escape = (byte: string): string =>
     `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
   const host = authority.replace(/[^\w.:[\]-]/g, escape);
+  // What a refused request gave as its host is in its headers.
+  const validHost = URL.canParse(`http://${host}`) ? host : 'invalid';
   const path = target.startsWith('/') ? target.replace(/[^!-~]/g, escape) : '';
-  return `${arrivals ? scheme.replace('http', 'ws') : scheme}://${host}${path}`;
+  return `${arrivals ? scheme.replace('http', 'ws') : scheme}://${validHost}${path}`;
 }
 
 /** `wordsLength` is that of the first line's two words beside the version. HTTP/2 compresses its heads. */

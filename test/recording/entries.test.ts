@@ -79,7 +79,7 @@ describe.for(CLIENTS)('over %s', (protocol) => {
     expect(entry.response.cookies).toEqual([{ name: 'a', value: '1' }]);
     expect(flat(entry.request.headers)).not.toContain('X-Added');
     expect(flat(entry.request.headers).includes(':path')).toBe(protocol === 'h2');
-    expect(flat(entry.response.headers)).toEqual(got.rawHeaders);
+    expect(flat(entry.response.headers)).toEqual(got.rawHeaders.slice(protocol === 'h2' ? 2 : 0));
     expect(Date.parse(entry.startedDateTime)).toBeGreaterThan(began - 60_000);
     expect(entry.timings.ssl).toBeGreaterThan(0);
     expect(second).toMatchObject({ timings: { dns: -1, connect: -1, ssl: -1 }, _upstream: { reused: true } });
