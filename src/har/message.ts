@@ -67,8 +67,14 @@ export function endToEndFields(fields: readonly Field[]): Field[] {
 }
 
 export function bytesOf({ value, _encoding }: Field): Uint8Array {
-  const isLatin1 = _encoding === 'latin1' && !/[\u0100-\uffff]/.test(value);
-  return isLatin1 ? Uint8Array.from(value, (char) => char.charCodeAt(0)) : new TextEncoder().encode(value);
+  return toBytes(value, _encoding === 'latin1');
+}
+
+function toBytes(text: string, latin1: boolean): Uint8Array {
+  if (!latin1 || /[\u0100-\uffff]/.test(text)) return new TextEncoder().encode(text);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = text.charCodeAt(i);
+  return bytes;
 }
 
 /** Of fields that are known to be valid. */
@@ -91,8 +97,9 @@ export function isWebSocket({ request, response }: HarEntry): boolean {
   return response.status === 101 || /^ws/i.test(request.url) || protocol?.toLowerCase() === 'websocket';
 }
 
-export function requestOf({ request }: HarEntry): RecordedRequest {
-  const body = requestBodyOf(request);
+export function requestOf(entry: HarEntry): RecordedRequest {
+  const { request } = entry;
+  const body = requestBodyOf(entry);
   let headers = joinCookies(without(endToEndFields(request.headers), 'host', 'content-length'));
   const stored: StoredBody = request.postData ?? {};
   // Only hartap says that it decoded a body. But compressed data is never valid text.
@@ -116,7 +123,8 @@ function joinCookies(fields: Field[]): Field[] {
   });
 }
 
-function requestBodyOf({ postData, headers, bodySize }: HarEntry['request']): RecordedBody | undefined {
+function requestBodyOf(entry: HarEntry): RecordedBody | undefined {
+  const { postData, headers, bodySize } = entry.request;
   const length = valueOf(headers, 'content-length');
   const hadBytes = bodySize > 0 || Number(length) > 0;
   const { mimeType = '', params = [] } = postData ?? {};
@@ -128,27 +136,42 @@ function requestBodyOf({ postData, headers, bodySize }: HarEntry['request']): Re
     return bodyOf({ text: form.toString() }, true);
   }
   if (!hadBytes && !stored.text && !stored._truncated && length === undefined) return undefined;
-  const body = bodyOf(stored, hadBytes);
-  // Chrome leaves the files out of an upload's text, and does not say so.
-  const hollow =
-    /^multipart\//i.test(mimeType) && /filename="[^"]+"\r\n.*\r\n\r\n\r\n--/.test(stored.text ?? '');
-  return hollow && body.bytes.length < Number(length) ? { ...body, gap: body.gap ?? 'not recorded' } : body;
+  if (isOurs(entry)) return bodyOf(stored, hadBytes);
+  const { bytes, gap } = bodyOf(stored, hadBytes, Number(length));
+  // Browsers leave the files out of an upload's text, and replace bytes that are not UTF-8, without saying so.
+  const lossy = /\ufffd|filename="[^"]+"\r\n.*\r\n\r\n\r\n--/.test(stored.text ?? '');
+  const differs = length !== undefined && bytes.length !== Number(length);
+  return { bytes, gap: gap ?? (lossy && differs ? 'not recorded' : undefined) };
+}
+
+/** hartap stores text only where that is exact. */
+export function isOurs(entry: HarEntry): boolean {
+  return entry._requestId !== undefined && entry._client !== undefined;
 }
 
 /** The response's content, free of the content codings that its recorder knew. */
-export function responseBodyOf({ request, response }: HarEntry): RecordedBody {
-  const { content, status } = response;
-  if (request.method === 'HEAD' || status === 204 || status === 304) return bodyOf({}, false);
-  return bodyOf(content, content.size > 0 || (content.size < 0 && content.text === undefined));
+export function responseBodyOf(entry: HarEntry): RecordedBody {
+  const { content, status } = entry.response;
+  if (entry.request.method === 'HEAD' || status === 204 || status === 304) return bodyOf({}, false);
+  const hadBytes = content.size > 0 || (content.size < 0 && content.text === undefined);
+  if (isOurs(entry)) return bodyOf(content, hadBytes);
+  // To mitmproxy, `size` is the size before decoding.
+  return bodyOf(content, hadBytes, content.size, content.size + (content.compression ?? 0));
 }
 
 function isBase64({ encoding, _encoding }: StoredBody): boolean {
   return (_encoding ?? encoding) === 'base64';
 }
 
-function bodyOf(stored: StoredBody, hadBytes: boolean): RecordedBody {
-  const text = stored.text ?? '';
-  const bytes = (isBase64(stored) && fromBase64(text)) || new TextEncoder().encode(text);
+/**
+ * Other tools store text decoded, and mitmproxy takes all that names no charset for Latin-1, binary data too. That
+ * shows in a text with as many characters as the body had bytes, by one of `recordedSizes`.
+ */
+function bodyOf(stored: StoredBody, hadBytes: boolean, ...recordedSizes: number[]): RecordedBody {
+  const { text = '', mimeType = '' } = stored;
+  const wasLatin1 =
+    recordedSizes.includes(text.length) && /[\x80-\xff]/.test(text) && !/utf-?8|json/i.test(mimeType);
+  const bytes = (isBase64(stored) && fromBase64(text)) || toBytes(text, wasLatin1);
   if (stored._truncated === true) return { bytes, gap: 'truncated' };
   return { bytes, gap: hadBytes && bytes.length === 0 ? 'not recorded' : undefined };
 }
@@ -156,10 +179,7 @@ function bodyOf(stored: StoredBody, hadBytes: boolean): RecordedBody {
 /** Undefined for text that a tool marked as base64 and left as it was. */
 function fromBase64(text: string): Uint8Array | undefined {
   try {
-    const binary = atob(text);
-    const bytes = new Uint8Array(binary.length);
-    for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
-    return bytes;
+    return toBytes(atob(text), true);
   } catch {
     return undefined;
   }

@@ -98,8 +98,10 @@ function show(value: unknown): string | undefined {
 
 /** JSON in pieces, so that no more is made than is shown. */
 function* piecesOf(value: unknown): Generator<string, void> {
-  if (typeof value === 'string') return yield JSON.stringify(value.slice(0, MAX_SHOWN_CHARS));
-  if (kindOf(value) === 'scalar') return yield String(value);
+  if (kindOf(value) === 'scalar') {
+    yield typeof value === 'string' ? JSON.stringify(value.slice(0, MAX_SHOWN_CHARS)) : String(value);
+    return;
+  }
   let separator = '';
   yield Array.isArray(value) ? '[' : '{';
   for (const [key, member] of membersOf(value)) {

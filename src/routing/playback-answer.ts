@@ -1,8 +1,9 @@
 /** A recorded response, made fit to be sent by another server at another time. */
-import { isAscii } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import type { Answer } from '../answer.js';
 import {
   endToEndFields,
+  isOurs,
   responseBodyOf,
   toRawHeaders,
   undecodedCoding,
@@ -61,7 +62,11 @@ export function playedOf(entry: HarEntry, number: number): Played {
   if (coding) fields.push({ name: 'Content-Encoding', value: coding });
   // Browsers store text decoded. If its size is no longer the recorded one, it was in another charset.
   const recoded =
-    content.encoding !== 'base64' && content.size !== bytes.length && !isAscii(bytes) && !entry._requestId;
+    content.encoding !== 'base64' &&
+    !isAscii(bytes) &&
+    isUtf8(bytes) &&
+    content.size !== bytes.length &&
+    !isOurs(entry);
   const headers = toRawHeaders(recoded ? fields.map(declareUtf8) : fields);
   headers.push('Hartap-Playback', `entry=${number}${gap ? '; body-not-recorded' : ''}`);
 

@@ -12,6 +12,7 @@ test.for([
   ['POST /', { headers: ['Content-Length: 9'] }, /not recorded/],
   ['POST /', { postData: { mimeType: 'multipart/form-data', params: [{ name: 'f' }] } }, /not recorded/],
   ['POST /', { send: { password: SECRET } }, /redacted.*--field/],
+  ['POST /', { send: 'a\ufffd', headers: ['Content-Length: 2'] }, /not recorded/],
   [`GET /reset/${SECRET}`, {}, /path has a redacted/],
   ['GET /', { status: 0, _incomplete: true }, /stopped before/],
 ])('skips %s %j', ([line, details, reason]) => {
@@ -43,4 +44,10 @@ test.for([
 test('asks only for codings that it can decode', () => {
   const { request } = planned('GET /', { headers: ['Accept-Encoding: gzip, br;q=0.5, zstd'] });
   expect(request.headers).toContain('gzip, br;q=0.5');
+});
+
+test('a body that another tool took for Latin-1 gets its bytes back', () => {
+  const bodyAt = (length) =>
+    planned('POST /', { send: 'é', headers: [`Content-Length: ${length}`] }).request.body;
+  expect([bodyAt(1), bodyAt(2)]).toEqual([Buffer.from([0xe9]), Buffer.from('é')]);
 });
