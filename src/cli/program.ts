@@ -11,10 +11,10 @@ const USAGE_CODES: readonly ErrorCode[] = ['USAGE', 'CONFIG', 'CERTIFICATE'];
 
 const HELP = `
 Examples:
-  hartap run                              serve hartap.yaml, or else a demo, on https://localhost:8443
-  hartap run --to http://localhost:3000   put TLS in front of a local server
-  hartap record start --for 30s           record half a minute of its traffic
-  hartap har ls recordings/*.har          list what was recorded
+  hartap run                       serve hartap.yaml, or else a demo
+  hartap run --to localhost:3000   put TLS in front of a local server
+  hartap record start --for 30s    record half a minute of its traffic
+  hartap har ls recordings/*.har   list what was recorded
 
 Exit codes: 0 fine, 1 failed, 2 bad usage or config.`;
 
@@ -26,6 +26,7 @@ function createProgram(): Command {
     .addOption(level.choices(LOG_LEVELS))
     .addHelpText('after', HELP)
     .showHelpAfterError('Add --help to see the usage.')
+    .configureHelp({ showGlobalOptions: true })
     .exitOverride();
   addDaemonCommands(program);
   addHarCommands(program);

@@ -15,8 +15,8 @@ async function reach(runDir: string): Promise<Socket | undefined> {
     const code = codeOf(error);
     if (code === 'ENOENT' || code === 'ECONNREFUSED' || code === 'ENOTDIR') return undefined;
     const reason =
-      code === 'EACCES' ? 'permission denied; run this as the user that hartap runs as' : messageOf(error);
-    throw new HartapError('DAEMON', `cannot reach hartap in ${runDir}: ${reason}`, error);
+      code === 'EACCES' ? 'permission denied; run this as the user that it runs as' : messageOf(error);
+    throw new HartapError('DAEMON', `cannot reach the daemon in ${runDir}: ${reason}`, error);
   }
 }
 
@@ -26,7 +26,7 @@ export async function isRunningIn(runDir: string): Promise<boolean> {
 
 async function readReply(socket: Socket): Promise<ControlReply> {
   socket.setTimeout(ANSWER_MS, () => {
-    socket.destroy(new HartapError('DAEMON', `hartap did not answer within ${ANSWER_MS / 1000}s`));
+    socket.destroy(new HartapError('DAEMON', `the daemon did not answer within ${ANSWER_MS / 1000}s`));
   });
   try {
     let text = '';
@@ -35,7 +35,7 @@ async function readReply(socket: Socket): Promise<ControlReply> {
   } catch (error) {
     throw error instanceof HartapError
       ? error
-      : new HartapError('DAEMON', 'hartap ended before it answered', error);
+      : new HartapError('DAEMON', 'the daemon ended before it answered', error);
   }
 }
 
@@ -48,7 +48,7 @@ export async function askDaemon<Name extends keyof Commands>(
   const socket = await reach(runDir);
   if (!socket) {
     const hint = 'if it runs elsewhere, give its --config or --run-dir';
-    throw new HartapError('DAEMON', `hartap is not running in ${runDir}; ${hint}`);
+    throw new HartapError('DAEMON', `the daemon is not running in ${runDir}; ${hint}`);
   }
   socket.write(`${JSON.stringify({ command, args })}\n`);
   const { value, failure } = await readReply(socket);

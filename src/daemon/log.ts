@@ -21,6 +21,7 @@ export async function loadPrettifier(colorize: boolean): Promise<(lines: string)
   const pretty = prettyFactory({
     colorize,
     singleLine: true,
+    errorLikeObjectKeys: [],
     ignore: 'pid',
     translateTime: 'SYS:HH:MM:ss.l',
   });

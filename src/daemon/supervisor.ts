@@ -155,7 +155,7 @@ export class Supervisor implements Monitored {
   /** Everything that can fail happens first, beside the config in use. Then all of it is swapped at once. */
   async #swapConfig(): Promise<void> {
     if (this.state !== 'serving')
-      throw new HartapError('DAEMON', `hartap is ${this.state}, and takes no new config`);
+      throw new HartapError('DAEMON', `the daemon is ${this.state}, and takes no new config`);
     const settings = this.source.load();
     refuseFixedKeys(this.workers.config.settings, settings);
     const staged: { commit(): void; discard?(): void }[] = [];

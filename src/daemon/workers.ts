@@ -84,7 +84,7 @@ export class Workers {
       const failed = outcomes.find((outcome) => outcome.status === 'rejected');
       if (failed || this.#stopping) {
         for (const worker of workers) void worker.insist(worker.call('discard'));
-        throw failed ? failed.reason : new HartapError('DAEMON', 'hartap is shutting down');
+        throw failed ? failed.reason : new HartapError('DAEMON', 'the daemon is shutting down');
       }
       this.#config = config;
       const commits = workers.map((worker) =>

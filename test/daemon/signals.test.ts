@@ -46,7 +46,7 @@ test('Ctrl-C on the process group drains: requests finish and are recorded, and 
   process.kill(-daemon.pid, 'SIGINT');
   await until(async () => !(await accepts(port)));
   expect(await daemon.status()).toMatchObject({ state: 'draining', ready: false });
-  await expect(daemon.reload()).rejects.toThrow('hartap is draining');
+  await expect(daemon.reload()).rejects.toThrow('the daemon is draining');
 
   origin.release();
   const [http1, http2] = await Promise.all(answers);
