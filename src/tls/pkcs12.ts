@@ -5,34 +5,37 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import forge from 'node-forge';
 import { HartapError, messageOf } from '../errors.js';
+import type { Parts } from './certificate.js';
 import { passphraseError } from './pem.js';
 
 const { asn1, pkcs12, pki } = forge;
 
 /** forge's errors have no codes. */
-const WRONG_PASSPHRASE = /password|Failed to decrypt/;
 const WRONG_MAC = /MAC could not be verified/;
+const UNSUPPORTED = /unsupported|not supported|not an PKCS#12/i;
 
-export function parsePkcs12(
-  bytes: Buffer,
-  file: string,
-  passphrase: string | undefined,
-): { certificates: X509Certificate[]; keys: KeyObject[] } {
-  let bags: forge.pkcs12.Bag[];
+export function parsePkcs12(bytes: Buffer, file: string, passphrase: string | undefined): Parts {
+  let parts: Parts;
+  let hasMac = true;
   try {
-    bags = decrypt(bytes, passphrase ?? '').safeContents.flatMap((contents) => contents.safeBags);
+    hasMac = fromDer(bytes).value.length !== 2;
+    parts = partsOf(decrypt(bytes, passphrase ?? ''));
   } catch (error) {
-    if (WRONG_PASSPHRASE.test(messageOf(error))) throw passphraseError(file, passphrase);
-    throw new HartapError(
-      'CERTIFICATE',
-      `${file} is not a readable PKCS#12 file: ${messageOf(error)}`,
-      error,
-    );
+    const reason = messageOf(error);
+    // Without a MAC, a wrong passphrase shows only as garbage, which can fail in any way.
+    if (hasMac ? WRONG_MAC.test(reason) : !UNSUPPORTED.test(reason)) throw passphraseError(file, passphrase);
+    throw new HartapError('CERTIFICATE', `${file} is not a readable PKCS#12 file: ${reason}`, error);
   }
-  // forge parses RSA keys and their certificates, and leaves every other kind as ASN.1.
+  if (parts.keys.length === 0) throw new HartapError('CERTIFICATE', `${file} holds no private key`);
+  if (parts.certificates.length === 0) throw new HartapError('CERTIFICATE', `${file} holds no certificate`);
+  return parts;
+}
+
+/** forge parses RSA keys and their certificates, and leaves every other kind as ASN.1. */
+function partsOf(pfx: forge.pkcs12.Pkcs12Pfx): Parts {
   const certificates: X509Certificate[] = [];
   const keys: KeyObject[] = [];
-  for (const bag of bags) {
+  for (const bag of pfx.safeContents.flatMap((contents) => contents.safeBags)) {
     if (bag.type === pki.oids.certBag) {
       certificates.push(new X509Certificate(toDer(bag.cert ? pki.certificateToAsn1(bag.cert) : bag.asn1)));
     } else {
@@ -40,27 +43,28 @@ export function parsePkcs12(
       keys.push(createPrivateKey({ key, format: 'der', type: 'pkcs8' }));
     }
   }
-  if (keys.length === 0) throw new HartapError('CERTIFICATE', `${file} holds no private key`);
-  if (certificates.length === 0) throw new HartapError('CERTIFICATE', `${file} holds no certificate`);
   return { certificates, keys };
 }
 
 function decrypt(bytes: Buffer, passphrase: string): forge.pkcs12.Pkcs12Pfx {
-  const parse = (): forge.asn1.Asn1 => asn1.fromDer(bytes.toString('latin1'), false);
   try {
-    return pkcs12.pkcs12FromAsn1(parse(), false, passphrase);
+    return pkcs12.pkcs12FromAsn1(fromDer(bytes), false, passphrase);
   } catch (error) {
     const isWrongMac = WRONG_MAC.test(messageOf(error));
     // Writers disagree on whether no passphrase is an empty string or no string at all.
-    if (isWrongMac && passphrase === '') return pkcs12.pkcs12FromAsn1(parse(), false);
+    if (isWrongMac && passphrase === '') return pkcs12.pkcs12FromAsn1(fromDer(bytes), false);
     const utf8 = forge.util.encodeUtf8(passphrase);
     if (isWrongMac || utf8 === passphrase) throw error;
     // The MAC takes the passphrase as UTF-16 and PBES2 as UTF-8, but forge gives both the same string.
-    // The MAC has just been verified, so go on without it.
-    const pfx = parse();
+    // Any MAC has just been verified, so go on without it.
+    const pfx = fromDer(bytes);
     pfx.value = pfx.value.slice(0, 2);
     return pkcs12.pkcs12FromAsn1(pfx, false, utf8);
   }
+}
+
+function fromDer(bytes: Buffer): forge.asn1.Asn1 {
+  return asn1.fromDer(bytes.toString('latin1'), false);
 }
 
 function toDer(value: forge.asn1.Asn1): Buffer {
