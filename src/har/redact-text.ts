@@ -25,11 +25,15 @@ const SHAPES = new RegExp(
   ].join('|'),
   'g',
 );
-const CLUES = "[=<]|%3[AaDd]|:[/']|eyJ|k_[lt]|gh[pousr]_|_pat_|glpat-|xox|sk-[pa]|AIza|Bearer |KEY-";
-/** Text without any of these has nothing that a pass below could find. */
-const WORTH_READING = new RegExp(`${CLUES}|:[\\s"]|["']:`);
+/** Each clue is looked for from its rarest character, which V8 does several times faster than plain alternatives. */
+function clues(more: string): RegExp {
+  const tokens = 'eyJ|k_(?=[lt])|gh[pousr]_|_pat_|(?:glpat|xox.|sk|KEY)-|AI(?=za)|B(?=earer )';
+  return new RegExp(`[=<%:J_IB\\\\-](?<=[=<]|%(?=3[AaDd])|:(?=[/'])|${tokens}|${more})`);
+}
+/** Text without any clue has nothing that a pass below could find. */
+const WORTH_READING = clues(`:(?=[\\s"])|["']:`);
 /** The same for the strings of a JSON text, in which an escape may stand for anything. */
-const STRINGS_WORTH_READING = new RegExp(`${CLUES}|\\\\|[^"]: `);
+const STRINGS_WORTH_READING = clues('\\\\|[^"]:(?= )');
 const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|[/?])\S*$/i;
 
 /** In a script, `token = next` is code. Only a literal that no person would have typed is taken for a secret. */

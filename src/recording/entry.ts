@@ -4,8 +4,9 @@ import { isIP } from 'node:net';
 import { decodeBody, toContent, toPostData, type Body } from '../har/bodies.js';
 import { asUtf8, parsePairs, requestCookies, responseCookies, toHeaders, valueOf } from '../har/fields.js';
 import type { HarEntry, HarRequest, HarResponse } from '../har/types.js';
+import type { Arrivals, Facts } from './facts.js';
 import { toTimings, totalMs } from './phases.js';
-import type { Arrivals, ExchangeRecord, Facts } from './record.js';
+import type { ExchangeRecord } from './record.js';
 import { readMessages } from './websocket-messages.js';
 
 const NO_BODY: Body = { bytes: Buffer.alloc(0), cut: false };
@@ -23,7 +24,7 @@ export async function buildEntry(
 
   const request = toRequest(facts);
   if (!arrivals && (facts.request.bytes > 0 || facts.unread)) {
-    const cut = facts.unread ?? requestBody.length < facts.request.bytes;
+    const cut = facts.unread || requestBody.length < facts.request.bytes;
     const body = await decodeBody({ bytes: requestBody, cut }, request.headers, maxBytes);
     request.postData = toPostData(body, request.headers);
   }

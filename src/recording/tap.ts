@@ -11,7 +11,7 @@ import {
 import { getHeader, type RawHeaders } from '../headers.js';
 import { KeptBody, type BodyBudget } from './kept-body.js';
 import { measurePhases, type Moments } from './phases.js';
-import type { Arrivals, Facts } from './record.js';
+import type { Arrivals, Facts } from './facts.js';
 
 /** Of one direction of a WebSocket. Each is two numbers, and counts against the budget. */
 const MAX_ARRIVALS = 32_768;
@@ -108,7 +108,7 @@ export class Tap implements Moments {
         trailers: this.requestTrailers,
         bytes: Math.max(this.request.bytes, exchange.requestBytes),
       },
-      unread: this.sentAt === 0 || undefined,
+      unread: this.sentAt === 0,
       status: answered?.status ?? 0,
       reason: answered?.reason ?? '',
       response: {
@@ -131,7 +131,7 @@ export class Tap implements Moments {
       },
       comment: exchange.comment,
       error: error && `${error.code}: ${error.message}`,
-      incomplete: !exchange.ended || undefined,
+      incomplete: !exchange.ended,
       arrivals: this.#arrivals,
     };
   }

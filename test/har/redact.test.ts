@@ -93,6 +93,11 @@ describe('bodies', () => {
     ['application/json', `{"u":"https://a.test/?token=${S}\\u0026b"}`, '{"u":"https://a.test/?token=***&b"}'],
     ['application/json', '{"query":"login(password: \\"x\\")"}', '{"query":"login(password: \\"***\\")"}'],
     ['application/json', `{"id":"${JWT}"}`, '{"id":"***"}'],
+    ...['sk_live_', 'ghp_', 'github_pat_', 'glpat-', 'xoxb-', 'sk-ant-', 'AIzaSy'].map((prefix) => [
+      'application/json',
+      `{"a":"${prefix}${S}${S}"}`,
+      '{"a":"***"}',
+    ]),
     ['application/json', '{"a":1,"token":"cut sho', '{"a":1,"token":"***'],
     ['application/json', '\uFEFF{"token":"x"}', '\uFEFF{"token":"***"}'],
     ['application/x-ndjson', '{"token":"x"}\n{"token":"y"}\n', '{"token":"***"}\n{"token":"***"}\n'],
