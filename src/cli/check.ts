@@ -4,13 +4,14 @@ import { createLogger, loadPrettifier } from '../daemon/log.js';
 import { HartapError, messageOf, printable } from '../errors.js';
 import { checkRoutes } from '../routing/check.js';
 import { checkCredentials } from '../tls/keeper.js';
-import { chosenLogLevel, configSource, type RunFlags } from './config-source.js';
+import { configSource, type RunFlags } from './config-source.js';
+import { chosenLogLevel } from './log-level.js';
 
 export async function check(flags: RunFlags): Promise<void> {
   const source = configSource(flags);
   const settings = source.load();
   const pretty = await loadPrettifier(isatty(2));
-  const log = createLogger(chosenLogLevel(flags) ?? 'warn', {
+  const log = createLogger(chosenLogLevel(flags.logLevel) ?? 'warn', {
     write: (line) => process.stderr.write(pretty(line)),
   });
   const outcomes = await Promise.allSettled([checkCredentials(settings, log), checkRoutes(settings)]);

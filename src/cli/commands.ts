@@ -7,10 +7,7 @@ import {
   parseStatusRange,
   parseTarget,
 } from '../config/values.js';
-import type { LogLevel } from '../settings.js';
 import { checked, repeated } from './har-filters.js';
-
-export const LOG_LEVELS: readonly LogLevel[] = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 
 const CONFIG_HELP = 'default: ./hartap.yaml, ./config/hartap.yaml, /etc/hartap/hartap.yaml';
 

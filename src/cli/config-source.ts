@@ -5,7 +5,7 @@ import { findConfig, loadConfig, parseConfig } from '../config/load.js';
 import type { ConfigSource } from '../daemon/supervisor.js';
 import { HartapError } from '../errors.js';
 import type { LogLevel, Settings } from '../settings.js';
-import { LOG_LEVELS } from './commands.js';
+import { chosenLogLevel } from './log-level.js';
 
 const DEFAULT_LISTEN = '127.0.0.1:8443';
 
@@ -18,16 +18,6 @@ export interface RunFlags {
   readonly record?: boolean;
   readonly runDir?: string;
   readonly logLevel?: LogLevel;
-}
-
-export function chosenLogLevel(flags: RunFlags): LogLevel | undefined {
-  const name = flags.logLevel ?? process.env.HARTAP_LOG_LEVEL?.toLowerCase();
-  const level = LOG_LEVELS.find((each) => each === name);
-  if (!name || level) return level;
-  throw new HartapError(
-    'USAGE',
-    `HARTAP_LOG_LEVEL is "${name}", and must be one of ${LOG_LEVELS.join(', ')}`,
-  );
 }
 
 /** The shell has already expanded a flag's value. */
@@ -53,7 +43,7 @@ function overrule(settings: Settings, flags: RunFlags): Settings {
   return {
     ...settings,
     runDir: flags.runDir === undefined ? settings.runDir : resolve(flags.runDir),
-    log: { ...settings.log, level: chosenLogLevel(flags) ?? settings.log.level },
+    log: { ...settings.log, level: chosenLogLevel(flags.logLevel) ?? settings.log.level },
     recording: { ...settings.recording, onStart: flags.record ?? settings.recording.onStart },
   };
 }

@@ -2,8 +2,9 @@
 import { Command, CommanderError, Option } from 'commander';
 import { codeOf, errorReport, HartapError, messageOf, printable, type ErrorCode } from '../errors.js';
 import { VERSION } from '../version.js';
-import { addDaemonCommands, LOG_LEVELS } from './commands.js';
+import { addDaemonCommands } from './commands.js';
 import { addHarCommands } from './har.js';
+import { LOG_LEVELS } from './log-level.js';
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;

@@ -75,8 +75,7 @@ export class Supervisor implements Monitored {
   async start(settings: Settings, firstWorker: WorkerProcess): Promise<void> {
     this.workers.launch(settings.workers, firstWorker);
     this.#logs.prepare(settings.log).commit();
-    const { sockets, commit } = await this.#ports.prepare(settings.listeners);
-    commit();
+    (await this.#ports.prepare(settings.listeners)).commit();
     if (settings.admin) {
       const { serveAdmin } = await import('./admin.js');
       this.#admin = await serveAdmin(settings.admin, this, this.#log);
@@ -85,7 +84,7 @@ export class Supervisor implements Monitored {
     keys.commit();
     // Before the first request, which `on_start` must not miss.
     await this.recorder.open();
-    await this.workers.start({ settings, credentials: keys.credentials, sockets });
+    await this.workers.start({ settings, credentials: keys.credentials, sockets: this.#ports.sockets });
     this.#keeper.start();
     this.state = 'serving';
     this.#markStarted();

@@ -1,0 +1,15 @@
+import { HartapError } from '../errors.js';
+import type { LogLevel } from '../settings.js';
+
+export const LOG_LEVELS: readonly LogLevel[] = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+
+/** The level that overrules the config, if there is one. */
+export function chosenLogLevel(flag: LogLevel | undefined): LogLevel | undefined {
+  const name = flag ?? process.env.HARTAP_LOG_LEVEL?.toLowerCase();
+  const level = LOG_LEVELS.find((each) => each === name);
+  if (!name || level) return level;
+  throw new HartapError(
+    'USAGE',
+    `HARTAP_LOG_LEVEL is "${name}", and must be one of ${LOG_LEVELS.join(', ')}`,
+  );
+}
