@@ -38,7 +38,7 @@ export function tokensOf(value: string): string[] {
   return value
     .toLowerCase()
     .split(',')
-    .map((token) => token.replace(/^[ \t]+|[ \t]+$/g, ''))
+    .map((token) => token.trim())
     .filter((token) => token !== '');
 }
 

@@ -18,7 +18,8 @@ export function resetSocket(socket: Socket): void {
   } catch {
     // A Unix socket has no reset.
   }
-  socket.destroy();
+  // A TLS socket follows its transport. Destroying it in the same tick would free it under OpenSSL's feet.
+  if (!transport.destroyed) socket.destroy();
 }
 
 /**
@@ -34,6 +35,17 @@ export function outliveWriteErrors(socket: Socket, failed: () => void): void {
   const writev = socket._writev!.bind(socket);
   socket._write = (chunk, encoding, done) => write(chunk, encoding, spare(done));
   socket._writev = (chunks, done) => writev(chunks, spare(done));
+}
+
+/**
+ * Once a write has failed under TLS, the next one never completes, and `node:http2` reads nothing while it writes.
+ * So a session does not notice a peer that died in the middle of a transfer. The kernel knows: this asks it.
+ */
+export function hasLostPeer(socket: Socket): boolean {
+  const { _handle } = transportOf(socket) as Socket & {
+    _handle?: { getpeername?(into: object): number } | null;
+  };
+  return (_handle?.getpeername?.({}) ?? 0) !== 0;
 }
 
 /**

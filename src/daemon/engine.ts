@@ -167,7 +167,7 @@ export class Engine implements ServerContext, ListenerContext {
     const isUpstreams = /^(UPSTREAM_|QUEUE_|NO_TARGET|LOOP)/.test(err.code);
     const level =
       err.code === 'INTERNAL' || err.code === 'MISSING_VALUE' ? 'error' : isUpstreams ? 'warn' : 'debug';
-    const fields = { request_id: id, client: clientIp, route: route?.name, target: upstream?.target, err };
+    const fields = { requestId: id, client: clientIp, route: route?.name, target: upstream?.target, err };
     this.log[level](fields, 'a request failed');
   }
 

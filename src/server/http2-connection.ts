@@ -6,7 +6,7 @@ import type { Deadline } from '../deadlines.js';
 import { HartapError } from '../errors.js';
 import type { Client, Exchange, ReceivedHead } from '../exchange.js';
 import { toTrailers, type RawHeaders } from '../headers.js';
-import { watchEndStream } from '../node-internals.js';
+import { hasLostPeer, watchEndStream } from '../node-internals.js';
 import type { Limits } from '../settings.js';
 import { MAX_RESPONSE_HEAD_BYTES } from '../wire/http1-response-parser.js';
 import type { ServedConnection, ServerContext } from './context.js';
@@ -20,6 +20,9 @@ const CONNECTION_WINDOW_BYTES = 4 * 1024 * 1024;
 const RESET_WINDOW_MS = 10_000;
 /** How long the rest of an upload is read and dropped after the response, and a closed session waits for the client's FIN. */
 const LINGER_MS = 5000;
+
+/** While streams run, we look this often whether the client is still there. */
+const PULSE_MS = 1000;
 
 const ignore = (): void => {};
 const uint32 = (value: number): number => Math.min(Math.ceil(value), 2 ** 31 - 1);
@@ -47,7 +50,7 @@ export class Http2Connection implements ServedConnection {
   readonly #client: Client;
   readonly #socket: Socket;
   readonly #session: ServerHttp2Session;
-  readonly #idle: Deadline;
+  readonly #deadline: Deadline;
   #running = 0;
   #resets = 0;
   #resetsSince = 0;
@@ -56,8 +59,8 @@ export class Http2Connection implements ServedConnection {
     this.#context = context;
     this.#client = client;
     this.#socket = socket;
-    this.#idle = context.deadlines.create(() => this.#expire());
-    this.#idle.set(context.limits.idleTimeoutMs);
+    this.#deadline = context.deadlines.create(() => this.#expire());
+    this.#deadline.set(context.limits.idleTimeoutMs);
     const session = (this.#session = performServerHandshake(socket, sessionOptions(context.limits)));
     session.on('error', (err) =>
       context.log.debug({ err, connection: client.connectionId }, 'HTTP/2 failed'),
@@ -66,8 +69,8 @@ export class Http2Connection implements ServedConnection {
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(CONNECTION_WINDOW_BYTES));
     // The socket allows half-open connections for the sake of tunnels. HTTP/2 has no use for one.
     socket.once('end', () => socket.destroy());
-    socket.once('finish', () => this.#idle.set(LINGER_MS));
-    socket.once('close', () => this.#idle.dispose());
+    socket.once('finish', () => this.#deadline.set(LINGER_MS));
+    socket.once('close', () => this.#deadline.dispose());
   }
 
   drain(): void {
@@ -75,9 +78,11 @@ export class Http2Connection implements ServedConnection {
   }
 
   #expire(): void {
+    if (hasLostPeer(this.#socket)) return void this.#socket.destroy();
+    if (this.#running > 0) return this.#deadline.set(PULSE_MS);
     if (this.#session.closed || this.#session.destroyed) return void this.#socket.destroy();
     this.#session.close();
-    this.#idle.set(this.#context.limits.sendTimeoutMs);
+    this.#deadline.set(this.#context.limits.sendTimeoutMs);
   }
 
   readonly #onStream = (
@@ -100,8 +105,7 @@ export class Http2Connection implements ServedConnection {
     const refused = completeHttp2(request, received) ?? checkSize(raw, context.limits.headerBytes);
     const { exchange } = new Http2Responder(stream, context, this.#client, received, request);
 
-    this.#running++;
-    this.#idle.clear();
+    if (this.#running++ === 0) this.#deadline.set(PULSE_MS);
     stream.on('error', ignore);
     stream.on('close', () => this.#onClose(stream, exchange));
     if (hasBody) this.#readBody(stream, exchange);
@@ -130,7 +134,7 @@ export class Http2Connection implements ServedConnection {
   }
 
   readonly #onExchangeEnd = (): void => {
-    if (--this.#running === 0) this.#idle.set(this.#context.limits.idleTimeoutMs);
+    if (--this.#running === 0) this.#deadline.set(this.#context.limits.idleTimeoutMs);
   };
 
   #onClose(stream: ServerHttp2Stream, exchange: Exchange): void {

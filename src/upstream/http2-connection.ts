@@ -1,6 +1,7 @@
 /** An HTTP/2 session with an upstream. It is ready while it is under the peer's limit of streams. */
 import { connect, constants, type ClientHttp2Session } from 'node:http2';
 import { HartapError, messageOf } from '../errors.js';
+import { hasLostPeer } from '../node-internals.js';
 import { MAX_RESPONSE_HEAD_BYTES } from '../wire/http1-response-parser.js';
 import type { Call, Connection, ConnectionContext, Link, Sending } from './connection.js';
 import { Http2Stream, type StreamOwner } from './http2-stream.js';
@@ -12,6 +13,8 @@ const CONNECTION_WINDOW_BYTES = 16 * 1024 * 1024;
 const MAX_STREAMS = 1000;
 /** Stream ids have 31 bits, and ours are the odd ones. */
 const MAX_USES = 2 ** 29;
+/** We look this often whether the peer is still there. */
+const PULSE_MS = 250;
 
 export class Http2Connection implements Connection, StreamOwner {
   readonly link: Link;
@@ -81,7 +84,13 @@ export class Http2Connection implements Connection, StreamOwner {
     });
     session.on('error', (err) => context.log.debug({ err }, 'an HTTP/2 session with an upstream failed'));
     session.on('close', () => this.#destroy());
-    link.socket.once('end', () => link.socket.destroy());
+
+    const { socket } = link;
+    const pulse = context.deadlines.create(() =>
+      hasLostPeer(socket) ? socket.destroy() : pulse.set(PULSE_MS),
+    );
+    pulse.set(PULSE_MS);
+    socket.once('end', () => socket.destroy()).once('close', () => pulse.dispose());
   }
 
   get ready(): boolean {

@@ -27,6 +27,7 @@ export function session(options) {
   const client = http2Connect(origin, {
     createConnection: () => dial({ ...options, protocol: 'h2' }),
     maxSendHeaderBlockLength: 1 << 20,
+    maxSessionMemory: 100,
   });
   return client.on('error', () => {});
 }

@@ -1,0 +1,102 @@
+// Limits that HTTP/1.1 and HTTP/2 share, and those of HTTP/2 alone.
+import { once } from 'node:events';
+import { constants } from 'node:http2';
+import { describe, expect, test } from 'vitest';
+import { begin, raw, request, session } from '../support/clients.js';
+import { CLIENTS, mirror, proxyTo, signal, startOrigin } from '../support/origins.js';
+import { need, run } from '../support/programs.js';
+
+const limited = async (limits, handler = mirror, config = {}) =>
+  proxyTo(await startOrigin('http', handler), { limits, ...config });
+
+describe.each(CLIENTS)('%s', (protocol) => {
+  test('a head over header_size is a 431', async () => {
+    const { port } = await limited({});
+    const headers = (count) =>
+      Object.fromEntries(Array.from({ length: count }, (_, i) => [`x-${i}`, 'a'.repeat(300)]));
+    expect((await request({ port, protocol, headers: headers(200) })).status).toBe(200);
+    expect((await request({ port, protocol, headers: headers(250) })).status).toBe(431);
+  });
+
+  test.each([{}, { 'Transfer-Encoding': 'chunked' }])(
+    'a body over body_size is a 413: %j',
+    async (headers) => {
+      const { port } = await limited({ body_size: '1KiB' });
+      const status = async (size) =>
+        (await request({ port, protocol, method: 'POST', headers, body: 'x'.repeat(size) })).status;
+      expect([await status(1024), await status(1025)]).toEqual([200, 413]);
+    },
+  );
+
+  test('a body that stops is a 408', async () => {
+    const call = begin({ port: (await limited({ body_timeout: '50ms' })).port, protocol, method: 'POST' });
+    expect((await call.read()).status).toBe(408);
+  });
+
+  test('a client that takes nothing is cut off, and the origin let go', async () => {
+    const left = signal();
+    const { port, logs } = await limited({ send_timeout: '50ms' }, (_, response) =>
+      response.on('close', left.resolve).write(Buffer.alloc(64 << 20)),
+    );
+    begin({ port, protocol, hasBody: false }).end();
+    await left;
+    await expect.poll(() => logs.map(({ err }) => err?.code)).toContain('CLIENT_TIMEOUT');
+  });
+});
+
+test('HTTP/2 announces its limit of streams, and closes an idle session with GOAWAY', async () => {
+  const client = session(await limited({ http2_streams: 7, idle_timeout: '200ms' }));
+  const [[settings], [code]] = await Promise.all([once(client, 'remoteSettings'), once(client, 'goaway')]);
+  expect([settings.maxConcurrentStreams, code]).toEqual([7, constants.NGHTTP2_NO_ERROR]);
+});
+
+test('a session that resets too many streams is closed', async () => {
+  let stream;
+  const client = session(await limited({ http2_resets: 3 }, () => stream.close(constants.NGHTTP2_CANCEL)));
+  for (let i = 0; i < 4; i++) await once((stream = client.request({ ':path': '/' })), 'close');
+  await expect.poll(() => client.destroyed).toBe(true);
+});
+
+test('a session that stops after its preface is closed', async () => {
+  const { port } = await limited({ idle_timeout: '50ms' });
+  const client = raw({ port, tls: true, protocol: 'h2' }, 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
+  expect((await client.closed).length).toBeGreaterThan(0);
+});
+
+test('a client that dies while a write to it is pending is noticed', async (context) => {
+  const left = signal();
+  const { port } = await limited({}, (_, response) =>
+    response.on('close', left.resolve).write(Buffer.alloc(128 << 20)),
+  );
+  const args = [
+    '-k',
+    '--http2',
+    '--max-time',
+    '2',
+    '--limit-rate',
+    '10k',
+    '-o',
+    '/dev/null',
+    `https://127.0.0.1:${port}/`,
+  ];
+  expect((await run(need(context, 'curl'), args)).code).toBe(28);
+  await left;
+});
+
+test('a Host that contradicts :authority is a 400', async () => {
+  const stream = session(await limited({})).request({ ':path': '/', ':authority': 'a', host: 'b' });
+  expect((await once(stream, 'response'))[0][':status']).toBe(400);
+});
+
+test('a drain sends GOAWAY and lets the running stream finish', async () => {
+  const arrived = signal();
+  const proxy = await limited({}, (_, response) => arrived.resolve(response), { shutdown_timeout: '1m' });
+  const client = session(proxy);
+  const call = begin({ protocol: 'h2', session: client, hasBody: false });
+  const response = await arrived;
+  const closed = proxy.close();
+  await once(client, 'goaway');
+  response.end('late');
+  expect(await call.read()).toMatchObject({ text: 'late', complete: true });
+  await closed;
+});
