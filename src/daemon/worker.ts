@@ -1,5 +1,6 @@
 /** A worker process: one engine, doing what the supervisor says. */
 import { Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { errorReport, required } from '../errors.js';
 import type { Handler } from '../exchange.js';
 import { Capture } from '../recording/capture.js';
@@ -15,6 +16,7 @@ import type { Call, WorkerCalls, WorkerMessage } from './messages.js';
 import { engineSamples, sample, type Sample } from './metrics.js';
 import { RequestCounters } from './request-counters.js';
 
+const BACKLOG_MS = 1000;
 const FLUSH_MS = 1000;
 
 interface Staged {
@@ -92,8 +94,9 @@ class Worker implements WorkerCalls {
     ];
   }
 
-  drain(): Promise<void> {
+  async drain(): Promise<void> {
     this.discard();
+    await this.#acceptBacklog();
     return this.#engine.drain();
   }
 
@@ -105,6 +108,22 @@ class Worker implements WorkerCalls {
     await this.#capture.close();
     await Promise.all([this.#logLines.flush(FLUSH_MS), this.#accessLines.flush(FLUSH_MS)]);
     process.exit(0);
+  }
+
+  /**
+   * Closing a listener resets the connections that the kernel has completed and we have not yet accepted.
+   * libuv accepts one for each turn of the event loop, so this waits for a whole turn that brings none.
+   */
+  async #acceptBacklog(): Promise<void> {
+    const arrivals = (): number =>
+      this.#engine.stats().listeners.reduce((sum, { accepted, refused }) => sum + accepted + refused, 0);
+    const deadline = performance.now() + BACKLOG_MS;
+    await nextTurn();
+    let before: number;
+    do {
+      before = arrivals();
+      await nextTurn();
+    } while (arrivals() !== before && performance.now() < deadline);
   }
 }
 

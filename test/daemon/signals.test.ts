@@ -1,7 +1,8 @@
+import { once } from 'node:events';
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { request } from '../support/clients.js';
+import { raw, request } from '../support/clients.js';
 import { startDaemon, until } from '../support/daemon.js';
 import { readHar } from '../support/har.js';
 import { accepts } from '../support/programs.js';
@@ -55,6 +56,20 @@ test('Ctrl-C on the process group drains: requests finish and are recorded, and 
   const { log } = await readHar(join(daemon.dir, 'recordings', recordings(daemon)[0]));
   expect(log.entries.map(({ response }) => response.content.text)).toEqual(['released', 'released']);
   expect(readdirSync(daemon.runDir)).toEqual([]);
+});
+
+test('clients that wait in the backlog when a drain begins are served', async () => {
+  const daemon = await startDaemon({ listeners: [{ listen: '127.0.0.1:0', tls: 'off' }] });
+  const [worker] = (await daemon.status()).workers;
+  process.kill(worker, 'SIGSTOP');
+  const clients = Array.from({ length: 20 }, () => raw({ port: daemon.port }, 'GET / HTTP/1.0\r\n\r\n'));
+  await Promise.all(clients.map(({ socket }) => once(socket, 'connect')));
+  daemon.signal('SIGTERM');
+  await daemon.logged(/^draining/);
+  await daemon.status(); // It waits for the frozen worker, which has been told to drain by then.
+  process.kill(worker, 'SIGCONT');
+  for (const { closed } of clients) expect(await closed).toMatch(/ 200 .*hello$/s);
+  expect(await daemon.exited).toBe(0);
 });
 
 test.for([
