@@ -1,0 +1,66 @@
+// What hartap takes apart from CPU: time to start, and memory when idle, with idle connections and in a huge transfer.
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { connect, createSecureContext } from 'node:tls';
+import { h2load } from './loads.js';
+import { memoryMiB } from './processes.js';
+import { startProxy } from './proxies.js';
+
+const IDLE_CONNECTIONS = 10_000;
+const secureContext = createSecureContext();
+
+/** A connection that has had one response. */
+async function idleConnection(port) {
+  const socket = connect({ port, host: '127.0.0.1', secureContext, rejectUnauthorized: false });
+  socket.write('HEAD /small.json HTTP/1.1\r\nHost: localhost\r\n\r\n');
+  const [head] = await once(socket, 'data');
+  if (!String(head).startsWith('HTTP/1.1 200')) throw new Error(`a request failed: ${head}`);
+  return socket;
+}
+
+async function withHartap(setting, work) {
+  const launchedAt = performance.now();
+  const proxy = await startProxy('hartap', setting);
+  try {
+    (await idleConnection(proxy.port)).destroy();
+    return await work(proxy, performance.now() - launchedAt);
+  } finally {
+    await proxy.stop();
+  }
+}
+
+/** Rows of [what, measured, limit]. */
+export async function footprint(setting) {
+  const atRest = await withHartap(setting, async ({ pid, port }, readyMs) => {
+    await sleep(2000);
+    const idleMiB = memoryMiB(pid);
+    const sharedMiB = memoryMiB(pid, 'Pss');
+    const sockets = [];
+    while (sockets.length < IDLE_CONNECTIONS)
+      sockets.push(...(await Promise.all(Array.from({ length: 50 }, () => idleConnection(port)))));
+    const eachKiB = ((memoryMiB(pid) - idleMiB) * 1024) / IDLE_CONNECTIONS;
+    if (sockets.some((socket) => socket.destroyed)) throw new Error('an idle connection was closed');
+    sockets.forEach((socket) => socket.destroy());
+    return [
+      ['launch to first response, ms', readyMs, 1000],
+      ['idle, supervisor and worker, MiB RSS', idleMiB, 130],
+      ['the same with shared pages counted once, MiB PSS', sharedMiB, 130],
+      [`each of ${IDLE_CONNECTIONS} idle TLS connections, KiB`, eachKiB, 100],
+    ];
+  });
+
+  const inTransfer = await withHartap(setting, async ({ pid, port }) => {
+    const samples = [];
+    const sampler = setInterval(() => samples.push(memoryMiB(pid)), 100);
+    await h2load(port, { path: '/huge', connections: 1, args: ['--h1'] }, 1, setting.dir).finally(() =>
+      clearInterval(sampler),
+    );
+    const firstFifth = Math.max(...samples.slice(0, Math.ceil(samples.length / 5)));
+    return [
+      'peak in a 5 GiB transfer, MiB RSS (limit: 1.1 × the peak in its first fifth)',
+      Math.max(...samples),
+      firstFifth * 1.1,
+    ];
+  });
+  return [...atRest, inTransfer];
+}
