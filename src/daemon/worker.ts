@@ -17,6 +17,7 @@ import { engineSamples, sample, type Sample } from './metrics.js';
 import { RequestCounters } from './request-counters.js';
 
 const BACKLOG_MS = 1000;
+const BRIEF_TURN_MS = 0.2;
 const FLUSH_MS = 1000;
 
 interface Staged {
@@ -112,18 +113,19 @@ class Worker implements WorkerCalls {
 
   /**
    * Closing a listener resets the connections that the kernel has completed and we have not yet accepted.
-   * libuv accepts one for each turn of the event loop, so this waits for a whole turn that brings none.
+   * libuv accepts one for each turn of the event loop, so this waits for a turn that brings none, and
+   * that was too brief for many to have come since it looked.
    */
   async #acceptBacklog(): Promise<void> {
     const arrivals = (): number =>
       this.#engine.stats().listeners.reduce((sum, { accepted, refused }) => sum + accepted + refused, 0);
     const deadline = performance.now() + BACKLOG_MS;
     await nextTurn();
-    let before: number;
-    do {
-      before = arrivals();
+    while (performance.now() < deadline) {
+      const [before, beganAt] = [arrivals(), performance.now()];
       await nextTurn();
-    } while (arrivals() !== before && performance.now() < deadline);
+      if (arrivals() === before && performance.now() - beganAt < BRIEF_TURN_MS) return;
+    }
   }
 }
 
