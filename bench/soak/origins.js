@@ -1,0 +1,59 @@
+import { fork } from 'node:child_process';
+import { generateKeyPairSync } from 'node:crypto';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { buildCertificate } from '../../dist/tls/x509.js';
+
+const SCHEMES = { http: 'http', https: 'https', h2c: 'h2c', h2: 'https' };
+const DAY_MS = 86_400_000;
+
+/** Leaves `origin.pem` for the origins, and `origin-ca.pem` for hartap. */
+export function writeOriginCertificate(dir) {
+  const [issuer, subject] = ['Soak CA', 'origin'].map((CN) => ({
+    name: { CN },
+    key: generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey,
+  }));
+  const common = { issuer, notBefore: Date.now() - DAY_MS, notAfter: Date.now() + 30 * DAY_MS };
+  const ca = buildCertificate({ ...common, subject: issuer, purpose: 'authority', hosts: [] });
+  const leaf = buildCertificate({ ...common, subject, purpose: 'serverAuth', hosts: ['127.0.0.1'] });
+  writeFileSync(join(dir, 'origin-ca.pem'), ca.toString());
+  writeFileSync(join(dir, 'origin.pem'), leaf + subject.key.export({ type: 'pkcs8', format: 'pem' }));
+}
+
+/** The process of origin.js. It keeps its port from one life to the next. */
+export class Origin {
+  #dir;
+  #tally;
+  #port = 0;
+  #child;
+
+  constructor(kind, dir, tally) {
+    this.kind = kind;
+    this.#dir = dir;
+    this.#tally = tally;
+  }
+
+  get url() {
+    return `${SCHEMES[this.kind]}://127.0.0.1:${this.#port}`;
+  }
+
+  async start() {
+    const child = fork(new URL('origin.js', import.meta.url), [this.kind, this.#port, this.#dir]);
+    this.#child = child;
+    child.on('message', ({ violation, plan }) => this.#tally.judge(violation, 'an upload', plan));
+    child.on('exit', (code, signal) => {
+      if (this.#child === child) this.#tally.fail('died', `the ${this.kind} origin ended: ${code ?? signal}`);
+    });
+    [{ port: this.#port }] = await once(child, 'message', { signal: AbortSignal.timeout(30_000) });
+  }
+
+  signal(name) {
+    this.#child?.kill(name);
+  }
+
+  kill() {
+    this.signal('SIGKILL');
+    this.#child = undefined;
+  }
+}
