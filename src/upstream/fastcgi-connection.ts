@@ -59,6 +59,8 @@ export class FastCgiConnection implements Connection {
     link.socket.on('data', (chunk: Buffer) => this.#read(chunk));
     link.socket.on('error', lost).on('end', lost);
     link.socket.on('close', () => lost());
+    // The request that dialled follows within this turn, unless its client has left. Then no pool may keep us.
+    if (!this.#reusable) setImmediate(() => this.close());
   }
 
   get idle(): boolean {

@@ -1,8 +1,10 @@
 // The FastCGI client against applications that do exactly as each test says.
 import { once } from 'node:events';
 import { request as send } from 'node:http';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { describe, expect, test } from 'vitest';
+import { upstreamAt } from '../../src/config/to-settings.js';
+import { FastCgiConnection } from '../../src/upstream/fastcgi-connection.js';
 import { decodePairs } from '../../src/wire/fastcgi-pairs.js';
 import { encodeEndRequest, ProtocolStatus, RecordType } from '../../src/wire/fastcgi.js';
 import { request } from '../support/clients.js';
@@ -141,4 +143,15 @@ test('a health check names its path as the script, and the front controller as t
   await expect
     .poll(() => seen[0])
     .toMatchObject({ SCRIPT_NAME: '/ping', SCRIPT_FILENAME: '/srv/site/index.php' });
+});
+
+test('a connection whose client left during the dial is closed, since it would occupy a php-fpm child', async () => {
+  const server = createServer();
+  const socket = connect(await listen(server), '127.0.0.1');
+  const [[accepted]] = await Promise.all([once(server, 'connection'), once(socket, 'connect')]);
+  const settings = upstreamAt('fastcgi://127.0.0.1:9000');
+  const connection = new FastCgiConnection({ socket }, { settings, changed() {} });
+  expect(connection.ready).toBe(true);
+  await new Peer(accepted).closed;
+  expect(connection.closed).toBe(true);
 });
