@@ -1,14 +1,16 @@
 /**
  * What a path means in a PHP site: a static file, a script, or a page of the front controller.
  *
- * Only a name that ends in `.php` is ever run, and nothing that looks like PHP source is ever sent.
+ * Only the index or a name that ends in `.php` is ever run, and nothing that looks like PHP source is ever sent.
  */
 import { posix } from 'node:path';
 import { splitScript, type Script } from '../wire/cgi-variables.js';
 import { find, findIndex, isDotfile, notFound, type Found } from './files-root.js';
 
 /** In any case, and with whatever an editor or a backup added: `a.PHP`, `a.php5`, `a.php~`, `a.php.bak`. */
-const SOURCE = /\.(ph(p\d*|ps|t|tml|ar)([^a-z0-9/][^/]*)?|inc)$/i;
+const SOURCE = /\.ph(p\d*|ps|t|tml|ar)([^a-z0-9/][^/]*)?$/i;
+/** Files that PHP applications include, Drupal's among them. `menu.inc.css` is none, so backups are named. */
+const INCLUDED = /\.(inc|module|install|theme|engine|profile)([~#]|\.(bak|old|orig|save|sw[op]))?$/i;
 
 export interface Site {
   readonly root: string;
@@ -23,36 +25,46 @@ export type Resolved =
 
 /** Throws NOT_FOUND for what must not be served. */
 export async function resolve({ root, index }: Site, path: string): Promise<Resolved> {
-  const run = (name: string, pathInfo = '', isIndex = false): Resolved => {
-    return { kind: 'script', script: { root, name, pathInfo }, isIndex };
-  };
-  const script = splitScript(path);
-  // What follows a script's name is the script's own business.
-  const name = script?.name ?? path;
-  if (isDotfile(name)) throw notFound();
-
-  const found = await find(root, name);
-  if (found?.kind === 'barred') throw notFound();
-  if (found?.kind === 'file') {
-    if (!script) return staticFile(found, false);
-    if (!found.realPath.endsWith('.php')) throw notFound();
-    return run(name, script.pathInfo);
+  const indexName = posix.basename(index);
+  let script = splitScript(path);
+  let found = await lookUp(root, script?.name ?? path);
+  // A folder may be named like a script, as libraries such as highlight.php are.
+  while (script?.pathInfo && found?.kind === 'folder') {
+    script = splitScript(path, script.name.length);
+    found = await lookUp(root, script?.name ?? path);
   }
-  if (found?.kind === 'folder' && name === path) {
-    const page = await findIndex(root, path, [posix.basename(index), 'index.html']);
-    if (page) return page.path.endsWith('.html') ? staticFile(page, true) : run(page.path, '', true);
+
+  const isIndex = found?.kind === 'folder';
+  const file = isIndex ? await findIndex(root, path, [indexName, 'index.html']) : found;
+  if (file) {
+    if (!isScript(file.path, indexName)) return staticFile(file, isIndex);
+    // A link does not make a script of another kind of file.
+    if (posix.extname(file.realPath) !== posix.extname(file.path)) throw notFound();
+    return { kind: 'script', script: { root, name: file.path, pathInfo: script?.pathInfo ?? '' }, isIndex };
   }
 
   // With no front controller here, the scripts may exist on php-fpm's side alone.
   if (script && !found && !(await find(root, `/${index}`))) {
-    if (await mayRunAnotherFile(root, name)) throw notFound();
-    return run(name, script.pathInfo);
+    if (await mayRunAnotherFile(root, script.name)) throw notFound();
+    return { kind: 'script', script: { root, ...script }, isIndex: false };
   }
-  return run(`/${index}`);
+  return { kind: 'script', script: { root, name: `/${index}`, pathInfo: '' }, isIndex: false };
+}
+
+/** `name` stops at the script. What follows that is the script's own business. */
+async function lookUp(root: string, name: string): Promise<Found | undefined> {
+  if (isDotfile(name)) throw notFound();
+  const found = await find(root, name);
+  if (found?.kind === 'barred') throw notFound();
+  return found;
+}
+
+function isScript(path: string, indexName: string): boolean {
+  return path.endsWith('.php') || (path.endsWith(`/${indexName}`) && !path.endsWith('.html'));
 }
 
 function staticFile(file: Found, isIndex: boolean): Resolved {
-  if (SOURCE.test(file.path) || SOURCE.test(file.realPath)) throw notFound();
+  if ([file.path, file.realPath].some((name) => SOURCE.test(name) || INCLUDED.test(name))) throw notFound();
   return { kind: 'static', file, isIndex };
 }
 

@@ -23,11 +23,11 @@ export function rootOf(folder: string): string {
   return bytesOf(folder).replace(/\/+$/, '');
 }
 
-/** Divides a normalised path after its first segment that ends in `.php`. */
-export function splitScript(path: string): Omit<Script, 'root'> | undefined {
-  const end = /\.php(?=\/|$)/.exec(path)?.index;
-  if (end === undefined) return undefined;
-  return { name: path.slice(0, end + '.php'.length), pathInfo: path.slice(end + '.php'.length) };
+/** Divides a normalised path after its first segment that ends in `.php`, leaving out those before `from`. */
+export function splitScript(path: string, from = 0): Omit<Script, 'root'> | undefined {
+  const at = `${path}/`.indexOf('.php/', from);
+  if (at === -1) return undefined;
+  return { name: path.slice(0, at + '.php'.length), pathInfo: path.slice(at + '.php'.length) };
 }
 
 export function cgiVariables(exchange: Exchange, { root, name, pathInfo }: Script): Map<string, string> {

@@ -41,7 +41,12 @@ const SITE = {
   'config.php.bak': SOURCE,
   'config.php~': SOURCE,
   'config.inc': SOURCE,
+  'config.inc.bak': SOURCE,
+  'shop.module': SOURCE,
   'view.phtml': SOURCE,
+  'lib.php/a.inc.css': 'a {}',
+  'lib.php/demo.php': REPORT,
+  'lib.php/index.php': REPORT,
 };
 const md5 = (bytes) => createHash('md5').update(bytes).digest('hex');
 
@@ -162,12 +167,15 @@ test('one route serves files, scripts and the front controller', async (context)
   const { ask, report } = await start(context);
   expect(await ask('/style.css')).toMatchObject({ text: 'body {}', headers: { etag: expect.any(String) } });
   expect((await ask('/docs/')).text).toBe('docs');
+  expect((await ask('/lib.php/a.inc.css')).text).toBe('a {}');
   expect(await ask('/admin?a')).toMatchObject({ status: 301, headers: { location: '/admin/?a' } });
   for (const [path, script] of [
     ['/', '/index.php'],
     ['/admin/', '/admin/index.php'],
     ['/admin/index.php/.well/a.php', '/admin/index.php'],
     ['/gr%C3%B6%C3%9Fe%201.php', '/größe 1.php'],
+    ['/lib.php/', '/lib.php/index.php'],
+    ['/lib.php/demo.php/a', '/lib.php/demo.php'],
     ['/blog/7?page=2', '/index.php'],
     ['/missing.css', '/index.php'],
     ['/missing.php', '/index.php'],
@@ -184,16 +192,22 @@ test.for([
   const outside = scratchDir({ 'x.php': SOURCE });
   symlinkSync(outside, join(root, 'out'));
   symlinkSync('upload.jpg', join(root, 'image.php'));
+  symlinkSync('../upload.jpg', join(root, 'docs/index.php'));
   symlinkSync('form.php', join(root, 'form.txt'));
   // prettier-ignore
   for (const path of [
     '/upload.jpg/x.php', '/upload/x.php', '/upload/a/x.php', '/upload.jpg%2fx.php', '/upload.jpg%00.php', '/image.php',
     `/../..${outside}/x.php`, `/%2e%2e/%2e%2e${outside}/x.php`, '/out/x.php', '/.env', '/.env/x.php', '/.hidden/x.php',
     '/index.PHP', '/old.PHP', '/config.php.bak', '/config.php~', '/config.inc', '/view.phtml', '/form.txt',
-    '/form.php.', '/form.php%20', '/form.ph%70/',
+    '/form.php.', '/form.php%20', '/form.ph%70/', '/config.inc.bak', '/shop.module', '/docs/',
   ]) {
     expect(`${path} ${(await ask(path)).text}`).not.toMatch(/ranaway|<\?php/);
   }
+});
+
+test('a front controller that is not named *.php is run, and never sent', async (context) => {
+  const { report } = await start(context, { site: { 'app.fcgi': REPORT }, fastcgi: { index: 'app.fcgi' } });
+  for (const path of ['/', '/app.fcgi', '/blog']) expect((await report(path)).SCRIPT_NAME).toBe('/app.fcgi');
 });
 
 test.runIf(process.platform === 'linux')("the root may exist only on php-fpm's side", async (context) => {
