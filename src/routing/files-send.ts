@@ -23,9 +23,10 @@ export async function sendFile(exchange: Exchange, { path, realPath }: Found): P
   });
   try {
     // Of the open file, so that the headers fit the bytes even if the name is replaced meanwhile.
-    const { size, mtime, mtimeMs } = await file.stat();
+    const { size, mtimeMs } = await file.stat();
     const etag = `"${Math.trunc(mtimeMs * 1000).toString(36)}-${size.toString(36)}"`;
-    const lastModified = mtime.toUTCString();
+    // Never in the future (RFC 9110 section 8.8.2.1), or the file's next version would look older than this one.
+    const lastModified = new Date(Math.min(mtimeMs, Date.now())).toUTCString();
     const headers = ['ETag', etag, 'Last-Modified', lastModified];
 
     const selection = select(exchange.request, { etag, lastModified, sizeBytes: size });

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { readdirSync, readlinkSync, renameSync, symlinkSync, truncateSync } from 'node:fs';
+import { readdirSync, readlinkSync, renameSync, symlinkSync, truncateSync, utimesSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { finished } from 'node:stream/promises';
@@ -163,4 +163,11 @@ describe('during a download', () => {
     response.destroy();
     await expect.poll(isOpen).toBe(false);
   });
+});
+
+test('a file dated in the future does not hide its next version from If-Modified-Since', async () => {
+  const { ask, dir } = await start();
+  utimesSync(join(dir, 'public/digits.txt'), new Date(), new Date(Date.now() + 86_400_000));
+  const { headers } = await ask('/digits.txt');
+  expect(Date.parse(headers['last-modified'])).toBeLessThanOrEqual(Date.parse(headers.date));
 });
