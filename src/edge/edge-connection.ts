@@ -7,6 +7,7 @@ import { localEndpoint, type AddressList } from '../addresses.js';
 import type { Deadline, Deadlines } from '../deadlines.js';
 import { HartapError } from '../errors.js';
 import { formatEndpoint, type Endpoint, type TlsFacts } from '../exchange.js';
+import { hasLostPeer } from '../node-internals.js';
 import { peek, type Parsed } from '../peek.js';
 import type { ServedConnection } from '../server/context.js';
 import type { AcceptProxySettings, Limits, ListenerSettings } from '../settings.js';
@@ -143,12 +144,14 @@ export class EdgeConnection implements ServedConnection {
     this.#counts[socket.isSessionReused() ? 'resumed' : 'full']++;
     this.#header = { ...this.#header, tls };
     this.#peer = this.#local;
+    // If a reset made the write of the session tickets fail, it reads as a half-close, and no write ever completes.
+    socket.once('end', () => socket.writableFinished || (hasLostPeer(socket) && socket.destroy()));
     this.#passOn(socket);
   }
 
   #passOn(socket: Socket): void {
     const { settings, forwardDialer } = this.#entrance;
-    const { deadlines, log } = this.#context;
+    const { deadlines, limits, log } = this.#context;
     this.#step = 'done';
     this.#deadline.dispose();
     if (forwardDialer === undefined) {
@@ -161,7 +164,7 @@ export class EdgeConnection implements ServedConnection {
     forwardDialer
       .dial({ proxyHeader: version === 'off' ? undefined : buildProxyHeader(version, this.#header) })
       .then(
-        (link) => relay(socket, link.socket, deadlines),
+        (link) => relay(socket, link.socket, deadlines, limits.sendTimeoutMs),
         (err: unknown) => {
           log.warn({ ...this.#logFields(), err }, 'a connection could not be forwarded');
           socket.destroy();
