@@ -24,6 +24,9 @@ const LINGER_MS = 5000;
 /** While streams run, we look this often whether the client is still there. */
 const PULSE_MS = 1000;
 
+/** While none runs, we look for an unfinished head this many times in each `header_timeout`. */
+const LOOKS_PER_HEADER_TIMEOUT = 4;
+
 const ignore = (): void => {};
 const uint32 = (value: number): number => Math.min(Math.ceil(value), 2 ** 31 - 1);
 
@@ -52,6 +55,10 @@ export class Http2Connection implements ServedConnection {
   readonly #session: ServerHttp2Session;
   readonly #deadline: Deadline;
   #running = 0;
+  #idleSince = performance.now();
+  /** When the client was first seen to owe us its settings or the rest of a head. */
+  #owingSince = this.#idleSince;
+  #lastStreamId = 0;
   #resets = 0;
   #resetsSince = 0;
 
@@ -60,12 +67,13 @@ export class Http2Connection implements ServedConnection {
     this.#client = client;
     this.#socket = socket;
     this.#deadline = context.deadlines.create(() => this.#expire());
-    this.#deadline.set(context.limits.idleTimeoutMs);
+    this.#lookAgain();
     const session = (this.#session = performServerHandshake(socket, sessionOptions(context.limits)));
     session.on('error', (err) =>
       context.log.debug({ err, connection: client.connectionId }, 'HTTP/2 failed'),
     );
     session.on('stream', this.#onStream as (stream: ServerHttp2Stream) => void);
+    session.once('remoteSettings', () => (this.#owingSince = Infinity));
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(CONNECTION_WINDOW_BYTES));
     // The socket allows half-open connections for the sake of tunnels. HTTP/2 has no use for one.
     socket.once('end', () => socket.destroy());
@@ -80,9 +88,26 @@ export class Http2Connection implements ServedConnection {
   #expire(): void {
     if (hasLostPeer(this.#socket)) return void this.#socket.destroy();
     if (this.#running > 0) return this.#deadline.set(PULSE_MS);
-    if (this.#session.closed || this.#session.destroyed) return void this.#socket.destroy();
-    this.#session.close();
-    this.#deadline.set(this.#context.limits.sendTimeoutMs);
+    const session = this.#session;
+    const { headerTimeoutMs, idleTimeoutMs, sendTimeoutMs } = this.#context.limits;
+    const now = performance.now();
+    const isIdleTooLong = now - this.#idleSince >= idleTimeoutMs;
+    if (session.destroyed || (session.closed && isIdleTooLong)) return void this.#socket.destroy();
+    // nghttp2 counts a stream from the first byte of its head, and gives it to us after the last.
+    if ((session.state.lastProcStreamID ?? 0) > this.#lastStreamId)
+      this.#owingSince = Math.min(this.#owingSince, now);
+    if (now - this.#owingSince >= headerTimeoutMs) {
+      session.destroy(); // `close` would wait for the unfinished stream.
+      this.#deadline.set(LINGER_MS);
+    } else if (isIdleTooLong) {
+      session.close();
+      this.#deadline.set(sendTimeoutMs);
+    } else this.#lookAgain();
+  }
+
+  #lookAgain(): void {
+    const { headerTimeoutMs, idleTimeoutMs } = this.#context.limits;
+    this.#deadline.set(Math.min(headerTimeoutMs, idleTimeoutMs) / LOOKS_PER_HEADER_TIMEOUT);
   }
 
   readonly #onStream = (
@@ -105,6 +130,8 @@ export class Http2Connection implements ServedConnection {
     const refused = completeHttp2(request, received) ?? checkSize(raw, context.limits.headerBytes);
     const { exchange } = new Http2Responder(stream, context, this.#client, received, request);
 
+    this.#lastStreamId = stream.id ?? this.#lastStreamId;
+    this.#owingSince = Infinity;
     if (this.#running++ === 0) this.#deadline.set(PULSE_MS);
     stream.on('error', ignore);
     stream.on('close', () => this.#onClose(stream, exchange));
@@ -134,7 +161,9 @@ export class Http2Connection implements ServedConnection {
   }
 
   readonly #onExchangeEnd = (): void => {
-    if (--this.#running === 0) this.#deadline.set(this.#context.limits.idleTimeoutMs);
+    if (--this.#running > 0) return;
+    this.#idleSince = performance.now();
+    this.#lookAgain();
   };
 
   #onClose(stream: ServerHttp2Stream, exchange: Exchange): void {

@@ -57,10 +57,29 @@ test('a session that resets too many streams is closed', async () => {
   await expect.poll(() => client.destroyed).toBe(true);
 });
 
-test('a session that stops after its preface is closed', async () => {
-  const { port } = await limited({ idle_timeout: '50ms' });
-  const client = raw({ port, tls: true, protocol: 'h2' }, 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
+const PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n';
+const frame = (type, flags, stream, payload = '') =>
+  String.fromCharCode(0, 0, payload.length, type, flags, 0, 0, 0, stream) + payload;
+const SETTINGS = frame(4, 0, 0);
+/** GET / with the authority `a`. Flag 1 is END_STREAM, and 4 is END_HEADERS. */
+const headers = (flags, stream) => frame(1, flags, stream, '\x82\x87\x84\x01\x01a');
+
+test.each([
+  ['after its preface', ''],
+  ['before a CONTINUATION', SETTINGS + headers(1, 1)],
+  ['within its second head', SETTINGS + headers(5, 1) + headers(5, 3).slice(0, -2)],
+])('a session that stops %s is closed after header_timeout', async (_, bytes) => {
+  const { port } = await limited({ header_timeout: '300ms', idle_timeout: '1h' });
+  const client = raw({ port, tls: true, protocol: 'h2' }, PREFACE + bytes);
   expect((await client.closed).length).toBeGreaterThan(0);
+});
+
+test('header_timeout does not close a session between its requests', async () => {
+  const { port } = await limited({ header_timeout: '500ms' });
+  const client = { protocol: 'h2', session: session({ port }) };
+  await request(client);
+  for (let i = 0; i < 2; i++) await raw({ port, tls: true, protocol: 'h2' }, PREFACE).closed;
+  expect((await request(client)).status).toBe(200);
 });
 
 test('a client that dies while a write to it is pending is noticed', async (context) => {
