@@ -22,6 +22,7 @@ const FAILURES: Partial<Record<ErrorCode, readonly [number, string]>> = {
   UPSTREAM_CLOSED: [502, 'connection_terminated'],
   UPSTREAM_PROTOCOL: [502, 'http_protocol_error'],
   NO_TARGET: [503, 'destination_unavailable'],
+  NO_DESCRIPTOR: [503, 'connection_limit_reached'],
   QUEUE_FULL: [503, 'connection_limit_reached'],
   QUEUE_TIMEOUT: [503, 'connection_limit_reached'],
   UPSTREAM_CONNECT_TIMEOUT: [504, 'connection_timeout'],

@@ -28,6 +28,7 @@ export type ErrorCode =
   // No upstream saw the request.
   | 'LOOP'
   | 'NO_TARGET'
+  | 'NO_DESCRIPTOR'
   | 'QUEUE_FULL'
   | 'QUEUE_TIMEOUT'
   | 'UPSTREAM_DNS'

@@ -164,7 +164,7 @@ export class Engine implements ServerContext, ListenerContext {
 
   /** What a client can cause by itself is for debugging only. */
   #logFailure({ id, route, upstream, clientIp }: Exchange, err: HartapError): void {
-    const isUpstreams = /^(UPSTREAM_|QUEUE_|NO_TARGET|LOOP)/.test(err.code);
+    const isUpstreams = /^(UPSTREAM_|QUEUE_|NO_TARGET|NO_DESCRIPTOR|LOOP)/.test(err.code);
     const level =
       err.code === 'INTERNAL' || err.code === 'MISSING_VALUE' ? 'error' : isUpstreams ? 'warn' : 'debug';
     const fields = { requestId: id, client: clientIp, route: route?.name, target: upstream?.target, err };

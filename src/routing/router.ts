@@ -9,11 +9,13 @@ import { Upstream } from '../upstream/upstream.js';
 import { weighClaims } from './forwarded.js';
 import { RouteTable } from './route-table.js';
 import { buildRoute, type Route } from './routes.js';
+import { SpoolSpace } from './spool-space.js';
 
 export class Router {
   readonly upstreams: ReadonlyMap<string, Upstream>;
   readonly #routes: readonly Route[];
   readonly #table: RouteTable<Route>;
+  readonly #spoolSpace: SpoolSpace;
   /** By listener id. */
   readonly #trusted: ReadonlyMap<string, AddressList>;
 
@@ -31,19 +33,29 @@ export class Router {
         kept && isDeepStrictEqual(kept.settings, wanted) ? kept : new Upstream(wanted, context),
       );
     }
-    const routeContext = { upstreams, log: context.log, previous: previous ? previous.#routes : [] };
+    for (const { targets } of upstreams.values())
+      for (const { connector } of targets) await connector.prepare();
+    const spoolSpace = new SpoolSpace(settings.limits.spoolBytes, previous && previous.#spoolSpace);
+    const routeContext = {
+      upstreams,
+      spoolSpace,
+      log: context.log,
+      previous: previous ? previous.#routes : [],
+    };
     const routes: Route[] = [];
     for (const route of settings.routes) routes.push(await buildRoute(route, routeContext));
-    return new Router(settings, upstreams, routes);
+    return new Router(settings, upstreams, routes, spoolSpace);
   }
 
   private constructor(
     { listeners }: Settings,
     upstreams: ReadonlyMap<string, Upstream>,
     routes: readonly Route[],
+    spoolSpace: SpoolSpace,
   ) {
     this.upstreams = upstreams;
     this.#routes = routes;
+    this.#spoolSpace = spoolSpace;
     this.#table = new RouteTable(routes);
     this.#trusted = new Map(listeners.map(({ id, trustForwarded }) => [id, new AddressList(trustForwarded)]));
   }

@@ -10,7 +10,7 @@ import { buildProxyHeader } from '../wire/proxy-builder.js';
 import type { Connection, ConnectionContext, Link } from './connection.js';
 import { Dialer } from './dialer.js';
 import { Http1Connection } from './http1-connection.js';
-import { Http2Connection } from './http2-connection.js';
+import { Http2Connection, type SessionQuota } from './http2-connection.js';
 import type { Lookup } from './resolver.js';
 
 export type Protocol = NonNullable<UpstreamFacts['protocol']>;
@@ -24,6 +24,7 @@ export class Connector {
   readonly dialer: Dialer;
   readonly #target: TargetSettings;
   readonly #context: ConnectionContext;
+  readonly #quota: SessionQuota = { requests: Infinity };
   #credentials: UpstreamCredentials | undefined;
   #secureContext: SecureContext | undefined;
   /** http2-wrapper's running probes. */
@@ -36,6 +37,12 @@ export class Connector {
     this.dialer = new Dialer(target.address, context.settings.timeouts.connectMs, lookup);
     this.#target = target;
     this.#context = context;
+  }
+
+  /** Loads what this target needs. Node never forgets an import that failed, as one may for want of descriptors. */
+  async prepare(): Promise<void> {
+    if (this.#target.scheme === 'https') await import('http2-wrapper');
+    if (this.#target.scheme === 'fastcgi') await import('./fastcgi-connection.js');
   }
 
   setCredentials(credentials: UpstreamCredentials | undefined): void {
@@ -82,7 +89,7 @@ export class Connector {
       this.protocol = (link.socket as TLSSocket).alpnProtocol === 'h2' ? 'h2' : 'http/1.1';
     if (required(this.protocol, 'the protocol') === 'http/1.1') return new Http1Connection(link, context);
 
-    const session = await Http2Connection.open(link, context);
+    const session = await Http2Connection.open(link, context, this.#quota);
     if (!forTunnel || session.takesTunnels) return session;
     session.close();
     return new Http1Connection(await this.#dial(client, ['http/1.1']), context);

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
-import { HartapError, messageOf, type ErrorCode } from '../errors.js';
+import { findCause, HartapError, messageOf, type ErrorCode } from '../errors.js';
 import { formatAddress, type Address } from '../settings.js';
 import type { Link } from './connection.js';
 import { Resolver, systemLookup, type Lookup } from './resolver.js';
@@ -32,7 +32,17 @@ export class Dialer {
     this.resolver = address.kind === 'tcp' ? new Resolver(address.host, lookup) : undefined;
   }
 
-  async dial({ proxyHeader, tls, direct = false }: DialOptions): Promise<Link> {
+  async dial(options: DialOptions): Promise<Link> {
+    try {
+      return await this.#dial(options);
+    } catch (error) {
+      if (!findCause(error, 'EMFILE') && !findCause(error, 'ENFILE')) throw error;
+      const message = 'hartap is out of file descriptors: raise its limit, or lower limits.connections';
+      throw new HartapError('NO_DESCRIPTOR', message, error);
+    }
+  }
+
+  async #dial({ proxyHeader, tls, direct = false }: DialOptions): Promise<Link> {
     const startedAt = performance.now();
     const remainingMs = (): number => startedAt + this.#timeoutMs - performance.now();
     const ips = this.resolver ? await this.#within(remainingMs(), this.resolver.addresses()) : [undefined];

@@ -54,6 +54,7 @@ export class Health {
   }
 
   onCheck(err: HartapError | undefined): void {
+    if (err?.code === 'NO_DESCRIPTOR') return; // Says nothing of the target.
     this.#failedChecks = err ? this.#failedChecks + 1 : 0;
     this.#everPassed ||= err === undefined;
     const up = err === undefined || (this.#everPassed && this.#failedChecks < CHECKS_TO_FAIL);

@@ -16,6 +16,15 @@ const MAX_USES = 2 ** 29;
 /** We look this often whether the peer is still there. */
 const PULSE_MS = 250;
 
+/**
+ * How many requests a peer serves on one session, as far as its sessions have shown. nginx has such a limit, and
+ * declines all that is on its way when it is reached. Staying within it spares sending those again, which is not
+ * possible with a large body.
+ */
+export interface SessionQuota {
+  requests: number;
+}
+
 export class Http2Connection implements Connection, StreamOwner {
   readonly link: Link;
   readonly session: ClientHttp2Session;
@@ -25,13 +34,15 @@ export class Http2Connection implements Connection, StreamOwner {
   lastStreamId = Infinity;
 
   readonly #context: ConnectionContext;
+  readonly #quota: SessionQuota;
+  #usedQuota = false;
   #streams = 0;
   #maxStreams = 0;
   #retired = false;
 
   /** Waits for the peer's settings: until then its limit of streams is not known. */
-  static open(link: Link, context: ConnectionContext): Promise<Http2Connection> {
-    const connection = new Http2Connection(link, context);
+  static open(link: Link, context: ConnectionContext, quota: SessionQuota): Promise<Http2Connection> {
+    const connection = new Http2Connection(link, context, quota);
     const { session } = connection;
     return new Promise((resolve, reject) => {
       const fail = (error: HartapError): void => {
@@ -57,9 +68,10 @@ export class Http2Connection implements Connection, StreamOwner {
     });
   }
 
-  private constructor(link: Link, context: ConnectionContext) {
+  private constructor(link: Link, context: ConnectionContext, quota: SessionQuota) {
     this.link = link;
     this.#context = context;
+    this.#quota = quota;
     // Every request names its own scheme and authority.
     const session = (this.session = connect('http://upstream', {
       createConnection: () => link.socket,
@@ -78,7 +90,9 @@ export class Http2Connection implements Connection, StreamOwner {
       if (this.#maxStreams === 0) this.close();
       else context.changed(this);
     });
-    session.on('goaway', (_code: number, lastStreamId: number) => {
+    session.on('goaway', (code: number, lastStreamId: number) => {
+      const served = Math.ceil(lastStreamId / 2);
+      if (code === constants.NGHTTP2_NO_ERROR && served > 0 && served < link.uses) quota.requests = served;
       this.lastStreamId = lastStreamId;
       this.close();
     });
@@ -110,7 +124,8 @@ export class Http2Connection implements Connection, StreamOwner {
 
   send(call: Call): Sending {
     this.#streams++;
-    this.#retired ||= this.link.uses > MAX_USES;
+    this.#usedQuota ||= this.link.uses >= this.#quota.requests;
+    this.#retired ||= this.#usedQuota || this.link.uses > MAX_USES;
     return new Http2Stream(this, call);
   }
 
@@ -126,6 +141,9 @@ export class Http2Connection implements Connection, StreamOwner {
   }
 
   #destroy(): void {
+    // No GOAWAY came at the limit, so the earlier one had another reason, such as a restart.
+    if (this.#usedQuota && this.lastStreamId === Infinity) this.#quota.requests = Infinity;
+    this.#usedQuota = false;
     this.#retired = true;
     this.session.destroy();
     this.link.socket.destroySoon();

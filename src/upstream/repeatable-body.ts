@@ -3,7 +3,8 @@ import type { HartapError } from '../errors.js';
 import type { BodySink, BodySource } from '../exchange.js';
 import type { RawHeaders } from '../headers.js';
 
-const MAX_HELD_BYTES = 64 * 1024;
+/** More than is read before an HTTP/2 peer with the usual window of 64 KiB can decline the request. */
+const MAX_HELD_BYTES = 256 * 1024;
 
 export class RepeatableBody implements BodySource, BodySink {
   /** Undefined once it flows. */

@@ -20,7 +20,7 @@ export interface Failure {
 }
 
 export function wasNeverSent(code: ErrorCode): boolean {
-  return /^(UPSTREAM_(DNS|REFUSED|CONNECT_TIMEOUT|TLS)|QUEUE_FULL)$/.test(code);
+  return /^(UPSTREAM_(DNS|REFUSED|CONNECT_TIMEOUT|TLS)|QUEUE_FULL|NO_DESCRIPTOR)$/.test(code);
 }
 
 /** Only for a request of which the client has seen no response. A silent or malformed answer is never retried. */

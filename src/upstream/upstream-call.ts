@@ -39,6 +39,7 @@ export class UpstreamCall implements Call, Claim {
   readonly #silence: Deadline;
   #phase: Phase = 'connecting';
   #target: Target | undefined = undefined;
+  #connection: Connection | undefined = undefined;
   #sending: Sending | undefined = undefined;
   #tried: Target[] | undefined = undefined;
   #declines = 0;
@@ -112,6 +113,7 @@ export class UpstreamCall implements Call, Claim {
     if (facts.reused) target.reused++;
 
     this.#phase = 'uploading';
+    this.#connection = connection;
     if (this.body) this.#onUpload(expectsContinue(this.request));
     const attempt = facts.attempts;
     const sending = connection.send(this);
@@ -186,6 +188,8 @@ export class UpstreamCall implements Call, Claim {
   }
 
   #onSilence(): void {
+    // The path to the peer may be dead, and a session that is never idle would be chosen again and again.
+    if (this.#phase !== 'answering') this.#connection?.close();
     const what =
       this.#phase === 'answering' ? 'fell silent in the middle of the response' : 'did not answer in time';
     this.abort(new HartapError('UPSTREAM_TIMEOUT', `the upstream ${what}`));

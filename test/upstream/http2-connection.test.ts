@@ -1,7 +1,10 @@
 import { constants } from 'node:http2';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { begin, request, session } from '../support/clients.js';
 import { mirror, proxyTo, startOrigin } from '../support/origins.js';
+import { need, startProgram } from '../support/programs.js';
+import { freePort, scratchDir } from '../support/scratch.js';
 
 describe.each(['h2c', 'https h2'])('%s', (kind) => {
   /** Requests for /hold stay open in `held`. */
@@ -90,4 +93,53 @@ describe.each(['h2c', 'https h2'])('%s', (kind) => {
     expect((await request(client)).status).toBe(200);
     expect(origin.sockets).toHaveLength(1);
   });
+});
+
+test('nginx, which ends each session after a few requests, fails none of a burst of uploads', async (context) => {
+  const app = await startOrigin('http', (request, response) => {
+    let length = 0;
+    request.on('data', (chunk) => (length += chunk.length)).on('end', () => response.end(String(length)));
+  });
+  const nginx = await freePort();
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (name) => `${name}_temp_path tmp;`,
+  );
+  const dir = scratchDir({
+    'nginx.conf': `daemon off; master_process off; pid pid; events {} http { access_log off; ${temporary.join(' ')}
+      server { listen 127.0.0.1:${nginx} http2; keepalive_requests 5; location / { proxy_pass ${app.url}; } } }`,
+  });
+  await startProgram(
+    need(context, 'nginx'),
+    ['-p', dir, '-e', 'stderr', '-c', join(dir, 'nginx.conf')],
+    nginx,
+  );
+  const { port } = await proxyTo({ upstream: { targets: [`h2c://127.0.0.1:${nginx}`] } });
+  const client = { protocol: 'h2', session: session({ port }), method: 'POST' };
+  // The second size is too large to be sent again, so by then the limit must be known.
+  for (const [count, size] of [
+    [60, 100_000],
+    [12, 500_000],
+  ]) {
+    const body = Buffer.alloc(size);
+    const answers = await Promise.all(Array.from({ length: count }, () => request({ ...client, body })));
+    expect(answers.map(({ text }) => text)).toEqual(Array(count).fill(String(size)));
+  }
+});
+
+test('a GOAWAY that does not come again is not taken for a limit of requests', async () => {
+  let restarts = 1;
+  const origin = await startOrigin('h2c', ({ stream }, response) => {
+    if (stream.id === 5 && restarts-- > 0) stream.session.goaway(constants.NGHTTP2_NO_ERROR, 3);
+    else response.end();
+  });
+  const { port } = await proxyTo(origin);
+  for (let i = 0; i < 10; i++) expect((await request({ port })).status).toBe(200);
+  expect(origin.sockets).toHaveLength(3);
+});
+
+test('a session that leaves a request unanswered is not used again', async () => {
+  const origin = await startOrigin('h2c', (_, response) => origin.sockets.length > 1 && response.end());
+  const { port } = await proxyTo(origin, { upstream: { timeouts: { response: '100ms' } } });
+  expect((await request({ port })).status).toBe(504);
+  await expect.poll(async () => (await request({ port })).status).toBe(200);
 });
