@@ -203,6 +203,8 @@ export interface Limits {
   /** `send_timeout`, 5m by default: how long a client may take nothing of a response that waits for it. */
   readonly sendTimeoutMs: number;
   readonly bodyBytes: number;
+  /** `spool_size`, 512MiB by default: all the uploads that one worker holds for FastCGI upstreams. */
+  readonly spoolBytes: number;
   /** Per worker. */
   readonly connections: number;
   /** `http2_streams`, 256 by default: open at once on one connection. */

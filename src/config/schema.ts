@@ -50,6 +50,7 @@ const limits = z.strictObject({
   body_timeout: duration().optional().describe('Of silence within a request body. By default idle_timeout.'),
   send_timeout: duration().prefault('5m').describe('For a client that takes nothing of its response.'),
   body_size: orOff(size('0')).prefault('off').describe('Of a request body.'),
+  spool_size: size('0').prefault('512MiB').describe('Of all uploads that one worker holds for FastCGI.'),
   connections: integer(1).prefault(20_000).describe('Client connections of one worker.'),
   http2_streams: integer(1).prefault(256).describe('Open at once on one connection.'),
   http2_resets: integer(1).prefault(1000).describe('Streams that one connection may reset in ten seconds.'),

@@ -181,6 +181,7 @@ function toLimits(limits: ParsedConfig['limits']): S.Limits {
     bodyTimeoutMs: limits.body_timeout ?? limits.idle_timeout,
     sendTimeoutMs: limits.send_timeout,
     bodyBytes: limits.body_size,
+    spoolBytes: limits.spool_size,
     connections: limits.connections,
     http2Streams: limits.http2_streams,
     http2Resets: limits.http2_resets,

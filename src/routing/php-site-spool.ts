@@ -7,6 +7,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { HartapError } from '../errors.js';
 import type { BodySource, Exchange } from '../exchange.js';
 import { sinkOf, sourceOf } from '../streams.js';
+import type { SpoolSpace } from './spool-space.js';
 
 /** The most of one upload that stays in memory. */
 const MEMORY_BYTES = 64 * 1024;
@@ -16,33 +17,58 @@ export interface Spooled {
   readonly lengthBytes: number;
 }
 
-/** Rejects with BODY_TOO_LARGE above `maxBytes`. Whatever it holds is let go when the exchange ends. */
-export async function spool(exchange: Exchange, body: BodySource, maxBytes: number): Promise<Spooled> {
+export interface SpoolLimits {
+  /** Of one upload. */
+  readonly maxBytes: number;
+  readonly space: SpoolSpace;
+}
+
+/**
+ * Rejects with BODY_TOO_LARGE if the upload could never fit, and with QUEUE_FULL if others have taken its room.
+ * Whatever it holds is let go once that has been read, or the exchange ends.
+ */
+export async function spool(exchange: Exchange, body: BodySource, limits: SpoolLimits): Promise<Spooled> {
   // Its errors reach the loop below. This listener is for one that comes after the loop was left.
   const upload = new PassThrough().on('error', () => {});
   exchange.onEnd(() => upload.destroy(exchange.error));
   body.pipe(sinkOf(upload));
 
   let lengthBytes = 0;
+  const giveBack = (): void => limits.space.giveBack(lengthBytes);
   const held: Buffer[] = [];
   let file: FileHandle | undefined;
-  for await (const chunk of upload as AsyncIterable<Buffer>) {
-    lengthBytes += chunk.length;
-    if (lengthBytes > maxBytes) {
-      throw new HartapError(
-        'BODY_TOO_LARGE',
-        `an upload of unknown length exceeds max_spool, ${maxBytes} bytes`,
-      );
+  try {
+    for await (const chunk of upload as AsyncIterable<Buffer>) {
+      takeRoom(limits, lengthBytes, chunk.length);
+      lengthBytes += chunk.length;
+      if (lengthBytes <= MEMORY_BYTES) {
+        // Copied, or one byte could keep all of a socket's read alive.
+        held.push(Buffer.from(chunk));
+      } else {
+        file ??= await openTemporary(exchange);
+        await file.appendFile(held.length > 0 ? Buffer.concat([...held.splice(0), chunk]) : chunk);
+      }
     }
-    held.push(chunk);
-    if (lengthBytes <= MEMORY_BYTES) continue;
-    file ??= await openTemporary(exchange);
-    await file.appendFile(Buffer.concat(held.splice(0)));
+    const stored = file?.createReadStream({ start: 0 }) ?? Readable.from(held);
+    stored.on('error', () => {}).once('close', giveBack);
+    exchange.onEnd(() => stored.destroy());
+    return { body: sourceOf(stored, 'INTERNAL'), lengthBytes };
+  } catch (error) {
+    giveBack();
+    throw error;
   }
-  const stored = file?.createReadStream({ start: 0 }) ?? Readable.from(held);
-  stored.on('error', () => {});
-  exchange.onEnd(() => stored.destroy());
-  return { body: sourceOf(stored, 'INTERNAL'), lengthBytes };
+}
+
+function takeRoom({ maxBytes, space }: SpoolLimits, heldBytes: number, moreBytes: number): void {
+  const mostBytes = Math.min(maxBytes, space.maxBytes);
+  if (heldBytes + moreBytes > mostBytes) {
+    const key = mostBytes === maxBytes ? 'fastcgi.max_spool' : 'limits.spool_size';
+    throw new HartapError('BODY_TOO_LARGE', `an upload of unknown length exceeds ${key}, ${mostBytes} bytes`);
+  }
+  if (!space.take(moreBytes)) {
+    const message = `uploads of unknown length together fill limits.spool_size, ${space.maxBytes} bytes`;
+    throw new HartapError('QUEUE_FULL', message);
+  }
 }
 
 /** The file loses its name at once, so not even a crash leaves an upload behind. */

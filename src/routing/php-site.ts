@@ -13,9 +13,15 @@ import { bytesOf, cgiVariables, rootOf, splitScript } from '../wire/cgi-variable
 import { requestedPath } from './files-root.js';
 import { redirectToFolder, sendFile } from './files-send.js';
 import { resolve, type Site } from './php-site-resolve.js';
-import { spool } from './php-site-spool.js';
+import { spool, type SpoolLimits } from './php-site-spool.js';
+import type { SpoolSpace } from './spool-space.js';
 
-export function phpSite({ root, index, maxSpoolBytes }: FastCgiSettings, log: Logger): Layer {
+export function phpSite(
+  { root, index, maxSpoolBytes }: FastCgiSettings,
+  space: SpoolSpace,
+  log: Logger,
+): Layer {
+  const spoolLimits = { maxBytes: maxSpoolBytes, space };
   const site = root === undefined ? undefined : { root: rootOf(root), index: bytesOf(index) };
   if (root !== undefined && !existsSync(root)) {
     log.info({ root }, 'fastcgi.root does not exist here, so every request goes to the FastCGI application');
@@ -24,7 +30,7 @@ export function phpSite({ root, index, maxSpoolBytes }: FastCgiSettings, log: Lo
   return (next) => {
     async function serve(exchange: Exchange): Promise<void> {
       if (!(await chooseScript(exchange, site))) return;
-      await prepareBody(exchange, maxSpoolBytes);
+      await prepareBody(exchange, spoolLimits);
       if (!exchange.ended) next(exchange);
     }
     return (exchange) => void serve(exchange).catch((error: unknown) => fail(exchange, toError(error)));
@@ -57,7 +63,7 @@ async function chooseScript(exchange: Exchange, site: Site | undefined): Promise
   return true;
 }
 
-async function prepareBody(exchange: Exchange, maxSpoolBytes: number): Promise<void> {
+async function prepareBody(exchange: Exchange, spoolLimits: SpoolLimits): Promise<void> {
   const { request, body } = exchange;
   if (!body || request.upgrade !== undefined) return;
   // CGI has no interim responses, so the application cannot say it.
@@ -66,7 +72,7 @@ async function prepareBody(exchange: Exchange, maxSpoolBytes: number): Promise<v
     exchange.response.inform({ status: 100, reason: '', headers: [], follows: 'nothing' });
   }
   if (getHeader(request.headers, 'content-length') !== undefined) return;
-  const spooled = await spool(exchange, body, maxSpoolBytes);
+  const spooled = await spool(exchange, body, spoolLimits);
   exchange.body = spooled.body;
   request.headers.push('Content-Length', String(spooled.lengthBytes));
   request.follows = 'body';

@@ -9,6 +9,7 @@ import { announceClient } from './forwarded.js';
 import { requestRules, responseRules } from './header-rules.js';
 import { RateLimiter } from './rate-limit.js';
 import { redirect, respond } from './respond.js';
+import type { SpoolSpace } from './spool-space.js';
 import { stripPrefix } from './strip-prefix.js';
 
 export interface Route {
@@ -19,6 +20,7 @@ export interface Route {
 
 export interface RouteContext {
   readonly upstreams: ReadonlyMap<string, Upstream>;
+  readonly spoolSpace: SpoolSpace;
   readonly log: Logger;
   /** The routes before a reload. One with the same name and rate keeps its counts. */
   readonly previous: readonly Route[];
@@ -49,7 +51,10 @@ function limiterFor({ name, rateLimit }: RouteSettings, previous: readonly Route
   return kept && isDeepStrictEqual(kept.rate, rateLimit) ? kept : new RateLimiter(rateLimit);
 }
 
-async function buildAction({ action }: RouteSettings, { upstreams, log }: RouteContext): Promise<Handler> {
+async function buildAction(
+  { action }: RouteSettings,
+  { upstreams, spoolSpace, log }: RouteContext,
+): Promise<Handler> {
   switch (action.kind) {
     case 'respond':
       return respond(action);
@@ -62,7 +67,7 @@ async function buildAction({ action }: RouteSettings, { upstreams, log }: RouteC
     case 'upstream': {
       const { settings, handle } = required(upstreams.get(action.name), `the upstream ${action.name}`);
       return settings.fastcgi
-        ? (await import('./php-site.js')).phpSite(settings.fastcgi, log)(handle)
+        ? (await import('./php-site.js')).phpSite(settings.fastcgi, spoolSpace, log)(handle)
         : handle;
     }
   }

@@ -37,6 +37,7 @@ test('a config with one address has the documented defaults', () => {
       bodyTimeoutMs: 75_000,
       sendTimeoutMs: 300_000,
       bodyBytes: Infinity,
+      spoolBytes: 2 ** 29,
       connections: 20_000,
       http2Streams: 256,
       http2Resets: 1000,
