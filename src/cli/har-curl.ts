@@ -1,9 +1,10 @@
 /** `hartap har curl`. The command goes to standard output, and what it lacks is said on standard error. */
 import { HartapError, printable } from '../errors.js';
 import { curlObstacle, toCurl } from '../har/curl.js';
-import { requestOf, splitUrl, without } from '../har/message.js';
+import { splitUrl, without } from '../har/message.js';
 import { hasPlaceholder } from '../har/placeholder.js';
 import { readHar } from '../har/read.js';
+import { requestOf } from '../har/recorded-request.js';
 import type { HarEntry } from '../har/types.js';
 import { countOf, type Terminal } from './har-terminal.js';
 

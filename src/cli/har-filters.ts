@@ -2,6 +2,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { parseDuration, parseHostPattern, parseStatusRange } from '../config/values.js';
 import { messageOf } from '../errors.js';
+import { errorOf } from '../har/failure.js';
 import { splitUrl } from '../har/message.js';
 import type { HarEntry } from '../har/types.js';
 import { Filter } from '../recording/filter.js';
@@ -46,7 +47,7 @@ export function addFilters(command: Command): Command {
     .option('--method <method>', 'such as GET,POST', list(toMethod))
     .option('--status <status>', 'such as 404,5xx', list(parseStatusRange))
     .option('--slower-than <duration>', 'by time taken, such as 500ms', checked(parseDuration))
-    .option('--failed', 'status 400 and above, no answer, or a cut one')
+    .option('--failed', 'status 400 and above, no answer, a cut one, or a gRPC error')
     .optionsGroup('Options:');
 }
 
@@ -66,6 +67,7 @@ export function selector(options: FilterOptions): (entry: HarEntry) => boolean {
   };
 }
 
-function hasFailed({ response, _error, _incomplete }: HarEntry): boolean {
-  return response.status >= 400 || Boolean(_error) || (response.status <= 0 && !_incomplete);
+function hasFailed(entry: HarEntry): boolean {
+  const { status } = entry.response;
+  return status >= 400 || errorOf(entry) !== '' || (status <= 0 && !entry._incomplete);
 }

@@ -1,5 +1,6 @@
 /** `hartap har ls`. */
 import { printable } from '../errors.js';
+import { errorOf } from '../har/failure.js';
 import { startOf } from '../har/normalise.js';
 import { readHar, type ReadEntry } from '../har/read.js';
 import { Summary } from '../har/summary.js';
@@ -81,7 +82,7 @@ function rowOf(file: string, { entry, number }: ReadEntry): Row {
     size: response.bodySize > 0 ? response.bodySize : Math.max(response.bodySize, response.content.size),
     mimeType: response.content.mimeType,
     requestId: entry._requestId,
-    error: entry._error || undefined,
+    error: errorOf(entry) || undefined,
     incomplete: entry._incomplete === true || undefined,
   };
 }

@@ -58,7 +58,7 @@ export async function mergeFiles(
 
 export async function repairFile(
   file: string,
-  { out, force }: Partial<OutOptions>,
+  { out = file === '-' ? '-' : undefined, force }: Partial<OutOptions>,
   terminal: Terminal,
 ): Promise<void> {
   if (out === undefined) {

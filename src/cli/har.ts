@@ -52,7 +52,7 @@ function addReplay(har: Command): void {
         .conflicts('concurrency'),
     )
     .option('--concurrency <n>', 'requests at once (default: 1)', checked(wholeNumber(MAX_CONCURRENCY)))
-    .option('--timeout <duration>', 'for each whole answer (default: 30s)', checked(parseDuration))
+    .option('--timeout <duration>', 'for each whole answer (default: 30s)', checked(parseTimeout))
     .option('--preserve-host', 'send the recorded Host instead of the one in --to')
     .option('--ca <file>', 'trust this CA for an https:// server')
     .option('--insecure', "do not verify the server's certificate")
@@ -129,4 +129,10 @@ function wholeNumber(max = Infinity): (text: string) => number {
 function parseFactor(text: string): number {
   if (Number(text) > 0) return Number(text);
   throw new HartapError('USAGE', 'Expected a number above 0, such as 2 or 0.5.');
+}
+
+function parseTimeout(text: string): number {
+  const ms = parseDuration(text);
+  if (ms > 0) return ms;
+  throw new HartapError('USAGE', 'Expected a duration above 0, such as 30s.');
 }

@@ -3,7 +3,8 @@
  * that a terminal acts on. The viewer's page runs this too, so it uses nothing of Node's.
  */
 import { printable } from '../errors.js';
-import { bytesOf, isToken, isWebSocket, requestOf, splitUrl, valueOf, type Field } from './message.js';
+import { bytesOf, isToken, isWebSocket, splitUrl, valueOf, type Field } from './message.js';
+import { requestOf } from './recorded-request.js';
 import type { HarEntry } from './types.js';
 
 /** Linux takes 128 KiB in one argument. `printf` is built into the shell, and has no such limit. */

@@ -46,7 +46,7 @@ function messageOf(value: unknown): Members {
   const message = objectOf(value);
   message.httpVersion = textOf(message.httpVersion);
   message.headers = pairsOf(message.headers);
-  message.cookies = pairsOf(message.cookies);
+  message.cookies = pairsOf(message.cookies).map(cookieOf);
   message.headersSize = numberOf(message.headersSize, -1);
   message.bodySize = numberOf(message.bodySize, -1);
   if ('_trailers' in message) message._trailers = pairsOf(message._trailers);
@@ -58,6 +58,12 @@ function bodyOf(value: unknown): Members {
   body.mimeType = textOf(body.mimeType);
   for (const key of ['text', '_contentEncoding']) if (key in body) body[key] = textOf(body[key]);
   return body;
+}
+
+/** Safari gives a session cookie an empty date. */
+function cookieOf(cookie: Members): Members {
+  if (cookie.expires === '') delete cookie.expires;
+  return cookie;
 }
 
 function paramOf(param: Members): Members {

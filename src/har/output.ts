@@ -1,12 +1,15 @@
 /** Writes a command's result. A file appears whole or not at all, and only its owner can read it. */
 import { randomUUID } from 'node:crypto';
-import { createWriteStream, type Stats } from 'node:fs';
+import { createWriteStream, rmSync, type Stats } from 'node:fs';
 import { realpath, rename, rm, stat } from 'node:fs/promises';
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { HartapError, printable } from '../errors.js';
 import { reasonOf } from './read.js';
+import { inputPath } from './source.js';
+
+const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 export type Chunks = AsyncIterable<string | Buffer> | Iterable<string | Buffer>;
 
@@ -38,7 +41,7 @@ export function statOf(path: string): Promise<Stats | undefined> {
 
 /** By inode, so that links and other spellings of the path count. */
 async function refuseInput(path: string, output: Stats, inputs: readonly string[]): Promise<void> {
-  for (const input of await Promise.all(inputs.map(statOf))) {
+  for (const input of await Promise.all(inputs.map(inputPath).map(statOf))) {
     if (input?.dev === output.dev && input.ino === output.ino)
       throw new HartapError(
         'USAGE',
@@ -49,10 +52,17 @@ async function refuseInput(path: string, output: Stats, inputs: readonly string[
 
 async function replace(path: string, send: (stream: Writable) => Promise<void>): Promise<void> {
   const partial = `${path}.${randomUUID().slice(0, 8)}.partial`;
+  // A signal skips `finally`. Sent again without this listener, it ends the process as it would have.
+  const onSignal = (signal: NodeJS.Signals): void => {
+    rmSync(partial, { force: true });
+    process.kill(process.pid, signal);
+  };
+  for (const signal of ENDING_SIGNALS) process.once(signal, onSignal);
   try {
     await send(createWriteStream(partial, { flags: 'wx', mode: 0o600, highWaterMark: 256 * 1024 }));
     await rename(partial, path);
   } finally {
     await rm(partial, { force: true });
+    for (const signal of ENDING_SIGNALS) process.off(signal, onSignal);
   }
 }

@@ -126,7 +126,7 @@ export const PROBLEMS: Record<Damage['fault'], string> = {
   'not-utf8': 'the text is neither UTF-8 nor UTF-16; convert it with iconv if you know its encoding',
   'too-large': `one part is too large to read: an entry may have ${MAX_ENTRY_BYTES >> 20} MiB`,
   cut: 'the file is cut short',
-  gzip: 'the gzip data is damaged',
+  gzip: 'the compressed data is damaged',
 };
 
 async function isBeingWritten(source: HarSource, { at }: Damage): Promise<boolean> {

@@ -1,12 +1,17 @@
-/** A file's text as UTF-8 chunks, however it is stored: gzipped or not, UTF-8 or UTF-16 in either byte order. */
-import type { Stats } from 'node:fs';
+/** A file's text as UTF-8 chunks, however it is stored: compressed or not, UTF-8 or UTF-16 in either byte order. */
+import { fstatSync, type Stats } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { pipeline } from 'node:stream';
-import { constants, createGunzip } from 'node:zlib';
+import { constants, createUnzip } from 'node:zlib';
 
 const CHUNK_BYTES = 256 * 1024;
 
 type Chunks = AsyncGenerator<Buffer, void>;
+
+/** As a file to look at or to open: on the command line, `-` is standard input. */
+export function inputPath(path: string): string {
+  return path === '-' ? '/dev/stdin' : path;
+}
 
 export class HarSource {
   /** Of the file as it is stored. A pipe has size 0. */
@@ -14,16 +19,17 @@ export class HarSource {
   readonly size: number;
   /** Offsets in the text are offsets in the file. Known once the first chunk has come. */
   plain: boolean;
-  readonly #handle: FileHandle;
+  /** None for standard input that is no file: it may be a socket, which cannot be opened by its path. */
+  readonly #handle: FileHandle | undefined;
   readonly #opened: Stats;
 
-  /** The path `-` is standard input. */
   static async open(path: string): Promise<HarSource> {
-    const handle = await open(path === '-' ? '/dev/stdin' : path);
+    if (path === '-' && !fstatSync(0).isFile()) return new HarSource(undefined, fstatSync(0));
+    const handle = await open(inputPath(path));
     return new HarSource(handle, await handle.stat());
   }
 
-  private constructor(handle: FileHandle, opened: Stats) {
+  private constructor(handle: FileHandle | undefined, opened: Stats) {
     this.#handle = handle;
     this.#opened = opened;
     this.size = opened.size;
@@ -39,9 +45,9 @@ export class HarSource {
     const stored = this.rereadable ? this.#file(offset) : this.#pipe();
     if (offset > 0) return yield* stored;
     let [start, chunks] = await peek(stored);
-    if (start[0] === 0x1f && start[1] === 0x8b) {
+    if (isCompressed(start)) {
       this.plain = false;
-      [start, chunks] = await peek(gunzip(chunks));
+      [start, chunks] = await peek(inflate(chunks));
     }
     if (start[0] === 0x50 && start[1] === 0x4b)
       throw new Error('it is a zip archive: unpack the HAR file in it');
@@ -51,12 +57,13 @@ export class HarSource {
   }
 
   async changedSinceOpened(): Promise<boolean> {
-    const { size, mtimeMs } = await this.#handle.stat();
+    const { size, mtimeMs } = (await this.#handle?.stat()) ?? this.#opened;
     return this.rereadable && (size !== this.#opened.size || mtimeMs !== this.#opened.mtimeMs);
   }
 
-  close(): Promise<void> {
-    return this.#handle.close();
+  async close(): Promise<void> {
+    if (this.#handle) await this.#handle.close();
+    else process.stdin.destroy();
   }
 
   /** A recorder writes each entry over the file's closing brackets, so the end is read first. */
@@ -72,14 +79,15 @@ export class HarSource {
   }
 
   async *#pipe(): Chunks {
-    for (let chunk; (chunk = await this.#read(null, CHUNK_BYTES)).length > 0;) {
+    const stream = this.#handle?.createReadStream({ autoClose: false }) ?? process.stdin;
+    for await (const chunk of stream as AsyncIterable<Buffer>) {
       this.bytesRead += chunk.length;
       yield chunk;
     }
   }
 
-  async #read(position: number | null, length: number): Promise<Buffer> {
-    const { buffer, bytesRead } = await this.#handle.read(Buffer.allocUnsafe(length), 0, length, position);
+  async #read(position: number, length: number): Promise<Buffer> {
+    const { buffer, bytesRead } = await this.#handle!.read(Buffer.allocUnsafe(length), 0, length, position);
     return buffer.subarray(0, bytesRead);
   }
 }
@@ -99,9 +107,14 @@ async function peek(chunks: Chunks): Promise<[Buffer, Chunks]> {
   return [start, again()];
 }
 
-/** A cut gzip stream gives what it has: the JSON inside then tells that it is cut. */
-async function* gunzip(chunks: Chunks): Chunks {
-  const inflater = createGunzip({ finishFlush: constants.Z_SYNC_FLUSH, chunkSize: CHUNK_BYTES });
+/** gzip, or the zlib stream of mitmproxy's `.zhar` (RFC 1950 section 2.2). */
+function isCompressed([first, second = 0]: Buffer): boolean {
+  return first === 0x1f ? second === 0x8b : first === 0x78 && (first * 256 + second) % 31 === 0;
+}
+
+/** A cut stream gives what it has: the JSON inside then tells that it is cut. */
+async function* inflate(chunks: Chunks): Chunks {
+  const inflater = createUnzip({ finishFlush: constants.Z_SYNC_FLUSH, chunkSize: CHUNK_BYTES });
   yield* pipeline(chunks, inflater, () => {}) as AsyncIterable<Buffer>;
 }
 

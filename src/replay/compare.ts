@@ -1,6 +1,9 @@
 /** A recorded answer against a new one: the status, and as much of the body as the recording can vouch for. */
+import { isUtf8 } from 'node:buffer';
 import { getHeader } from '../headers.js';
-import { responseBodyOf, undecodedCoding, valueOf } from '../har/message.js';
+import { breakageOf } from '../har/failure.js';
+import { valueOf } from '../har/message.js';
+import { isOurs, responseBodyOf, undecodedCoding } from '../har/recorded-body.js';
 import type { HarEntry } from '../har/types.js';
 import { matchesRecorded } from '../har/wildcard.js';
 import type { Reply } from './client.js';
@@ -25,7 +28,7 @@ export function whyStatusOnly(entry: HarEntry): string | undefined {
   if (gap && bytes.length === 0) return 'the body was not recorded';
   if (bytes.length > MAX_BODY_BYTES) return 'the body is too large';
   if (entry._incomplete) return 'the recording stopped before the body ended';
-  return entry._error ? 'the recorded exchange failed' : undefined;
+  return breakageOf(entry) ? 'the recorded exchange failed' : undefined;
 }
 
 export async function compare(entry: HarEntry, reply: Reply, ignored: Ignored): Promise<Comparison> {
@@ -65,6 +68,8 @@ async function diffBodies(
   if (!whole) notes.push(`the recorded body is truncated: its first ${recorded.length} bytes were compared`);
   if (recorded.equals(whole ? replayed : replayed.subarray(0, recorded.length))) return [];
 
+  if (!isOurs(entry) && isLossyCopy(recorded, replayed)) return [];
+
   const before = decodeText(recorded, undefined, whole);
   const after = decodeText(replayed, getHeader(reply.headers, 'content-type'), reply.whole);
   if (before === undefined || after === undefined) return diffBytes(recorded, replayed, whole);
@@ -76,6 +81,13 @@ async function diffBodies(
   if (documents.includes(undefined))
     return matchesRecorded(before, after, whole) ? [] : [diffText(before, after)];
   return diffJson(documents[0], documents[1], (path) => ignored.some((test) => test(path)));
+}
+
+/** Of text that is not UTF-8, Chrome stores U+FFFD for each bad byte, and Firefox takes it all for Latin-1. */
+function isLossyCopy(recorded: Buffer, replayed: Buffer): boolean {
+  return (
+    !isUtf8(replayed) && [replayed.toString(), replayed.toString('latin1')].includes(recorded.toString())
+  );
 }
 
 function diffBytes(recorded: Buffer, replayed: Buffer, whole: boolean): Difference[] {

@@ -4,7 +4,6 @@ import {
   endToEndFields,
   isToken,
   isWebSocket,
-  requestOf,
   splitUrl,
   toRawHeaders,
   valueOf,
@@ -12,6 +11,7 @@ import {
   type Field,
 } from '../har/message.js';
 import { hasPlaceholder, isPlaceholder } from '../har/placeholder.js';
+import { requestOf } from '../har/recorded-request.js';
 import type { HarEntry } from '../har/types.js';
 import { CODINGS } from './decode.js';
 

@@ -1,16 +1,9 @@
 /** A recorded response, made fit to be sent by another server at another time. */
 import { isAscii, isUtf8 } from 'node:buffer';
 import type { Answer } from '../answer.js';
-import {
-  endToEndFields,
-  isOurs,
-  responseBodyOf,
-  toRawHeaders,
-  undecodedCoding,
-  valueOf,
-  without,
-  type Field,
-} from '../har/message.js';
+import { breakageOf } from '../har/failure.js';
+import { endToEndFields, toRawHeaders, valueOf, without, type Field } from '../har/message.js';
+import { impliedType, isFromFirefox, isOurs, responseBodyOf, undecodedCoding } from '../har/recorded-body.js';
 import type { HarEntry } from '../har/types.js';
 import type { RawHeaders } from '../headers.js';
 
@@ -52,12 +45,13 @@ export function playedOf(entry: HarEntry, number: number): Played {
   // Browsers store the cached content with a 304. A client of the mock has no such cache.
   const status = response.status === 304 && content.text ? 200 : response.status;
   const { bytes, gap } = responseBodyOf({ ...entry, response: { ...response, status } });
-  if (gap === 'truncated')
-    return explanation(502, `The body of entry ${number} is truncated. Record it with a larger max_body.`);
+  if (gap === 'truncated') {
+    const limit = isFromFirefox(entry) ? 'devtools.netmonitor.responseBodyLimit' : 'max_body';
+    return explanation(502, `The body of entry ${number} is truncated. Record it with a larger ${limit}.`);
+  }
 
   const fields = without(endToEndFields(response.headers), ...LEFT_OUT);
-  if (response.headers.length === 0 && content.mimeType)
-    fields.push(...endToEndFields([{ name: 'Content-Type', value: content.mimeType }]));
+  fields.push(...impliedType(entry, fields, content.mimeType));
   const coding = undecodedCoding(entry);
   if (coding) fields.push({ name: 'Content-Encoding', value: coding });
   // Browsers store text decoded. If its size is no longer the recorded one, it was in another charset.
@@ -72,7 +66,7 @@ export function playedOf(entry: HarEntry, number: number): Played {
 
   const trailers = toRawHeaders(endToEndFields(response._trailers ?? []));
   const length = valueOf(response.headers, 'content-length');
-  const broke = entry._incomplete === true || Boolean(entry._error);
+  const broke = entry._incomplete === true || breakageOf(entry) !== '';
   const isHead = entry.request.method === 'HEAD';
   return {
     status,

@@ -1,4 +1,5 @@
 /** An entry's bodies and messages as text or bytes, and the search through them. Runs in Node and in the page. */
+import { fromBase64, isBase64, isOurs, requestBodyOf, responseBodyOf } from '../har/recorded-body.js';
 import type { HarEntry } from '../har/types.js';
 
 /** A body or message as the file has it. */
@@ -8,13 +9,31 @@ export interface Stored {
   readonly mimeType: string;
 }
 
-export function requestBody({ request: { postData } }: HarEntry): Stored {
-  const { text = '', mimeType = '', _encoding } = postData ?? {};
-  return { text, mimeType, base64: _encoding === 'base64' };
+export function requestBody(entry: HarEntry): Stored {
+  const { postData } = entry.request;
+  const { text = '', mimeType = '' } = postData ?? {};
+  return restored({ text, mimeType, base64: isBase64(postData ?? {}) }, entry, requestBodyOf);
 }
 
-export function responseBody({ response: { content } }: HarEntry): Stored {
-  return { text: content.text ?? '', mimeType: content.mimeType, base64: content.encoding === 'base64' };
+export function responseBody(entry: HarEntry): Stored {
+  const { content } = entry.response;
+  const stored = { text: content.text ?? '', mimeType: content.mimeType, base64: isBase64(content) };
+  return restored(stored, entry, responseBodyOf);
+}
+
+/** Where another tool stored bytes as if they were characters, the page shows the bytes. */
+function restored(stored: Stored, entry: HarEntry, bodyOf: typeof requestBodyOf): Stored {
+  const isSuspect = !stored.base64 && !isOurs(entry) && /[\x80-\xff\udc80-\udcff]/u.test(stored.text);
+  const bytes = isSuspect ? bodyOf(entry)?.bytes : undefined;
+  if (!bytes?.length) return stored;
+  const decoded = new TextDecoder().decode(bytes);
+  const wasLatin1Text =
+    decoded.includes('\ufffd') && !stored.text.includes('\0') && !/\p{Cs}/u.test(stored.text);
+  if (decoded === stored.text || wasLatin1Text) return stored;
+  let binary = '';
+  for (let at = 0; at < bytes.length; at += 4096)
+    binary += String.fromCharCode(...bytes.subarray(at, at + 4096));
+  return { ...stored, text: btoa(binary), base64: true };
 }
 
 /** In Chrome's shape, only a text message (opcode 1) is not base64. */
@@ -25,19 +44,7 @@ export function messageBody({ data, opcode }: { data?: unknown; opcode?: unknown
 
 /** What claims to be base64 and is not counts as text. */
 export function bytesOf({ text, base64 }: Stored): Uint8Array<ArrayBuffer> {
-  const binary = base64 ? fromBase64(text) : undefined;
-  if (binary === undefined) return new TextEncoder().encode(text);
-  const bytes = new Uint8Array(binary.length);
-  for (let i = 0; i < binary.length; i++) bytes[i] = binary.charCodeAt(i);
-  return bytes;
-}
-
-function fromBase64(text: string): string | undefined {
-  try {
-    return atob(text);
-  } catch {
-    return undefined;
-  }
+  return (base64 && fromBase64(text)) || new TextEncoder().encode(text);
 }
 
 /** Undefined for what is not text. A body may have been cut within a character, hence `stream`. */

@@ -12,6 +12,7 @@ import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { HartapError, messageOf } from '../errors.js';
 import { readHar, type ReadOptions } from '../har/read.js';
+import { inputPath } from '../har/source.js';
 import type { HarEntry } from '../har/types.js';
 import { entryHolds, literally } from './contents.js';
 import type { Batch, Place, Row } from './protocol.js';
@@ -35,7 +36,7 @@ export class RecordingFile {
 
   /** Throws BAD_HAR if the trouble begins before the first entry. Later trouble is reported with its batch. */
   static async open(path: string, options: OpenOptions = {}): Promise<RecordingFile> {
-    if (await isSeekable(path)) return new RecordingFile(path);
+    if (await isSeekable(path)) return new RecordingFile(inputPath(path));
     const dir = await mkdtemp(join(tmpdir(), 'hartap-view-'));
     try {
       const copy = join(dir, 'plain.har');
@@ -114,7 +115,7 @@ export class RecordingFile {
 
 /** A pipe can be read only once, so it is not looked into. A recording with no entry yet is followed. */
 async function isSeekable(path: string): Promise<boolean> {
-  const stats = await stat(path).catch(() => undefined);
+  const stats = await stat(inputPath(path)).catch(() => undefined);
   if (stats && !stats.isFile()) return false;
   for await (const { range } of readHar(path)) return range !== undefined;
   return true;

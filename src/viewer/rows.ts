@@ -1,4 +1,5 @@
 /** From an entry to its row in the list. Runs in Node and in the page. */
+import { errorOf } from '../har/failure.js';
 import { startOf } from '../har/normalise.js';
 import type { HarEntry } from '../har/types.js';
 import { type About, PHASES, type Place, type Row } from './protocol.js';
@@ -35,11 +36,12 @@ function isScalar(value: unknown): boolean {
   return typeof value === 'string' || typeof value === 'number';
 }
 
-function phasesOf({ timings }: HarEntry): number[] {
-  const measured = (ms = 0): number => Math.max(0, ms);
-  return PHASES.map((phase) =>
-    measured(phase === 'connect' ? measured(timings.connect) - measured(timings.ssl) : timings[phase]),
-  );
+/** The format has `ssl` within `connect`. Firefox and mitmproxy put it after, and their total shows that. */
+function phasesOf({ timings, time }: HarEntry): number[] {
+  const phasesMs = PHASES.map((phase) => Math.max(0, timings[phase] ?? 0));
+  const sslMs = Math.max(0, timings.ssl ?? 0);
+  const isWithin = phasesMs.reduce((sum, ms) => sum + ms) - time > sslMs / 2;
+  return phasesMs.map((ms, i) => (isWithin && PHASES[i] === 'connect' ? Math.max(0, ms - sslMs) : ms));
 }
 
 /** `application/problem+json; charset=utf-8` gives `json`. */
@@ -48,25 +50,6 @@ function typeOf({ response, _webSocketMessages }: HarEntry): string {
   const subtype = /^[^/]*\/(?:x-)?([^;\s]*)/.exec(response.content.mimeType.toLowerCase())?.[1] ?? '';
   const [base = '', suffix] = subtype.split('+');
   return suffix === 'json' && base !== 'grpc' ? suffix : base;
-}
-
-/** gRPC fails under status 200. Chrome keeps its network errors on the response. */
-export function errorOf({ _error, response }: HarEntry): string {
-  const noted = _error ?? (response as { _error?: unknown })._error;
-  if (typeof noted === 'string' && noted !== '') return noted;
-  const fields = [...response.headers, ...(response._trailers ?? [])];
-  const field = (wanted: string): string | undefined =>
-    fields.find(({ name }) => name.toLowerCase() === wanted)?.value;
-  const [status = '0', message] = [field('grpc-status'), field('grpc-message')];
-  return status === '0' ? '' : `gRPC status ${status}${message ? `: ${percentDecoded(message)}` : ''}`;
-}
-
-export function percentDecoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }
 
 /** `log` is the HAR log object, or as much of it as has been read. */

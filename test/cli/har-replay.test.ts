@@ -143,6 +143,11 @@ test('verifies an https server, and speaks HTTP/2 to it', async () => {
   expect((await run('--insecure')).code).toBe(0);
 });
 
+test('refuses a timeout that no answer could meet', async () => {
+  const { url } = await startWitness();
+  expect((await replay([entry('GET /')], url, '--timeout', '0s')).code).toBe(2);
+});
+
 test('a damaged file sends nothing', async () => {
   const { url, seen } = await startWitness();
   const { code } = await replay(JSON.stringify(harOf([entry('GET /1'), entry('GET /2')])).slice(0, -50), url);

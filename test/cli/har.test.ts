@@ -1,11 +1,14 @@
-import { existsSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
+import { Command } from 'commander';
 import { har as validate } from 'har-validator';
 import { describe, expect, test } from 'vitest';
+import { addFilters, selector } from '../../src/cli/har-filters.js';
 import { entry, harFile, harOf, jsonLines, SECRET, startWitness } from '../har/samples.js';
-import { BIN, hartap } from '../support/daemon.js';
+import { BIN, hartap, spawnHartap, until } from '../support/daemon.js';
 import { need, run } from '../support/programs.js';
+import { scratchDir } from '../support/scratch.js';
 
 const har = (...args) => hartap(['har', ...args]);
 const beside = (file, name) => join(dirname(file), name);
@@ -32,16 +35,20 @@ describe('har ls', () => {
     ]);
   });
 
+  test('a filter keeps the numbers of the entries', async () => {
+    const { stdout } = await har('ls', harFile(traffic), '--json', '--failed');
+    expect(jsonLines(stdout).map(({ number }) => number)).toEqual([2, 3]);
+  });
+
   test.for([
     ['--host *.test --method get', [1, 3]],
     ['--host CDN.test', [3]],
     ['--path /users', [1, 2]],
     ['--status 404,5xx --status 200', [1, 2]],
     ['--slower-than 1s', [2]],
-    ['--failed', [2, 3]],
-  ])('%s keeps the numbers of the entries', async ([flags, numbers]) => {
-    const { stdout } = await har('ls', harFile(traffic), '--json', ...flags.split(' '));
-    expect(jsonLines(stdout).map(({ number }) => number)).toEqual(numbers);
+  ])('%s takes the entries %j', ([flags, numbers]) => {
+    const selected = selector(addFilters(new Command()).parse(flags.split(' '), { from: 'user' }).opts());
+    expect([1, 2, 3].filter((number) => selected(traffic[number - 1]))).toEqual(numbers);
   });
 
   test('sums up several files', async () => {
@@ -157,6 +164,21 @@ describe('har redact', () => {
     expect(await urlsIn(file)).toEqual([expect.stringContaining('redacted-')]);
   });
 
+  test('does not overwrite the file that is its standard input', async () => {
+    const file = harFile([fromChrome]);
+    const input = openSync(file);
+    const { exited } = spawnHartap(['har', 'redact', '-', '--out', file], { stdio: [input, 'pipe', 'pipe'] });
+    closeSync(input);
+    expect([await exited, await urlsIn(file)]).toEqual([2, [url]]);
+  });
+
+  test('leaves no file behind if it is interrupted', async () => {
+    const dir = scratchDir();
+    const redact = spawnHartap(['har', 'redact', '-', '--out', join(dir, 'out.har')], { stdio: 'pipe' });
+    await until(() => readdirSync(dir).length > 0);
+    expect([await redact.stop('SIGINT'), readdirSync(dir)]).toEqual(['SIGINT', []]);
+  });
+
   test('leaves no file behind if the input is damaged', async () => {
     const file = harFile(JSON.stringify(harOf(traffic)).slice(0, -50));
     expect((await har('redact', file, '--out', beside(file, 'out.har'))).code).toBe(1);
@@ -213,6 +235,11 @@ describe('har repair', () => {
     );
     expect(await urlsIn(file)).toEqual(urls.slice(0, 2));
     expect(readFileSync(`${file}.damaged`, 'utf8')).toBe(cut);
+  });
+
+  test('of standard input, writes to standard output', async () => {
+    const { stdout } = await hartap(['har', 'repair', '-'], { input: pretty.slice(0, -300) });
+    expect(JSON.parse(stdout).log.entries).toHaveLength(2);
   });
 
   test('with --out, saves the entries on both sides of a hole and leaves the input', async () => {

@@ -18,6 +18,13 @@ test('it prints its address, serves until interrupted, and leaves nothing behind
   expect(readdirSync(TMPDIR)).toEqual([]);
 });
 
+test('it reads standard input', async () => {
+  const viewer = spawnHartap(['har', 'view', '-'], { env: { TMPDIR: scratchDir() }, stdio: 'pipe' });
+  viewer.child.stdin.end(text);
+  const [url] = await until(() => /^http:\S+(?=\n)/.exec(viewer.output.stdout));
+  expect((await (await fetch(url.replace('/?', '/rows?'))).json()).items).toHaveLength(2);
+});
+
 test('--out writes a private page with the entries in it', async () => {
   const file = harFile(text);
   expect((await hartap(['har', 'view', file, '--out', `${file}.html`])).code).toBe(0);

@@ -1,5 +1,5 @@
 import { appendFileSync, truncateSync } from 'node:fs';
-import { gzipSync } from 'node:zlib';
+import { deflateSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { readHar } from '../../src/har/read.js';
 import { entriesIn, entry, harFile, harOf } from './samples.js';
@@ -16,6 +16,7 @@ test.for([
   ['in UTF-16BE', utf16(`\ufeff${pretty}`).swap16()],
   ['in UTF-16 without a mark', utf16(pretty)],
   ['gzipped', gzipSync(pretty)],
+  ["compressed as mitmproxy's .zhar", deflateSync(pretty, { level: 9 })],
   ['gzipped UTF-16', gzipSync(utf16(`\ufeff${pretty}`))],
 ])('reads a file %s', async ([, content]) => {
   expect(await entriesIn(harFile(content))).toEqual(entries);
@@ -35,6 +36,12 @@ test('fills in what is missing, and mends types', async () => {
   });
   expect(read.request).not.toHaveProperty('postData');
   expect(await entriesIn(harFile([{ request: { url: '/' }, time: null }]))).toMatchObject([{ time: -1 }]);
+});
+
+test("drops the empty date of Safari's session cookies, which is no date", async () => {
+  const cookies = [{ name: 'a', value: '1', expires: '' }];
+  const [read] = await entriesIn(harFile([{ request: { url: '/' }, response: { cookies } }]));
+  expect(read.response.cookies).toEqual([{ name: 'a', value: '1' }]);
 });
 
 test.for([

@@ -7,6 +7,8 @@ import { readHar } from '../../src/har/read.js';
 import { listen, scratchDir } from '../support/scratch.js';
 
 export const SECRET = 'redacted-0123456789ab';
+/** What tells an entry of Firefox's from others. */
+export const FIREFOX = { _securityState: 'secure' };
 
 /** `entry('GET /a', { status, body })`. A header is `'Name: value'`; a body is text, a Buffer or JSON. */
 export function entry(

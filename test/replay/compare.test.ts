@@ -87,6 +87,11 @@ test('text that a browser decoded is compared in its charset', async () => {
   expect(await diff('café', Buffer.from('café', 'latin1'), { headers })).toEqual([]);
 });
 
+test.for(['a\ufffdb', 'aÿb'])('text with a bad byte is what a browser stored as %s', async (recorded) => {
+  expect(await diff(recorded, Buffer.from('aÿb', 'latin1'))).toEqual([]);
+  expect(await diff(recorded, Buffer.from('aÿc', 'latin1'))).toHaveLength(1);
+});
+
 test('binary bodies differ at a byte', async () => {
   expect(await diff(Buffer.from([255, 0, 1]), Buffer.from([255, 0, 2]))).toEqual([
     'body: 3 bytes, 0x01 at byte 2 -> 3 bytes, 0x02 at byte 2',

@@ -73,10 +73,26 @@ describe.for(['http/1.1', 'h2'])('over %s', (protocol) => {
     expect(await ask('GET /grpc')).toMatchObject({ body, trailers: { 'grpc-status': '0' } });
   });
 
+  test("a browser's 304 is played as its cached content, with its type", async () => {
+    const cached = {
+      status: 304,
+      answerHeaders: ['ETag: "a"'],
+      body: 'a{}',
+      content: { mimeType: 'text/css' },
+    };
+    const ask = await mock([entry('GET /', cached)]);
+    expect(await ask('GET /')).toMatchObject({
+      status: 200,
+      text: 'a{}',
+      headers: { 'content-type': 'text/css' },
+    });
+  });
+
   test('a partial body never looks whole', async () => {
     const ask = await mock([
       entry('GET /truncated', { body: 'abc', content: { _truncated: true } }),
       entry('GET /cut', { body: 'abc', _error: 'UPSTREAM_CLOSED: gone' }),
+      entry('GET /reset', { body: 'abc', response: { _error: 'net::ERR_CONNECTION_RESET' } }),
       entry('GET /refused', {
         status: 502,
         body: 'abc',
@@ -89,6 +105,7 @@ describe.for(['http/1.1', 'h2'])('over %s', (protocol) => {
       text: expect.stringContaining('max_body'),
     });
     expect(await ask('GET /cut')).toMatchObject({ status: 200, text: 'abc', complete: false });
+    expect(await ask('GET /reset')).toMatchObject({ status: 200, text: 'abc', complete: false });
     expect(await ask('GET /refused')).toMatchObject({ status: 502, text: 'abc', complete: true });
   });
 });

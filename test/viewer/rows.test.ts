@@ -8,7 +8,12 @@ const row = (value) => listed(rowOf(normaliseEntry(value), 1, [0, 0]));
 
 test('the TLS handshake is taken out of connect, and phases that did not occur are 0', () => {
   const timings = { blocked: -1, dns: 2, connect: 30, ssl: 20, send: 1, wait: 5, receive: 3 };
-  expect(row(entry('/', { timings })).phasesMs).toEqual([0, 2, 10, 20, 1, 5, 3]);
+  expect(row(entry('/', { timings, time: 41 })).phasesMs).toEqual([0, 2, 10, 20, 1, 5, 3]);
+});
+
+test('where the total counts the handshake beside connect, connect stays whole', () => {
+  const timings = { dns: 2, connect: 30, ssl: 20, send: 1, wait: 5, receive: 3 };
+  expect(row(entry('/', { timings, time: 61 })).phasesMs).toEqual([0, 2, 30, 20, 1, 5, 3]);
 });
 
 const grpc = (status) => [

@@ -1,7 +1,7 @@
 /** The first tab: what went wrong, where the time went, and who was involved. */
+import { errorOf } from '../../har/failure.js';
 import type { HarEntry } from '../../har/types.js';
 import { responseBody } from '../contents.js';
-import { errorOf } from '../rows.js';
 import { bodyPreview } from './body.js';
 import { button, type Child, h } from './dom.js';
 import { showEndpoint } from './endpoints.js';

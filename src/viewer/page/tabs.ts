@@ -1,4 +1,5 @@
 /** What the detail pane has under each tab. */
+import { type RecordedBody, requestBodyOf, responseBodyOf } from '../../har/recorded-body.js';
 import type { HarBody, HarCookie, HarEntry } from '../../har/types.js';
 import { type Part, requestBody, responseBody, type Stored } from '../contents.js';
 import { bodyView } from './body.js';
@@ -63,15 +64,17 @@ function sent(entry: HarEntry, { number }: Listed): Child[] {
   ]);
   const stored = requestBody(entry);
   const onlyForm = form.length > 0 && stored.text === '';
+  const marks = marksOf(postData, requestBodyOf(entry));
   return [
     section('Query', pairs(queryString)),
     section('Form', fields(form)),
-    !onlyForm && section('Body', ...body(stored, postData, bodySize, `entry-${number}-request.bin`)),
+    !onlyForm && section('Body', ...body(stored, marks, bodySize, `entry-${number}-request.bin`)),
   ];
 }
 
 function received(entry: HarEntry, { number, bytes }: Listed): Child[] {
-  return body(responseBody(entry), entry.response.content, bytes, `entry-${number}-response.bin`);
+  const marks = marksOf(entry.response.content, responseBodyOf(entry));
+  return body(responseBody(entry), marks, bytes, `entry-${number}-response.bin`);
 }
 
 function messages(entry: HarEntry, { number }: Listed): Child[] {
@@ -81,12 +84,21 @@ function messages(entry: HarEntry, { number }: Listed): Child[] {
   ];
 }
 
-function body(stored: Stored, marks: HarBody | undefined, wireBytes: number, fileName: string): Child[] {
-  const [cut, coding] = [marks?._truncated === true, shown(marks?._contentEncoding)];
+interface Marks {
+  readonly gap: RecordedBody['gap'];
+  readonly coding: string | undefined;
+}
+
+function marksOf(stored: HarBody | undefined, recorded: RecordedBody | undefined): Marks {
+  return { gap: recorded?.gap, coding: shown(stored?._contentEncoding) };
+}
+
+function body(stored: Stored, { gap, coding }: Marks, wireBytes: number, fileName: string): Child[] {
   const whole = wireBytes > 0 ? ` It had ${size(wireBytes)} on the wire.` : '';
-  if (stored.text === '') return [(cut || wireBytes > 0) && note(`The body was not recorded.${whole}`)];
+  if (stored.text === '') return [gap && note(`The body was not recorded.${whole}`)];
   return [
-    cut && note(`Only the beginning of this body was recorded.${whole}`),
+    gap === 'not recorded' && note(`Parts of this body were not recorded.${whole}`),
+    gap === 'truncated' && note(`Only the beginning of this body was recorded.${whole}`),
     coding && note(`This is still encoded as ${visible(coding)}, which the recorder could not undo.`),
     bodyView(stored, fileName),
   ];
