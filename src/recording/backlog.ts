@@ -1,28 +1,43 @@
 /**
- * Records that have arrived and are not yet written, oldest first across all workers. While recording it is the
- * queue in front of the sink. In between it is the rewind ring, which the next recording takes over as its queue.
+ * Records that have arrived and are not yet written, oldest first across all workers. It is the queue
+ * in front of a sink, and the store of the rewind ring.
  */
 import { countRecords, endedAt, recordAt, sizeAt, type ExchangeRecord } from './record.js';
 
-/** One worker's batches, which are in order already. */
+const BLOCK_BYTES = 256 * 1024;
+const MAX_SPARE_BLOCKS = 8;
+
+/** Whole records, from `start` to `end`. Large records leave room unused, at worst as much as they take. */
+interface Block {
+  readonly bytes: Buffer;
+  start: number;
+  end: number;
+}
+
+/** One worker's records, which are in order already. */
 interface Lane {
   readonly source: object;
-  readonly batches: Buffer[];
-  /** Where the next record begins in the first batch. */
-  at: number;
+  readonly blocks: Block[];
 }
 
 export class Backlog {
   entries = 0;
   bytes = 0;
-  /** None of them is empty. */
+  /** No lane is empty, and no block. */
   readonly #lanes: Lane[] = [];
+  /** A ring that let go of its old memory would cost a full garbage collection with every turn. */
+  readonly #spares: Buffer[] = [];
 
+  /** Copies the batch. */
   add(source: object, batch: Buffer): void {
-    const lane = this.#lanes.find((each) => each.source === source);
-    if (lane) lane.batches.push(batch);
-    else this.#lanes.push({ source, batches: [batch], at: 0 });
-    this.entries += countRecords(batch);
+    let lane = this.#lanes.find((each) => each.source === source);
+    if (!lane) this.#lanes.push((lane = { source, blocks: [] }));
+    for (let from = 0, to = 0; from < batch.length; from = to) {
+      const block = this.#blockFor(lane, sizeAt(batch, from));
+      const limit = from + block.bytes.length - block.end;
+      for (; to < batch.length && to + sizeAt(batch, to) <= limit; to += sizeAt(batch, to)) this.entries++;
+      block.end += batch.copy(block.bytes, block.end, from, to);
+    }
     this.bytes += batch.length;
   }
 
@@ -30,17 +45,47 @@ export class Backlog {
   take(time: number): ExchangeRecord | undefined {
     const lane = this.#oldest();
     if (!lane || headTime(lane) >= time) return undefined;
-    const { at, batches } = lane;
-    const batch = batches[0]!;
+    const { bytes, start } = lane.blocks[0]!;
     this.#advance(lane);
-    return recordAt(batch, at);
+    return recordAt(bytes, start);
   }
 
   /** Forgets the oldest records until the rest fit `maxBytes` and ended at `time` or later. */
   trim(maxBytes: number, time = -Infinity): void {
     for (let lane; (lane = this.#oldest()) && (this.bytes > maxBytes || headTime(lane) < time);) {
-      this.#advance(lane);
+      this.#spare(this.#advance(lane));
     }
+  }
+
+  /** A copy of some of one worker's oldest records. */
+  takeBatch(): Buffer | undefined {
+    const lane = this.#oldest();
+    if (!lane) return undefined;
+    const { bytes, start, end } = lane.blocks[0]!;
+    const batch = Buffer.from(bytes.subarray(start, end));
+    for (let left = countRecords(batch); left > 0; left--) this.#spare(this.#advance(lane));
+    return batch;
+  }
+
+  /** Moves all of the other's records here. */
+  absorb(other: Backlog): void {
+    this.#lanes.push(...other.#lanes.splice(0).map(({ blocks }) => ({ source: other, blocks })));
+    this.entries += other.entries;
+    this.bytes += other.bytes;
+    other.entries = other.bytes = 0;
+  }
+
+  #spare(memory: Buffer | undefined): void {
+    if (memory?.length === BLOCK_BYTES && this.#spares.length < MAX_SPARE_BLOCKS) this.#spares.push(memory);
+  }
+
+  #blockFor({ blocks }: Lane, size: number): Block {
+    const last = blocks.at(-1);
+    if (last && last.end + size <= last.bytes.length) return last;
+    const bytes = size > BLOCK_BYTES ? undefined : this.#spares.pop();
+    const block = { bytes: bytes ?? Buffer.allocUnsafeSlow(Math.max(size, BLOCK_BYTES)), start: 0, end: 0 };
+    blocks.push(block);
+    return block;
   }
 
   #oldest(): Lane | undefined {
@@ -49,18 +94,19 @@ export class Backlog {
     return oldest;
   }
 
-  #advance(lane: Lane): void {
-    const batch = lane.batches[0]!;
-    const size = sizeAt(batch, lane.at);
+  /** Gives the memory of a block that is now empty. */
+  #advance(lane: Lane): Buffer | undefined {
+    const block = lane.blocks[0]!;
+    const size = sizeAt(block.bytes, block.start);
     this.entries--;
     this.bytes -= size;
-    if ((lane.at += size) < batch.length) return;
-    lane.at = 0;
-    lane.batches.shift();
-    if (lane.batches.length === 0) this.#lanes.splice(this.#lanes.indexOf(lane), 1);
+    if ((block.start += size) < block.end) return undefined;
+    lane.blocks.shift();
+    if (lane.blocks.length === 0) this.#lanes.splice(this.#lanes.indexOf(lane), 1);
+    return block.bytes;
   }
 }
 
-function headTime(lane: Lane): number {
-  return endedAt(lane.batches[0]!, lane.at);
+function headTime({ blocks }: Lane): number {
+  return endedAt(blocks[0]!.bytes, blocks[0]!.start);
 }

@@ -5,14 +5,16 @@
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { Exchange } from '../exchange.js';
-import type { RecordingSettings } from '../settings.js';
+import type { RecordingFilter, RecordingSettings } from '../settings.js';
 import { Filter, inRanges } from './filter.js';
+import { Holdback } from './holdback.js';
 import { BodyBudget } from './kept-body.js';
 import { Link, type Order, type Report } from './link.js';
 import { BatchWriter, sharedClockOffsetMs } from './record.js';
 import { originForm, Tap } from './tap.js';
 
 const FLUSH_MS = 25;
+/** On top of the past that a recording begins with. */
 const MAX_UNSENT_BYTES = 32 * 1024 * 1024;
 /** An entry is one string, and the longest that V8 can make has 512 MiB. */
 const MAX_BODY_BYTES = 128 * 1024 * 1024;
@@ -23,13 +25,16 @@ export class Capture {
   active = false;
   readonly #log: Logger;
   readonly #link: Link<Order, Report>;
-  readonly #batch = new BatchWriter((batch) => this.#link.sendBatch(batch));
+  readonly #batch = new BatchWriter((batch) => this.#pass(batch));
+  readonly #holdback = new Holdback((batch) => this.#link.sendBatch(batch));
   readonly #budget = new BodyBudget();
   readonly #clockOffsetMs = sharedClockOffsetMs();
   /** A list and not a Set, whose table would be rebuilt again and again under this much turnover. */
   readonly #running: Tap[] = [];
   #settings: RecordingSettings | undefined;
-  #order: Order = { id: 0 };
+  /** The filter of the running recording. */
+  #recording: RecordingFilter | undefined;
+  #workers = 1;
   #filter: Filter | undefined;
   #closed = false;
   #timer: NodeJS.Timeout | undefined;
@@ -65,8 +70,9 @@ export class Capture {
 
   /** Hands over all that it has, with running exchanges as far as they got. */
   async close(): Promise<void> {
-    if (this.#order.filter) this.#shipRunning();
+    if (this.#recording) this.#shipRunning();
     this.#flush();
+    this.#holdback.sendAll();
     this.#shut();
     const timer = setTimeout(() => this.#link.destroy(), CLOSE_MS);
     await this.#link.end();
@@ -74,21 +80,29 @@ export class Capture {
   }
 
   #obey(order: Order): void {
-    if (this.#order.filter && !order.filter) this.#shipRunning();
-    this.#flush();
-    this.#order = order;
+    if (order.kind === 'workers') {
+      this.#workers = order.count;
+    } else {
+      if (this.#recording && !order.filter) this.#shipRunning();
+      this.#flush();
+      if (order.filter) this.#holdback.sendAll();
+      this.#recording = order.filter;
+      this.#link.send({ kind: 'obeyed', id: order.id });
+    }
     this.#update();
-    this.#link.send({ kind: 'obeyed', id: order.id });
   }
 
   #shut(): void {
     this.#closed = true;
+    clearTimeout(this.#timer);
+    this.#holdback.close();
     this.#update();
   }
 
   #update(): void {
     const settings = this.#settings;
-    const lists = this.#order.filter ?? (settings?.rewind || settings?.trigger ? settings.filter : undefined);
+    if (settings && !this.#closed) this.#holdback.configure(settings, this.#workers);
+    const lists = this.#recording ?? (settings?.rewind || settings?.trigger ? settings.filter : undefined);
     this.#filter = settings && lists && !this.#closed ? new Filter(lists) : undefined;
     this.active = this.#filter !== undefined;
     if (!this.active) for (const tap of [...this.#running]) this.#release(tap);
@@ -109,7 +123,7 @@ export class Capture {
   #ship(tap: Tap, now: number): void {
     this.#timer ??= setTimeout(() => this.#flush(), FLUSH_MS);
     if (!this.#filter?.takesStatus(tap.exchange.answered?.status ?? 0)) return;
-    if (this.#link.unsentBytes > MAX_UNSENT_BYTES) return void this.#dropped++;
+    if (this.#isCongested) return void this.#dropped++;
     try {
       this.#batch.add({
         endedAt: now + this.#clockOffsetMs,
@@ -124,7 +138,7 @@ export class Capture {
 
   #checkTrigger(tap: Tap, now: number): void {
     const trigger = this.#settings?.trigger;
-    if (!trigger || this.#order.filter || this.#triggeredBy) return;
+    if (!trigger || this.#recording || this.#triggeredBy) return;
     const status = tap.exchange.answered?.status ?? 0;
     if (inRanges(trigger.statuses, status)) {
       this.#triggeredBy = `status ${status}, request ${tap.exchange.id}`;
@@ -133,10 +147,21 @@ export class Capture {
     }
   }
 
+  get #isCongested(): boolean {
+    return this.#link.unsentBytes > MAX_UNSENT_BYTES + (this.#settings?.rewind?.maxBytes ?? 0);
+  }
+
+  #pass(batch: Buffer): 'kept' | 'copied' {
+    if (this.#recording) this.#link.sendBatch(batch);
+    else this.#holdback.add(batch);
+    return this.#recording ? 'kept' : 'copied';
+  }
+
   #flush(): void {
     clearTimeout(this.#timer);
-    this.#timer = undefined;
     this.#batch.flush();
+    if (!this.#isCongested) this.#holdback.trickle();
+    this.#timer = this.#holdback.isEmpty ? undefined : setTimeout(() => this.#flush(), FLUSH_MS).unref();
     if (this.#dropped > 0) this.#link.send({ kind: 'dropped', count: this.#dropped });
     if (this.#triggeredBy) this.#link.send({ kind: 'trigger', why: this.#triggeredBy });
     this.#dropped = 0;

@@ -36,10 +36,9 @@ export class Feed {
     });
   }
 
-  /** Also brings the worker's filter up to date. */
+  /** What the worker had before it obeys goes to the ring. Also brings the worker's filter up to date. */
   join(recording: Recording): Promise<void> {
-    this.#recording = recording;
-    return this.#order(recording.filter);
+    return this.#order(recording.filter, () => (this.#recording = recording));
   }
 
   /** When it resolves, the recording has all that the worker had for it, and gets nothing more. */
@@ -47,18 +46,22 @@ export class Feed {
     return this.#order(undefined, () => (this.#recording = undefined));
   }
 
+  tellWorkers(count: number): void {
+    this.#link.send({ kind: 'workers', count });
+  }
+
   destroy(): void {
     this.#link.destroy();
   }
 
-  #order(filter: RecordingFilter | undefined, atOnce?: () => void): Promise<void> {
+  #order(filter: RecordingFilter | undefined, atOnce: () => void): Promise<void> {
     const id = ++this.#lastOrderId;
-    this.#link.send({ id, filter });
+    this.#link.send({ kind: 'record', id, filter });
     return new Promise((resolve) => {
       const settle = (): void => {
         clearTimeout(timer);
         this.#pending.delete(id);
-        atOnce?.();
+        atOnce();
         resolve();
       };
       const timer = setTimeout(settle, OBEY_MS);

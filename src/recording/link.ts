@@ -5,11 +5,10 @@
 import { Duplex } from 'node:stream';
 import type { RecordingFilter } from '../settings.js';
 
-/** From the recorder. `filter` is absent while it is not recording. */
-export interface Order {
-  readonly id: number;
-  readonly filter?: RecordingFilter;
-}
+/** From the recorder: record by this filter or, without one, stop; or how many workers there are. */
+export type Order =
+  | { readonly kind: 'record'; readonly id: number; readonly filter?: RecordingFilter }
+  | { readonly kind: 'workers'; readonly count: number };
 
 /** From a capture. All that it recorded before it obeyed an order comes before its `obeyed`. */
 export type Report =
@@ -19,6 +18,7 @@ export type Report =
 
 export interface LinkListener<Incoming> {
   message(message: Incoming): void;
+  /** The buffer is used again after the call. */
   batch?(records: Buffer): void;
   closed(): void;
 }
@@ -26,6 +26,8 @@ export interface LinkListener<Incoming> {
 const HEADER_BYTES = 5;
 const MESSAGE = 0;
 const BATCH = 1;
+/** Memory for payloads up to this size is kept from one to the next. */
+const MAX_ROOM_BYTES = 2 * 1024 * 1024;
 
 export class Link<Incoming, Outgoing> {
   readonly #stream: Duplex;
@@ -34,6 +36,7 @@ export class Link<Incoming, Outgoing> {
   /** The header or the payload, whichever is being read. */
   #target = this.#header;
   #filled = 0;
+  #room = Buffer.alloc(0);
 
   constructor(stream: Duplex, listener: LinkListener<Incoming>) {
     this.#stream = stream;
@@ -78,6 +81,12 @@ export class Link<Incoming, Outgoing> {
     this.#stream.uncork();
   }
 
+  #roomFor(size: number): Buffer {
+    if (size > MAX_ROOM_BYTES) return Buffer.allocUnsafe(size);
+    if (size > this.#room.length) this.#room = Buffer.allocUnsafe(size);
+    return this.#room.subarray(0, size);
+  }
+
   #read(chunk: Buffer): void {
     for (let at = 0; at < chunk.length;) {
       const target = this.#target;
@@ -85,8 +94,7 @@ export class Link<Incoming, Outgoing> {
       at += copied;
       if ((this.#filled += copied) < target.length) return;
       this.#filled = 0;
-      // A payload has memory of its own, so that one which is kept for long holds on to nothing else.
-      this.#target = target === this.#header ? Buffer.allocUnsafeSlow(target.readUInt32LE()) : this.#header;
+      this.#target = target === this.#header ? this.#roomFor(target.readUInt32LE()) : this.#header;
       if (target === this.#header) continue;
       if (this.#header[4] === BATCH) this.#listener.batch?.(target);
       else this.#listener.message(JSON.parse(target.toString()) as Incoming);

@@ -27,13 +27,14 @@ const HEADER_BYTES = 24;
 const SLAB_BYTES = 256 * 1024;
 
 export class BatchWriter {
-  readonly #send: (batch: Buffer) => void;
+  readonly #send: (batch: Buffer) => 'kept' | 'copied';
   readonly #packer = new FactsPacker();
   #slab = Buffer.alloc(0);
   #start = 0;
   #end = 0;
 
-  constructor(send: (batch: Buffer) => void) {
+  /** The memory of a batch that was copied is used again. */
+  constructor(send: (batch: Buffer) => 'kept' | 'copied') {
     this.#send = send;
   }
 
@@ -41,8 +42,8 @@ export class BatchWriter {
     const { numbers, text } = this.#packer.pack(facts);
     const mostBytes =
       HEADER_BYTES + numbers.length + 3 * text.length + requestBody.length + responseBody.length;
+    if (this.#end + mostBytes > this.#slab.length) this.flush();
     if (this.#end + mostBytes > this.#slab.length) {
-      this.flush();
       this.#slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, mostBytes));
       this.#start = this.#end = 0;
     }
@@ -62,8 +63,9 @@ export class BatchWriter {
   }
 
   flush(): void {
-    if (this.#end > this.#start) this.#send(this.#slab.subarray(this.#start, this.#end));
-    this.#start = this.#end;
+    if (this.#end === this.#start) return;
+    if (this.#send(this.#slab.subarray(this.#start, this.#end)) === 'kept') this.#start = this.#end;
+    else this.#end = this.#start;
   }
 }
 

@@ -82,12 +82,17 @@ export class Recorder {
 
   /** Takes one worker's link. The recording goes on when it closes. */
   attach(link: Duplex): void {
+    const tell = (): void => this.#feeds.forEach((each) => each.tellWorkers(this.#feeds.size));
     const feed: Feed = new Feed(link, {
       spare: (batch) => this.#ring.add(feed, batch),
       trigger: (why) => this.#trigger(why),
-      closed: () => this.#feeds.delete(feed),
+      closed: () => {
+        this.#feeds.delete(feed);
+        tell();
+      },
     });
     this.#feeds.add(feed);
+    tell();
     if (this.#running) void feed.join(this.#running);
   }
 
@@ -185,7 +190,7 @@ export class Recorder {
     if (this.#closed) throw new HartapError('RECORDING', 'cannot record: hartap is shutting down');
     const { totalEntries, totalDropped } = this.status();
     Object.assign(this.#earlier, { entries: totalEntries, dropped: totalDropped });
-    const recording = new Recording(this.#settings, this.#ring.takeOver(), this.#log, options.filter);
+    const recording = new Recording(this.#settings, this.#log, options.filter);
     const take: Take = (this.#take = { recording, cause, state: 'opening' });
     // Workers are told first: traffic that follows the signal at once must not have to wait for the disk.
     const joined = [...this.#feeds].map((feed) => feed.join(recording));
@@ -197,6 +202,7 @@ export class Recorder {
       await this.#end(take);
       throw recording.error;
     }
+    recording.beginWith(this.#ring);
     take.state = 'on';
     take.written = recording.run();
     void take.written.then(() => this.#inTurn(() => this.#end(take)));

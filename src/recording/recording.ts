@@ -10,10 +10,11 @@ import { harHead } from '../har/layout.js';
 import { Redactor } from '../har/redact.js';
 import type { HarEntry } from '../har/types.js';
 import type { RecordingFilter, RecordingSettings } from '../settings.js';
-import type { Backlog } from './backlog.js';
+import { Backlog } from './backlog.js';
 import { buildEntry } from './entry.js';
 import { Filter, overrule } from './filter.js';
 import { countRecords, sharedClockOffsetMs, type ExchangeRecord } from './record.js';
+import type { Ring } from './ring.js';
 import type { Sink, SinkWriter } from './sinks.js';
 
 /** On top of what came from the rewind ring. */
@@ -30,8 +31,8 @@ export class Recording {
   readonly startedAt = new Date();
   dropped = 0;
   error: HartapError | undefined;
-  readonly #backlog: Backlog;
-  readonly #maxQueueBytes: number;
+  readonly #backlog = new Backlog();
+  #maxQueueBytes = MAX_QUEUE_BYTES;
   readonly #ownFilter: Partial<RecordingFilter> | undefined;
   readonly #log: Logger;
   /** Never stored, so a placeholder cannot be checked against guesses. */
@@ -51,9 +52,7 @@ export class Recording {
   #hurry: (() => void) | undefined;
   #warnedAt = -Infinity;
 
-  constructor(settings: RecordingSettings, backlog: Backlog, log: Logger, filter?: Partial<RecordingFilter>) {
-    this.#backlog = backlog;
-    this.#maxQueueBytes = MAX_QUEUE_BYTES + backlog.bytes;
+  constructor(settings: RecordingSettings, log: Logger, filter?: Partial<RecordingFilter>) {
     this.#ownFilter = filter;
     this.#log = log;
     this.configure(settings);
@@ -71,6 +70,11 @@ export class Recording {
     this.#settings = settings;
     this.#filter = new Filter(this.filter);
     this.#redactor = settings.redact && new Redactor(settings.redact, this.#key);
+  }
+
+  beginWith(past: Ring): void {
+    this.#maxQueueBytes += past.size().bytes;
+    past.moveTo(this.#backlog);
   }
 
   add(source: object, batch: Buffer): void {

@@ -4,18 +4,20 @@ import { Backlog } from './backlog.js';
 import { sharedClockOffsetMs } from './record.js';
 
 /** Without `rewind`, a trigger still needs the exchange that set it off. */
-const FOR_TRIGGER = { windowMs: 1000, maxBytes: 8 * 1024 * 1024 };
+const FOR_TRIGGER = { windowMs: 2000, maxBytes: 8 * 1024 * 1024 };
 const NONE = { windowMs: 0, maxBytes: 0 };
 const EXPIRE_EVERY_MS = 1000;
 
 export class Ring {
   readonly #clockOffsetMs = sharedClockOffsetMs();
-  #backlog = new Backlog();
+  readonly #backlog = new Backlog();
   #limits = NONE;
   #timer: NodeJS.Timeout | undefined;
 
-  configure({ rewind, trigger }: RecordingSettings): void {
-    this.#limit(rewind ?? (trigger ? FOR_TRIGGER : NONE));
+  /** It gets one of `shares` equal parts of the size. */
+  configure({ rewind, trigger }: RecordingSettings, shares = 1): void {
+    const limits = rewind ?? (trigger && FOR_TRIGGER);
+    this.#limit(limits ? { windowMs: limits.windowMs, maxBytes: limits.maxBytes / shares } : NONE);
   }
 
   add(source: object, batch: Buffer): void {
@@ -28,12 +30,13 @@ export class Ring {
     return { entries: this.#backlog.entries, bytes: this.#backlog.bytes };
   }
 
-  /** Leaves the ring empty. */
-  takeOver(): Backlog {
+  takeBatch(): Buffer | undefined {
+    return this.#backlog.takeBatch();
+  }
+
+  moveTo(queue: Backlog): void {
     this.#trim();
-    const backlog = this.#backlog;
-    this.#backlog = new Backlog();
-    return backlog;
+    queue.absorb(this.#backlog);
   }
 
   close(): void {

@@ -46,7 +46,7 @@ test('records cross the link unchanged, however its bytes are split', () => {
     fc.property(fc.array(record, { maxLength: 3 }), cuts, (records, places) => {
       const sent = [];
       const sender = new Link(Object.assign(new PassThrough(), { write: (chunk) => sent.push(chunk) }), {});
-      const writer = new BatchWriter((batch) => sender.sendBatch(batch));
+      const writer = new BatchWriter((batch) => sender.sendBatch(batch) ?? 'kept');
       for (const each of records) writer.add(each);
       writer.flush();
       sender.send('done');
@@ -55,7 +55,8 @@ test('records cross the link unchanged, however its bytes are split', () => {
       const stream = new PassThrough();
       new Link(stream, {
         batch(batch) {
-          for (let at = 0; at < batch.length; at += sizeAt(batch, at)) got.push(recordAt(batch, at));
+          for (let at = 0; at < batch.length; at += sizeAt(batch, at))
+            got.push(recordAt(Buffer.from(batch), at));
         },
         message: (each) => got.push(each),
       });

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { Duplex, PassThrough, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
@@ -7,6 +7,7 @@ import { describe, expect, test } from 'vitest';
 import { callbackSink, streamSink } from '../../src/recording/sinks.js';
 import { emitterToggle, functionToggle, signalToggle } from '../../src/recording/toggles.js';
 import { harFiles, readEntries, readHar, validateHar } from '../support/har.js';
+import { scratchDir } from '../support/scratch.js';
 import { answer, pathsOf, startRig } from './rig.js';
 
 const statusOf = (rig) => expect.poll(() => rig.recorder.status());
@@ -149,10 +150,38 @@ describe('rewind and trigger', () => {
     expect(entries[3].request.url).toContain('token=redacted-');
   });
 
+  test('after a flood it begins with the newest entries, without a gap', async () => {
+    const rig = await startRig({
+      rewind: { window: '1m', max_size: '6MiB' },
+      max_body: '64KiB',
+      redact: false,
+    });
+    const body = Buffer.alloc(64 * 1024, 'x');
+    const paths = Array.from({ length: 300 }, (_, i) => `/${i}`);
+    for (const [i, path] of paths.entries()) {
+      if (i % 50 === 0) await sleep(30);
+      rig.serve(path, {}, { body });
+    }
+    await rig.recorder.start();
+    // 96 of these bodies are 6 MiB, and their heads take the room of one.
+    expect(pathsOf(await rig.finish())).toEqual(paths.slice(-95));
+  });
+
+  test('the past outlives its worker, and a start that fails', async () => {
+    const rig = await startRig({ rewind: { window: '1m' } }, { base: scratchDir({ recordings: 'a file' }) });
+    rig.serve('/a');
+    await statusOf(rig).toMatchObject({ rewind: { entries: 1 } });
+    rig.link.destroy();
+    await expect(rig.recorder.start()).rejects.toThrow('cannot write');
+    rmSync(rig.dir);
+    await rig.recorder.start();
+    expect(pathsOf(await rig.finish())).toEqual(['/a']);
+  });
+
   test('what is older than the window is forgotten', async () => {
     const rig = await startRig({ rewind: { window: '30ms' } });
     rig.serve('/old');
-    await sleep(100).then(nextTurn);
+    await sleep(100);
     await rig.recorder.start();
     rig.serve('/new');
     expect(pathsOf(await rig.finish())).toEqual(['/new']);
