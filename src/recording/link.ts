@@ -34,7 +34,7 @@ export class Link<Incoming, Outgoing> {
   readonly #listener: LinkListener<Incoming>;
   readonly #header = Buffer.alloc(HEADER_BYTES);
   /** The header or the payload, whichever is being read. */
-  #target = this.#header;
+  #target: Buffer = this.#header;
   #filled = 0;
   #room = Buffer.alloc(0);
 

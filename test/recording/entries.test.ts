@@ -119,7 +119,7 @@ describe.for(CLIENTS)('over %s', (protocol) => {
     ]);
   });
 
-  test('a refused upstream leaves the error, and the request with its body', async () => {
+  test('a refused upstream leaves the error', async () => {
     const proxy = await startProxy({ routes: [{ upstream: `http://127.0.0.1:${await freePort()}` }] });
     const [entry] = await proxy.record(async () => {
       await send(proxy, { method: 'POST', body: 'order' });
@@ -127,11 +127,6 @@ describe.for(CLIENTS)('over %s', (protocol) => {
     expect(entry).toMatchObject({
       response: { status: 502 },
       _error: expect.stringMatching(/^UPSTREAM_REFUSED: /),
-    });
-    // The body may have left the client only after the answer was made.
-    expect([{ text: 'order' }, { _truncated: true }]).toContainEqual({
-      ...entry.request.postData,
-      mimeType: undefined,
     });
     expectTimingsToSum(entry);
   });
@@ -225,6 +220,16 @@ test('HTTP/1.1 heads keep their case, order and bytes, and their sizes are those
   expect(flat(request.headers)).toEqual(['zZ-Top', '1', 'Host', 'a.test', 'AA-b', 'é', 'zZ-Top', '3']);
   expect(request).toMatchObject({ url: 'http://a.test/a|b?c={d}', headersSize: head.length });
   expect(response).toMatchObject({ statusText: 'Fine', headersSize: answer.length });
+});
+
+test('a request that reached no upstream keeps its body', async () => {
+  const proxy = await startProxy({
+    ...PLAIN,
+    routes: [{ upstream: `http://127.0.0.1:${await freePort()}` }],
+  });
+  const message = 'POST / HTTP/1.1\r\nHost: a.test\r\nConnection: close\r\nContent-Length: 5\r\n\r\norder';
+  const [{ request, response }] = await proxy.record(() => raw(proxy, message).closed);
+  expect([response.status, request.postData]).toEqual([502, { mimeType: '', text: 'order' }]);
 });
 
 test('odd and refused requests make valid entries', async () => {
@@ -335,7 +340,7 @@ describe.for([false, true])('WebSocket messages, compressed: %s', (perMessageDef
     const [entry] = await proxy.record(async () => {
       socket = new WebSocket(`wss://127.0.0.1:${proxy.port}/chat`, { ...options, ca: proxy.ca });
       await once(socket, 'open');
-      await send(socket, () => once(socket, 'message'));
+      await send(socket, () => once(socket, 'message'), proxy);
     });
     expect(socket.extensions).toBe(perMessageDeflate ? 'permessage-deflate' : '');
     socket.terminate();
@@ -363,6 +368,19 @@ describe.for([false, true])('WebSocket messages, compressed: %s', (perMessageDef
     expect(entry._webSocketMessages).toEqual(
       sent.flatMap(([opcode, data]) => ['send', 'receive'].map((type) => ({ type, time, opcode, data }))),
     );
+  });
+
+  test('are there when the socket has closed in order', async () => {
+    const entry = await talk({}, async (socket, echoed, proxy) => {
+      await echoed(socket.send('bye'));
+      socket.close();
+      await expect.poll(() => proxy.recording.status().entries).toBe(1);
+    });
+    expect([entry._webSocketMessages.length, entry._error, entry._incomplete]).toEqual([
+      2,
+      undefined,
+      undefined,
+    ]);
   });
 
   test('stop at max_body, and say so', async () => {
