@@ -27,6 +27,10 @@ export async function printCurl(
   const gap = requestOf(entry).body?.gap;
   if (gap)
     terminal.remark(`warning: the body of this request is ${gap}, so the command sends less than was sent`);
+  if (entry.request.postData?._decoded)
+    terminal.remark(
+      'warning: the body was recorded decoded, so the command sends it without its Content-Encoding',
+    );
   if (hasPlaceholder(command))
     terminal.remark('warning: the command has placeholders where secrets were redacted');
   await terminal.print(`${command}\n`);

@@ -1,6 +1,7 @@
 /**
  * Finds the recorded answers for a request. Two URLs are the same if their paths are, once normalised, and their
- * queries have the same fields, in any order. A path segment or a value that was redacted matches any.
+ * queries have the same fields, in any order. A path segment that was redacted matches any, and so does such a
+ * field, which may also be absent: a client of a mock has no need for credentials.
  */
 import type { RecordedUrl } from '../har/message.js';
 import { hasPlaceholder } from '../har/placeholder.js';
@@ -20,10 +21,13 @@ export interface Repeats {
   served: number;
 }
 
-/** A path segment has no name. */
-interface Part {
-  readonly name?: string;
-  readonly value: string;
+/** A path segment has its position for a place, and a query field its name. */
+type Place = number | string;
+type Part = readonly [place: Place, value: string];
+
+interface RequestLine {
+  readonly method: string;
+  readonly target: string;
 }
 
 /** The requests that are added get slots that count from 0. Those with one key are a chain, from the last one back. */
@@ -36,9 +40,9 @@ export class PlaybackIndex {
   /** Made when a key is first asked for. */
   readonly #repeats = new Map<string, Repeats[]>();
   readonly #inTurn: (slots: number[]) => number[];
-  /** The positions of redacted parts, for each pattern that occurs. The exact match comes first. */
-  readonly #masks = new Map<string, number[]>([['', []]]);
-  readonly #candidates: { readonly method: string; readonly target: string }[] = [];
+  /** The places of redacted parts, for each pattern that occurs. The exact match comes first. */
+  readonly #masks = new Map<string, Place[]>([['[]', []]]);
+  readonly #candidates: RequestLine[] = [];
 
   constructor(inTurn: (slots: number[]) => number[]) {
     this.#inTurn = inTurn;
@@ -46,8 +50,8 @@ export class PlaybackIndex {
 
   add(method: string, { authority, target }: RecordedUrl): void {
     const parts = partsOf(target);
-    const mask = [...parts.keys()].filter((i) => hasPlaceholder(parts[i]!.value));
-    if (this.#masks.size < MAX_MASKS) this.#masks.set(mask.join(), mask);
+    const mask = parts.filter(([, value]) => hasPlaceholder(value)).map(([place]) => place);
+    if (this.#masks.size < MAX_MASKS) this.#masks.set(JSON.stringify(mask), mask);
     const key = keyOf(method, parts, mask);
     const earlier = this.#lastSlots.get(key) ?? -1;
     if (earlier === -1 && this.#candidates.length < MAX_CANDIDATES) this.#candidates.push({ method, target });
@@ -69,17 +73,17 @@ export class PlaybackIndex {
     return undefined;
   }
 
-  /** As `GET /users?page=1`. The path counts most, then the method, then the query. */
-  nearest(method: string, target: string): string | undefined {
+  /** The path counts most, then the method, then the query. */
+  nearest(method: string, target: string): RequestLine | undefined {
     const path = pathOf(target);
-    let best: { readonly text: string; readonly score: number } | undefined;
+    let best: { readonly line: RequestLine; readonly score: number } | undefined;
     for (const each of this.#candidates) {
       const eachPath = pathOf(each.target);
       const query = distance(target.slice(path.length), each.target.slice(eachPath.length));
       const score = 2 * distance(path, eachPath) + Number(each.method !== method) + query / (query + 1);
-      if (!best || score < best.score) best = { text: `${each.method} ${each.target}`, score };
+      if (!best || score < best.score) best = { line: each, score };
     }
-    return best?.text;
+    return best?.line;
   }
 
   /** For each host, in the order of the file. */
@@ -108,16 +112,15 @@ function partsOf(target: string): Part[] {
   const path = pathOf(target);
   const query = new URLSearchParams(target.slice(path.length));
   query.sort();
-  const segments = normalisePath(path).split('/');
-  return [...segments.map((value) => ({ value })), ...[...query].map(([name, value]) => ({ name, value }))];
+  return [...normalisePath(path).split('/').entries(), ...query];
 }
 
-function keyOf(method: string, parts: readonly Part[], mask: readonly number[]): string {
-  const values = parts.map(({ name, value }, i) => {
-    const matched = mask.includes(i) ? null : value;
-    return name === undefined ? matched : [name, matched];
+function keyOf(method: string, parts: readonly Part[], mask: readonly Place[]): string {
+  const values = parts.flatMap(([place, value]): unknown[] => {
+    if (typeof place === 'number') return [mask.includes(place) ? null : value];
+    return mask.includes(place) ? [] : [[place, value]];
   });
-  return JSON.stringify([method, ...values]);
+  return JSON.stringify([method, mask, ...values]);
 }
 
 /** How many characters lie between the common beginning and the common end, on both sides together. */

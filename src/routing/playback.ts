@@ -4,6 +4,7 @@ import { HartapError, printable, toError } from '../errors.js';
 import { hasNoContent, type Exchange, type Handler } from '../exchange.js';
 import { splitUrl } from '../har/message.js';
 import { readHar } from '../har/read.js';
+import { Redactor } from '../har/redact.js';
 import { explanation, isPlayable, type Played } from './playback-answer.js';
 import { PlaybackIndex } from './playback-index.js';
 import { PlaybackStore } from './playback-store.js';
@@ -20,6 +21,8 @@ export async function loadPlayback(file: string, maxHeldBytes = MAX_HELD_BYTES):
     store.add(read);
   }
 
+  // A file that was never redacted has secrets in its URLs, which are not part of any answer.
+  const redactor = new Redactor();
   const choose = async ({ request: { method, authority, target } }: Exchange): Promise<Played> => {
     const own = index.find(method, authority, target);
     const repeats = own ?? (method === 'HEAD' ? index.find('GET', authority, target) : undefined);
@@ -30,7 +33,9 @@ export async function loadPlayback(file: string, maxHeldBytes = MAX_HELD_BYTES):
       return store.get(slot);
     }
     const nearest = index.nearest(method, target);
-    const hint = nearest ? `The nearest is ${printable(nearest)}` : 'The recording has no answers.';
+    const hint = nearest
+      ? `The nearest is ${printable(`${nearest.method} ${redactor.url(nearest.target)}`)}`
+      : 'The recording has no answers.';
     return explanation(404, `No recorded answer for ${printable(`${method} ${target}`)}\n${hint}`);
   };
 

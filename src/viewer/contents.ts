@@ -23,13 +23,14 @@ export function responseBody(entry: HarEntry): Stored {
 
 /** Where another tool stored bytes as if they were characters, the page shows the bytes. */
 function restored(stored: Stored, entry: HarEntry, bodyOf: typeof requestBodyOf): Stored {
-  const isSuspect = !stored.base64 && !isOurs(entry) && /[\x80-\xff\udc80-\udcff]/u.test(stored.text);
+  const { text, mimeType, base64 } = stored;
+  const isSuspect = !base64 && !isOurs(entry) && /[\x80-\xff\udc80-\udcff]/u.test(text);
   const bytes = isSuspect ? bodyOf(entry)?.bytes : undefined;
   if (!bytes?.length) return stored;
+  // What is not UTF-8 may still be text, or an upload with fields around its files, and reads best as it is.
   const decoded = new TextDecoder().decode(bytes);
-  const wasLatin1Text =
-    decoded.includes('\ufffd') && !stored.text.includes('\0') && !/\p{Cs}/u.test(stored.text);
-  if (decoded === stored.text || wasLatin1Text) return stored;
+  const isBinary = text.includes('\0') && !/^multipart\//i.test(mimeType);
+  if (decoded === text || (decoded.includes('\ufffd') && !isBinary)) return stored;
   let binary = '';
   for (let at = 0; at < bytes.length; at += 4096)
     binary += String.fromCharCode(...bytes.subarray(at, at + 4096));

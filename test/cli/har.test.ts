@@ -105,9 +105,12 @@ describe('har curl', () => {
   test('prints a command that runs, against the server of --to', async (context) => {
     need(context, 'curl');
     const { seen, url } = await startWitness();
-    const file = harFile([traffic[0], entry('PUT /a?b', { send: 'c', headers: [`X-Key: ${SECRET}`] })]);
+    const file = harFile([
+      traffic[0],
+      entry('PUT /a?b', { send: 'c', postData: { _decoded: true }, headers: [`X-Key: ${SECRET}`] }),
+    ]);
     const { stdout, stderr } = await har('curl', file, '2', '--to', url);
-    expect(stderr).toContain('placeholders');
+    expect(stderr).toMatch(/recorded decoded.*placeholders/s);
     expect(stdout).toContain(`curl '${url}/a?b'`);
     await run('sh', ['-c', stdout], { env: { PATH: process.env.PATH } });
     expect(seen).toMatchObject([{ method: 'PUT', url: '/a?b', body: Buffer.from('c') }]);

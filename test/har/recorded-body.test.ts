@@ -67,6 +67,7 @@ test('the viewer shows the bytes that were meant', () => {
   expect(textOf(shown('cafÃ©', 5))).toBe('café');
   expect(textOf(shown('café', 5))).toBe('café');
   expect(textOf(shown('café!', 5))).toBe('café!');
+  expect(shown('ÿ\0', 2)).toMatchObject({ text: '/wA=', base64: true });
   expect(textOf(requestBody(entry('POST /', { send: 'YT0x', postData: { encoding: 'base64' } })))).toBe(
     'a=1',
   );

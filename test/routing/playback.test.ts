@@ -53,6 +53,22 @@ describe.for(['http/1.1', 'h2'])('over %s', (protocol) => {
     expect((await ask('GET /')).text).toBe('ours');
   });
 
+  test('a redacted field may be left out, unless the URL was also recorded without it', async () => {
+    const ask = await mock([
+      entry(`GET /a?n=1&token=${SECRET}`),
+      entry(`GET /b?token=${SECRET}`),
+      entry('GET /b', { status: 401 }),
+    ]);
+    expect((await ask('GET /a?n=1')).status).toBe(200);
+    expect((await ask('GET /b')).status).toBe(401);
+    expect((await ask('GET /b?token=real')).status).toBe(200);
+  });
+
+  test('a 404 gives away no secret of the nearest URL', async () => {
+    const ask = await mock([entry('GET /me?access_token=hunter2hunter2')]);
+    expect((await ask('GET /me')).text).toMatch(/nearest is GET \/me\?access_token=redacted-\w+\n$/);
+  });
+
   test('frames the decoded body anew, and keeps bytes, cookies and trailers', async () => {
     const body = Buffer.from([0xff, 0, 1]);
     const framing = [

@@ -1,4 +1,5 @@
 /** What the detail pane has under each tab. */
+import { valueOf } from '../../har/message.js';
 import { type RecordedBody, requestBodyOf, responseBodyOf } from '../../har/recorded-body.js';
 import type { HarBody, HarCookie, HarEntry } from '../../har/types.js';
 import { type Part, requestBody, responseBody, type Stored } from '../contents.js';
@@ -57,7 +58,9 @@ function cookies({ request, response }: HarEntry): Child[] {
 }
 
 function sent(entry: HarEntry, { number }: Listed): Child[] {
-  const { queryString, postData, bodySize } = entry.request;
+  const { queryString, postData, bodySize, headers } = entry.request;
+  // To Firefox, `bodySize` is the size of what it kept.
+  const wireBytes = Number(valueOf(headers, 'content-length')) || bodySize;
   const form = (postData?.params ?? []).map(({ name, value = '', fileName, contentType }): Field => [
     name,
     annotated(value, [fileName, contentType]),
@@ -68,7 +71,7 @@ function sent(entry: HarEntry, { number }: Listed): Child[] {
   return [
     section('Query', pairs(queryString)),
     section('Form', fields(form)),
-    !onlyForm && section('Body', ...body(stored, marks, bodySize, `entry-${number}-request.bin`)),
+    !onlyForm && section('Body', ...body(stored, marks, wireBytes, `entry-${number}-request.bin`)),
   ];
 }
 
