@@ -28,7 +28,7 @@ function readOptions() {
   try {
     const { values } = parseArgs({ options });
     for (const [name, text] of Object.entries(values)) {
-      if (!/^\d+$/.test(text)) throw new Error(`--${name} takes a whole number`);
+      if (!/^[1-9]\d*$/.test(text)) throw new Error(`--${name} takes a whole number above 0`);
       defaults[name] = Number(text);
     }
     return defaults;
@@ -80,7 +80,7 @@ async function phase(phaseSeconds) {
   return measureAtRest(daemon, tally);
 }
 
-console.log(`${seconds} s at ${rate} requests a second, seed ${seed}, Node ${process.versions.node}`);
+console.log(`${seconds} s at up to ${rate} requests a second, seed ${seed}, Node ${process.versions.node}`);
 console.log(`the full disk is ${disk.description}`);
 try {
   writeOriginCertificate(dir);
@@ -90,8 +90,7 @@ try {
   compareWithBaseline(baseline, await phase(seconds * (1 - WARM_UP)), tally);
   await daemon.stop();
 } catch (error) {
-  for (const check of ['memory', 'descriptors', 'pools']) tally.figure(check, 'not measured to the end');
-  tally.fail('covered', `the run broke off: ${error.stack}`);
+  tally.breakOff(error);
 }
 tally.report();
 process.exit(tally.passed ? 0 : 1);

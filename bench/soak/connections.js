@@ -4,6 +4,7 @@ import http from 'node:http';
 import http2 from 'node:http2';
 import net from 'node:net';
 import tls from 'node:tls';
+import { hasLostPeer } from '../../dist/node-internals.js';
 import { pathOf } from './plan.js';
 
 /** Sessions are replaced, or a new worker would never see a shared one. */
@@ -122,6 +123,9 @@ export class Connections {
     const origin = socket.encrypted ? 'https://localhost' : 'http://localhost';
     const session = http2.connect(origin, { createConnection: () => socket, maxSessionMemory: 1000 });
     session.on('connect', () => session.destroyed || session.setLocalWindowSize(SESSION_WINDOW_BYTES));
+    // Node's client, too, can miss the death of its peer.
+    const pulse = setInterval(() => hasLostPeer(socket) && socket.destroy(), 500);
+    socket.on('close', () => clearInterval(pulse));
     // Extended CONNECT may be used only once the server has offered it.
     const ready = new Promise((resolve, reject) => {
       session.on('remoteSettings', resolve).on('error', reject);

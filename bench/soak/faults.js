@@ -40,8 +40,12 @@ export function reloadLane({ daemon, tally }, random) {
       await sleep(random.between(100, 2000));
       // Another order means new pools, while the old ones finish their requests.
       daemon.configure({ order: random.pick(['lifo', 'fifo']), rewind: random.chance(0.5) });
-      await daemon.ask('reload');
-      tally.count('faults', 'reload');
+      const beganAt = performance.now();
+      const refusal = await daemon.ask('reload').catch((error) => error);
+      // All workers take a config or none does, so a worker's death may refuse a good one.
+      if (!refusal) tally.count('faults', 'reload');
+      else if (tally.excuses('all', beganAt)) tally.count('failed in an outage', 'reload');
+      else tally.fail('failed', `a good config was answered with ${refusal}`);
     }
     daemon.configure({ no_such_key: true });
     const refusal = await daemon.ask('reload').catch((error) => error);

@@ -17,6 +17,7 @@ const RECOVERY_MS = 2000;
 
 export class Tally {
   #startedAt = performance.now();
+  #finished = true;
   #violations = new Map();
   #figures = new Map();
   #counts = new Map();
@@ -32,6 +33,11 @@ export class Tally {
     this.#violations.set(check, count);
     const seconds = ((performance.now() - this.#startedAt) / 1000).toFixed(1);
     if (count <= MAX_SHOWN_PER_CHECK) console.error(`${seconds} s, ${check}: ${detail}`);
+  }
+
+  breakOff(error) {
+    this.#finished = false;
+    this.fail('covered', `the run broke off: ${error.stack}`);
   }
 
   /** Takes what `compare` gives. */
@@ -73,8 +79,9 @@ export class Tally {
       for (const [name, count] of counts) if (count === 0) this.fail('covered', `${group}: no ${name}`);
     }
     console.log();
+    const clean = this.#finished ? 'ok' : 'unfinished';
     for (const [check, title] of Object.entries(CHECKS)) {
-      const verdict = this.#violations.has(check) ? `FAILED ${this.#violations.get(check)}` : 'ok';
+      const verdict = this.#violations.has(check) ? `FAILED ${this.#violations.get(check)}` : clean;
       console.log(`${title.padEnd(45)}${verdict.padEnd(12)}${this.#figures.get(check) ?? ''}`.trimEnd());
     }
   }

@@ -4,8 +4,9 @@ import { Connections } from './connections.js';
 import { exchange } from './exchange.js';
 import { KIND_NAMES, makePlan } from './plan.js';
 
-const TICK_MS = 50;
 const MAX_RUNNING = 400;
+/** On a busy machine, more would pile up on an HTTP/2 session until all of them seemed to hang. */
+const MAX_RUNNING_LARGE = 4;
 /** Several times the longest of the timeouts that hartap is given. */
 const HUNG_MS = 30_000;
 
@@ -24,6 +25,7 @@ export class Traffic {
   #random;
   #connections;
   #count = 0;
+  #runningLarge = 0;
 
   constructor(daemon, tally, random) {
     this.#daemon = daemon;
@@ -36,13 +38,12 @@ export class Traffic {
   /** Begins at most `perSecond` exchanges while `goesOn()`, lets them end, and closes every connection. */
   async run(perSecond, goesOn) {
     const running = new Set();
-    for (let due = 0; goesOn(); await sleep(TICK_MS)) {
-      for (due += (perSecond * TICK_MS) / 1000; due >= 1; due--) {
-        if (running.size >= MAX_RUNNING) continue;
-        const done = this.#random.chance(0.03) ? this.#leaveEarly() : this.#exchange();
-        running.add(done);
-        void done.then(() => running.delete(done));
-      }
+    // Time that was lost is not made up for: a busy machine gets less load, and no bursts.
+    for (; goesOn(); await sleep(1000 / perSecond)) {
+      if (running.size >= MAX_RUNNING) continue;
+      const done = this.#random.chance(0.03) ? this.#leaveEarly() : this.#exchange();
+      running.add(done);
+      void done.then(() => running.delete(done));
     }
     await Promise.all(running);
     this.#connections.close();
@@ -51,11 +52,15 @@ export class Traffic {
   async #exchange() {
     const tally = this.#tally;
     const plan = makePlan(String(++this.#count), this.#random);
+    const large = Number(plan.kind.startsWith('large'));
+    if (this.#runningLarge + large > MAX_RUNNING_LARGE) return;
+    this.#runningLarge += large;
     const beganAt = performance.now();
     let timer;
     const hung = new Promise((resolve) => (timer = setTimeout(resolve, HUNG_MS)));
     const outcome = await Promise.race([exchange(plan, this.#connections), hung]);
     clearTimeout(timer);
+    this.#runningLarge -= large;
     const { violation, failure, left } = outcome ?? { violation: ['failed', 'it never ended'] };
     if (violation) tally.judge(violation, 'a request', plan);
     else if (left) tally.count('clients cut', plan.clientCuts);
