@@ -28,11 +28,11 @@ export interface RouteContext {
 
 export async function buildRoute(settings: RouteSettings, context: RouteContext): Promise<Route> {
   const limiter = limiterFor(settings, context.previous);
-  // From the client inwards.
+  // From the client inwards. Compression sees the head as the rules left it, so no rule can undo its `Vary`.
   const layers: (Layer | false | undefined)[] = [
+    settings.compress && (await import('./compress.js')).compress,
     responseRules(settings.responseHeaders),
     limiter?.layer,
-    settings.compress && (await import('./compress.js')).compress,
     settings.action.kind === 'upstream' && announceClient,
     settings.requestHeaders && requestRules(settings.requestHeaders),
     settings.stripPrefix && stripPrefix(settings.paths),

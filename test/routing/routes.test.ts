@@ -144,3 +144,13 @@ test('a bucket refills evenly, and an IPv6 /64 is one client', () => {
   ]);
   expect(limiter.take('2001:db8:0:1::1', 1000)).toBe(0);
 });
+
+test('a header rule does not replace the Vary that compression needs', async () => {
+  const { port } = await startProxy({
+    routes: [
+      { respond: { body: 'a'.repeat(5000) }, compress: true, response_headers: { set: { Vary: 'Origin' } } },
+    ],
+  });
+  const { headers } = await request({ port, headers: { 'Accept-Encoding': 'gzip' } });
+  expect(headers).toMatchObject({ 'content-encoding': 'gzip', vary: 'Origin, Accept-Encoding' });
+});
