@@ -48,6 +48,7 @@ export class UpstreamCall implements Call, Claim {
   /** The silence that is allowed once the response has begun. */
   #bodySilenceMs = 0;
   #clientBlocked = false;
+  #upstreamBlocks = false;
 
   constructor(context: CallContext, exchange: Exchange) {
     this.#context = context;
@@ -130,6 +131,7 @@ export class UpstreamCall implements Call, Claim {
     const { responseMs, idleMs, streamMs } = this.#context.settings.timeouts;
     if (this.#phase === 'answering' && !this.#clientBlocked) this.#silence.set(this.#bodySilenceMs);
     if (this.#phase !== 'uploading') return;
+    this.#upstreamBlocks = upstreamBlocks;
     this.#silence.set(isGrpc(this.request) ? streamMs : upstreamBlocks ? responseMs : idleMs);
   }
 
@@ -188,6 +190,9 @@ export class UpstreamCall implements Call, Claim {
   }
 
   #onSilence(): void {
+    // A client that stalls must not get the target ejected.
+    if (this.#phase === 'uploading' && !this.#upstreamBlocks && !isGrpc(this.request))
+      return this.abort(new HartapError('CLIENT_TIMEOUT', 'the client stopped sending the request body'));
     // The path to the peer may be dead, and a session that is never idle would be chosen again and again.
     if (this.#phase !== 'answering') this.#connection?.close();
     const what =

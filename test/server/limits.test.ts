@@ -33,6 +33,13 @@ describe.each(CLIENTS)('%s', (protocol) => {
     expect((await call.read()).status).toBe(408);
   });
 
+  test("a body that stops is the client's fault also when the upstream's timeout is the shorter", async () => {
+    const { port } = await proxyTo(await startOrigin('http', mirror), {
+      upstream: { timeouts: { idle: '50ms' } },
+    });
+    expect((await begin({ port, protocol, method: 'POST' }).read()).status).toBe(408);
+  });
+
   test('a client that takes nothing is cut off, and the origin let go', async () => {
     const left = signal();
     const { port, logs } = await limited({ send_timeout: '50ms' }, (_, response) =>

@@ -44,7 +44,8 @@ describe('the origin closes a kept connection as the next request arrives', () =
 
 test.each([
   [1000, 200],
-  [100_000, 502],
+  [200_000, 200],
+  [400_000, 502],
 ])('a PUT of %i bytes that was read and dropped gives %i', async (size, status) => {
   const dropping = await startOrigin('http', (request) =>
     request.resume().on('end', () => request.socket.destroy()),
