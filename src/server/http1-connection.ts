@@ -134,8 +134,7 @@ export class Http1Connection implements Http1Line, ServedConnection {
   }
 
   #expire(): void {
-    if (this.#state === 'idle' && this.socket.writableLength > 0) this.#close();
-    else if (this.#state === 'idle') this.socket.destroySoon();
+    if (this.#state === 'idle') this.#close();
     else this.socket.destroy();
   }
 

@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import type { HartapError } from '../errors.js';
 import { expectsContinue, hasNoContent } from '../exchange.js';
 import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../exchange.js';
-import { getHeader, removeHeader, tokensOf, type RawHeaders } from '../headers.js';
+import { getHeader, isNamed, removeHeader, tokensOf, type RawHeaders } from '../headers.js';
 import type { Http1Writer } from '../wire/http1-writer.js';
 import type { ServerContext } from './context.js';
 import { Responder } from './responder.js';
@@ -117,9 +117,13 @@ function statusLine(status: number, reason: string): string {
 
 /** RFC 9112 section 9.3. */
 function wantsKeepAlive({ headers, version }: ReceivedHead): boolean {
-  const connection = getHeader(headers, 'connection');
-  if (connection === undefined) return version === 'HTTP/1.1';
-  if (connection === 'keep-alive') return true;
-  const options = tokensOf(connection);
-  return !options.includes('close') && (version === 'HTTP/1.1' || options.includes('keep-alive'));
+  let keeps = version === 'HTTP/1.1';
+  for (let i = 0; i < headers.length; i += 2) {
+    if (!isNamed(headers[i]!, 'connection')) continue;
+    const value = headers[i + 1]!;
+    const options = value === 'keep-alive' ? [value] : tokensOf(value);
+    if (options.includes('close')) return false;
+    keeps ||= options.includes('keep-alive');
+  }
+  return keeps;
 }

@@ -40,7 +40,8 @@ function sessionOptions({ headerBytes, http2Streams, http2Resets }: Limits): Ser
       maxHeaderListSize: Math.min(headerBytes * 2 + 64 * 1024, 2 ** 24 - 1),
     },
     maxHeaderListPairs: 10_000,
-    maxSendHeaderBlockLength: 2 * MAX_RESPONSE_HEAD_BYTES,
+    // nghttp2 reckons 12 bytes more for each field, and a field can be as short as 3.
+    maxSendHeaderBlockLength: 5 * MAX_RESPONSE_HEAD_BYTES,
     // In MB. Backpressure bounds each stream; Node's default of 10 would refuse streams beside a few downloads.
     maxSessionMemory: uint32(16 + http2Streams),
     streamResetBurst: uint32(http2Resets + 1),

@@ -38,8 +38,17 @@ export class Http2Responder extends Responder {
     }
   }
 
-  protected sendHead({ status, headers, follows }: ResponseHead): ResponseHead {
+  protected sendHead(head: ResponseHead): ResponseHead {
     const stream = this.#stream;
+    const { headers } = head;
+    let { status } = head;
+    if (status === 205) {
+      // It must have no content (RFC 9110 section 15.3.6), and Node ends the stream whatever the length says.
+      removeHeader(headers, 'content-length');
+      head.follows = 'nothing';
+      this.length = 0;
+    }
+    const { follows } = head;
     if (status === 101) {
       // RFC 8441 section 5.
       status = 200;

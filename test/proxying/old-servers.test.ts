@@ -126,3 +126,16 @@ test('an HTTP/1.0 client gets no chunks and no 1xx, and a cut body ends in a res
   origin.sockets[0].end();
   expect((await once(cut.socket, 'error'))[0].code).toBe('ECONNRESET');
 });
+
+test('a 205 with content reaches an HTTP/2 client without it', async () => {
+  const { port } = await proxyTo(await answering(OK.replace('200 OK', '205 Reset Content')));
+  expect(await request({ port, protocol: 'h2' })).toMatchObject({ status: 205, text: '', complete: true });
+});
+
+test('the most fields that a head can hold do not end the HTTP/2 session of its client', async () => {
+  const { port } = await proxyTo(await answering(OK.replace('\r\n', '\r\n' + 'a:\r\n'.repeat(32_000))));
+  const client = raw({ port, tls: true, protocol: 'h2' }, 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
+  // SETTINGS, then HEADERS for GET /. Node's own client would refuse so many fields.
+  client.send('\0\0\0\x04\0\0\0\0\0' + '\0\0\x06\x01\x05\0\0\0\x01\x82\x87\x84\x01\x01a');
+  expect(await client.until(/\0\0\0.ok/s)).toContain('\0\0\0\x01ok');
+});

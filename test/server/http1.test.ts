@@ -119,3 +119,9 @@ test('a drain lets the running request finish, with Connection: close', async ()
   expect(await client.closed).toMatch(/Connection: close\r\n\r\nlate$/);
   await closed;
 });
+
+test('close counts in any Connection field', async () => {
+  const { send } = await setUp();
+  const client = send(get('/', 'Connection: keep-alive\r\nConnection: close\r\n'));
+  expect(await client.closed).toMatch(/^HTTP\/1.1 200.*\r\nConnection: close\r\n/s);
+});
