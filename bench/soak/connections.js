@@ -5,7 +5,7 @@ import http2 from 'node:http2';
 import net from 'node:net';
 import tls from 'node:tls';
 import { hasLostPeer } from '../../dist/node-internals.js';
-import { pathOf } from './plan.js';
+import { pathOf, typeOf } from './plan.js';
 
 /** Sessions are replaced, or a new worker would never see a shared one. */
 const STREAMS_PER_SESSION = 200;
@@ -44,7 +44,9 @@ export class Connections {
    */
   request(plan) {
     const own = plan.cutBy === 'FIN' || plan.cutBy === 'RST' ? this.dial(plan) : undefined;
-    const headers = plan.uploadBytes > 0 && plan.sized ? { 'content-length': plan.uploadBytes } : {};
+    // Without a type, random bytes are searched as text, and now and then some are redacted as a password.
+    const headers = plan.uploadBytes > 0 ? { 'content-type': typeOf(plan) } : {};
+    if (plan.uploadBytes > 0 && plan.sized) headers['content-length'] = plan.uploadBytes;
     if (plan.kind === 'websocket') headers['sec-websocket-version'] = 13;
     const sent = plan.protocol === 'h2' ? this.#http2(plan, headers, own) : this.#http1(plan, headers, own);
     return sent.then(({ cancel, ...rest }) => ({

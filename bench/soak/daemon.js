@@ -40,7 +40,7 @@ function configOf(origins, { order = 'lifo', rewind = false, ...extra }) {
   upstreams.mixed = upstream(
     origins,
     { max_connections: 2 },
-    { health: { path: '/health', interval: '1s' } },
+    { health: { path: '/health', interval: '1s', timeout: `${TIMEOUT_MS}ms` } },
   );
   return {
     workers: 2,

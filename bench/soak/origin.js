@@ -8,11 +8,11 @@ import https from 'node:https';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { frame, readMessages } from './frames.js';
-import { compare, firstHalf, piecesOf, planOf, requestBody, responseBody } from './plan.js';
+import { compare, firstHalf, piecesOf, planOf, requestBody, responseBody, typeOf } from './plan.js';
 
 const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
 /** Long enough for a client to leave first, so that the answer is there for the connection's next user. */
-const LATE_MS = 150;
+const LATE_MS = 400;
 const ignore = () => {};
 
 /** `peer` hides the protocol: `{ input, output, isWhole(), head(headers), cut() }`. */
@@ -45,8 +45,7 @@ async function begin(plan, peer, headers) {
 
 async function respond(plan, peer) {
   const body = responseBody(plan);
-  const type = plan.text ? 'text/plain' : 'application/octet-stream';
-  const headers = { 'content-type': plan.kind === 'events' ? 'text/event-stream' : type };
+  const headers = { 'content-type': typeOf(plan) };
   if (plan.sized) headers['content-length'] = body.length;
   if (!(await begin(plan, peer, headers))) return;
   if (plan.originCuts) return void peer.output.write(firstHalf(body), peer.cut);

@@ -45,7 +45,7 @@ export function makePlan(id, random) {
   };
   const midBody = plan.bytes >= 10 ? ['in the body'] : [];
   if (random.chance(0.03)) plan.originCuts = random.pick(['before the head', ...midBody, ...midBody]);
-  else if (random.chance(0.1)) {
+  else if (random.chance(plan.uploadBytes > 0 ? 0.3 : 0.1)) {
     const midUpload = plan.uploadBytes > 0 ? ['in the upload', 'in the upload'] : [];
     const unread = plan.bytes >= 10 && kind !== 'websocket' ? ['without reading'] : [];
     plan.clientCuts = random.pick(['before the head', ...midUpload, ...midBody, ...unread]);
@@ -60,6 +60,11 @@ export function pathOf(plan) {
 
 export function planOf(url) {
   return JSON.parse(Buffer.from(url.slice(url.lastIndexOf('/') + 1), 'hex'));
+}
+
+export function typeOf({ kind, text }) {
+  if (kind === 'events') return 'text/event-stream';
+  return text ? 'text/plain' : 'application/octet-stream';
 }
 
 /** No two bodies are alike, and none repeats itself. As text, it is a stream of events of 74 bytes each. */
