@@ -60,7 +60,7 @@ export class Connector {
       return link.socket as TLSSocket;
     };
     // The answer is kept here and not in the cache, which would never forget it.
-    const resolve = auto.createResolveProtocol(new Map(), this.#probes as never, connect as never);
+    const resolve = auto.createResolveProtocol(new Map(), this.#probes as never, connect);
     const { alpnProtocol } = await resolve({ ALPNProtocols: BOTH, resolveSocket: true } as never);
     this.protocol = alpnProtocol === 'h2' ? 'h2' : 'http/1.1';
   }

@@ -1,5 +1,5 @@
 /** An HTTP/2 session with an upstream. It is ready while it is under the peer's limit of streams. */
-import { connect, constants, type ClientHttp2Session } from 'node:http2';
+import { connect, constants, type ClientHttp2Session, type Settings } from 'node:http2';
 import { HartapError, messageOf } from '../errors.js';
 import { hasLostPeer } from '../node-internals.js';
 import { MAX_RESPONSE_HEAD_BYTES } from '../wire/http1-response-parser.js';
@@ -84,12 +84,15 @@ export class Http2Connection implements Connection, StreamOwner {
       maxSendHeaderBlockLength: 2 ** 24,
       maxSessionMemory: MAX_STREAMS,
     }));
-    session.on('remoteSettings', ({ maxConcurrentStreams = Infinity, enableConnectProtocol = false }) => {
-      this.#maxStreams = Math.min(maxConcurrentStreams, MAX_STREAMS);
-      this.takesTunnels = enableConnectProtocol;
-      if (this.#maxStreams === 0) this.close();
-      else context.changed(this);
-    });
+    session.on(
+      'remoteSettings',
+      ({ maxConcurrentStreams = Infinity, enableConnectProtocol = false }: Settings) => {
+        this.#maxStreams = Math.min(maxConcurrentStreams, MAX_STREAMS);
+        this.takesTunnels = enableConnectProtocol;
+        if (this.#maxStreams === 0) this.close();
+        else context.changed(this);
+      },
+    );
     session.on('goaway', (code: number, lastStreamId: number) => {
       const served = Math.ceil(lastStreamId / 2);
       if (code === constants.NGHTTP2_NO_ERROR && served > 0 && served < link.uses) quota.requests = served;

@@ -75,7 +75,7 @@ export class Http2Stream implements Sending, BodySink {
     );
     stream.on('trailers', (_fields, _flags, raw?: string[]) => (trailers = toTrailers(raw ?? [])));
     stream.on('wantTrailers', () => this.#sendTrailers(stream));
-    stream.on('error', (error) => (failure = error));
+    stream.on('error', (error: Error) => (failure = error));
     stream.on('end', () => {
       if (!isWhole() || !this.#answered) return void stream.destroy();
       // 'trailers' comes a tick after the frame, and can come after 'end'.
