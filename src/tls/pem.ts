@@ -18,6 +18,19 @@ const ENCRYPTION_HEADERS =
 /** The tag of an ASN.1 SEQUENCE, with which every DER structure here begins. */
 const DER_START = 0x30;
 
+/** OpenSSL 3 no longer has the cipher of this key. */
+export class ObsoleteCipher extends HartapError {
+  readonly file: string;
+  readonly encrypted: Buffer;
+
+  constructor(file: string, encrypted: Buffer, cause: unknown) {
+    const mend = 'convert it with `openssl pkey -provider legacy -provider default -aes256`';
+    super('CERTIFICATE', `${file} is encrypted with an obsolete cipher: ${mend}`, cause);
+    this.file = file;
+    this.encrypted = encrypted;
+  }
+}
+
 /** Never empty. `file` is for messages. */
 export function parseCertificates(bytes: Buffer, file: string): X509Certificate[] {
   const blocks = splitBlocks(bytes, file);
@@ -58,9 +71,10 @@ export function passphraseError(file: string, passphrase: string | undefined): H
   );
 }
 
-/** Windows PowerShell writes UTF-16. TextDecoder drops the byte order mark of either encoding. */
+/** Windows PowerShell writes UTF-16. TextDecoder drops the byte order mark of each encoding. */
 export function decodeText(bytes: Buffer): string {
-  return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes);
+  const mark = bytes.toString('hex', 0, 2);
+  return new TextDecoder({ fffe: 'utf-16le', feff: 'utf-16be' }[mark] ?? 'utf-8').decode(bytes);
 }
 
 function splitBlocks(bytes: Buffer, file: string): Block[] {
@@ -117,8 +131,9 @@ function pemKey({ label, body }: Block, file: string, passphrase: string | undef
   try {
     return createPrivateKey({ key, passphrase });
   } catch (error) {
-    if (isEncrypted) throw decryptionError(error, file, passphrase);
-    throw new HartapError('CERTIFICATE', `the private key in ${file} is damaged`, error);
+    if (!isEncrypted) throw new HartapError('CERTIFICATE', `the private key in ${file} is damaged`, error);
+    if (codeOf(error) !== 'ERR_OSSL_EVP_UNSUPPORTED') throw passphraseError(file, passphrase);
+    throw new ObsoleteCipher(file, Buffer.from(lines.join(''), 'base64'), error);
   }
 }
 
@@ -135,16 +150,11 @@ function derKeys(key: Buffer, file: string, passphrase: string | undefined): Key
   return [];
 }
 
-function decryptionError(error: unknown, file: string, passphrase: string | undefined): HartapError {
-  if (codeOf(error) !== 'ERR_OSSL_EVP_UNSUPPORTED') return passphraseError(file, passphrase);
-  const mend = 'convert it with `openssl pkey -provider legacy -provider default -aes256`';
-  return new HartapError('CERTIFICATE', `${file} is encrypted with an obsolete cipher: ${mend}`, error);
-}
-
 function nothingFound(wanted: string, bytes: Buffer, blocks: Block[], file: string): HartapError {
   const labels = [...new Set(blocks.map(({ label }) => label))].join(', ');
   let hint = labels ? `, only ${labels}` : ' in PEM or DER form';
   if (bytes.length === 0) hint = ': it is empty';
+  else if (labels === 'PKCS7') hint += '; convert it with `openssl pkcs7 -print_certs`';
   else if (!labels && /\.(p12|pfx)$/i.test(file)) hint += '; give a PKCS#12 file as `pfx`';
   return new HartapError('CERTIFICATE', `${file} holds no ${wanted}${hint}`);
 }

@@ -6,7 +6,7 @@ import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import forge from 'node-forge';
 import { HartapError, messageOf } from '../errors.js';
 import type { Parts } from './certificate.js';
-import { passphraseError } from './pem.js';
+import { type ObsoleteCipher, passphraseError } from './pem.js';
 
 const { asn1, pkcs12, pki } = forge;
 
@@ -37,13 +37,39 @@ function partsOf(pfx: forge.pkcs12.Pkcs12Pfx): Parts {
   const keys: KeyObject[] = [];
   for (const bag of pfx.safeContents.flatMap((contents) => contents.safeBags)) {
     if (bag.type === pki.oids.certBag) {
-      certificates.push(new X509Certificate(toDer(bag.cert ? pki.certificateToAsn1(bag.cert) : bag.asn1)));
+      certificates.push(new X509Certificate(toDer(bag.cert ? asSigned(bag.cert) : bag.asn1)));
     } else {
       const key = toDer(bag.key ? pki.wrapRsaPrivateKey(pki.privateKeyToAsn1(bag.key)) : bag.asn1);
       keys.push(createPrivateKey({ key, format: 'der', type: 'pkcs8' }));
     }
   }
   return { certificates, keys };
+}
+
+/**
+ * forge keeps the signed part as it was, but writes the outer signature algorithm anew, which spoils RSA-PSS.
+ * That field equals the first SEQUENCE of the signed part (RFC 5280, section 4.1.1.2), so it is taken from there.
+ */
+function asSigned(certificate: forge.pki.Certificate): forge.asn1.Asn1 {
+  const whole = pki.certificateToAsn1(certificate);
+  const [signed, , signature] = whole.value as forge.asn1.Asn1[];
+  const algorithm = (signed!.value as forge.asn1.Asn1[]).find(({ type }) => type === asn1.Type.SEQUENCE);
+  return asn1.create(asn1.Class.UNIVERSAL, asn1.Type.SEQUENCE, true, [signed!, algorithm!, signature!]);
+}
+
+/** A PKCS#8 key under PKCS#12's own RC2, as older tools leave it when they take a PFX apart. */
+export function decryptObsoleteKey(refusal: ObsoleteCipher, passphrase: string | undefined): KeyObject {
+  let cipherIsKnown = false;
+  try {
+    const encrypted = fromDer(refusal.encrypted);
+    const [scheme] = encrypted.value as forge.asn1.Asn1[];
+    const [oid] = scheme!.value as forge.asn1.Asn1[];
+    cipherIsKnown = asn1.derToOid(oid!.value as string) === pki.oids['pbewithSHAAnd40BitRC2-CBC'];
+    const key = toDer(pki.decryptPrivateKeyInfo(encrypted, passphrase ?? ''));
+    return createPrivateKey({ key, format: 'der', type: 'pkcs8' });
+  } catch {
+    throw cipherIsKnown ? passphraseError(refusal.file, passphrase) : refusal;
+  }
 }
 
 function decrypt(bytes: Buffer, passphrase: string): forge.pkcs12.Pkcs12Pfx {

@@ -1,10 +1,11 @@
 /** Loads the files that a config names. */
+import type { KeyObject } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { CertificateSource } from '../settings.js';
 import { assemble, DAY_MS, validityOf } from './certificate.js';
 import type { Certificate } from './credentials.js';
 import { readKeyFile } from './key-files.js';
-import { decodeText, parseCertificates, parseKeys } from './pem.js';
+import { decodeText, ObsoleteCipher, parseCertificates, parseKeys } from './pem.js';
 
 /** A warning comes this long before the end, or in the last quarter of a shorter life. */
 const WARN_BEFORE_MS = 14 * DAY_MS;
@@ -21,8 +22,16 @@ export async function loadCertificate(source: CertificateSource): Promise<Certif
     return assemble(parsePkcs12(await readKeyFile(source.pfx), source.pfx, passphrase), source.pfx);
   }
   const certificates = parseCertificates(await readKeyFile(source.cert), source.cert);
-  const keys = parseKeys(await readKeyFile(source.key), source.key, passphrase);
-  return assemble({ certificates, keys }, source.cert, source.key);
+  return assemble({ certificates, keys: await loadKeys(source.key, passphrase) }, source.cert, source.key);
+}
+
+async function loadKeys(file: string, passphrase: string | undefined): Promise<KeyObject[]> {
+  try {
+    return parseKeys(await readKeyFile(file), file, passphrase);
+  } catch (error) {
+    if (!(error instanceof ObsoleteCipher)) throw error;
+    return [(await import('./pkcs12.js')).decryptObsoleteKey(error, passphrase)];
+  }
 }
 
 /** Certificates to trust, as clean PEM. OpenSSL would take a damaged file silently, and trust nobody. */

@@ -20,6 +20,7 @@ const MANGLINGS = {
   'a BOM': (text) => `\ufeff${text}`,
   'a BOM before each block': (text) => text.replaceAll('-----BEGIN', '\ufeff-----BEGIN'),
   'UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
+  'big-endian UTF-16': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
   'text between blocks': (text) =>
     `0 s:CN = é\n${text.replaceAll('-----BEGIN', '---\nBag Attributes\n-----BEGIN')}---\n`,
   'blocks joined on one line': (text) => text.replaceAll('-----\n-----', '----------'),

@@ -1,4 +1,5 @@
 import { createPrivateKey } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { checkCredentials } from '../../src/tls/keeper.js';
@@ -54,13 +55,34 @@ test('a PFX without a key, and a file that is no PFX, are named', async (context
 
 test.for([
   ['DES', ['pkcs8', '-topk8', '-v1', 'PBE-MD5-DES']],
-  ['RC2', ['pkcs8', '-topk8', '-v1', 'PBE-SHA1-RC2-40']],
+  ['128-bit RC2', ['pkcs8', '-topk8', '-v1', 'PBE-SHA1-RC2-128']],
   ['traditional DES', ['ec', '-des']],
 ])('a key encrypted with %s is not blamed on the passphrase', async ([, args], context) => {
   const providers = ['-provider', 'legacy', '-provider', 'default'];
   const key = await openssl(context, SITES.ec, [...args, ...providers, '-passout', 'pass:secret']);
   const source = { cert: join(key, '../in.pem'), key, passphrase: 'secret' };
   await expect(loadCertificate(source)).rejects.toThrow(`${key} is encrypted with an obsolete cipher`);
+});
+
+test.for(['PEM', 'DER'])('a %s key encrypted with 40-bit RC2 loads', async (form, context) => {
+  const args = `pkcs8 -topk8 -v1 PBE-SHA1-RC2-40 -provider legacy -provider default -outform ${form}`;
+  const key = await openssl(context, SITES.ec, [...args.split(' '), '-passout', 'pass:secret']);
+  const load = (passphrase) => loadCertificate({ cert: join(key, '../in.pem'), key, passphrase });
+  await expect(load(undefined)).rejects.toThrow(`${key} is encrypted and needs a passphrase`);
+  await expect(load('wrong')).rejects.toThrow(`the passphrase for ${key} is wrong`);
+  expect((await load('secret')).key).toBe(SITES.ec.key);
+});
+
+test('a certificate that is signed with RSA-PSS leaves its PFX unchanged', async (context) => {
+  const cwd = scratchDir({ key: SITES.rsa.key });
+  for (const line of [
+    'req -x509 -key key -sigopt rsa_padding_mode:pss -subj /CN=pss.test -out cert',
+    'pkcs12 -export -in cert -inkey key -passout pass: -out pfx',
+  ])
+    await run(need(context, 'openssl'), line.split(' '), { cwd });
+  expect((await loadCertificate({ pfx: join(cwd, 'pfx') })).chain).toBe(
+    readFileSync(join(cwd, 'cert'), 'utf8'),
+  );
 });
 
 test.for([' a b ', ' a b \n', '\ufeff a b \r\n'])(
