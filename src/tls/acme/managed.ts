@@ -32,6 +32,8 @@ export class ManagedCertificate {
   #renewAt = 0;
   #failures: Failures | undefined;
   #maxWaitMs = MAX_WAIT_MS;
+  /** The place in `challenges` with which the last order succeeded. */
+  #provenTurn = 0;
 
   constructor(domain: string, store: AcmeStore, log: Logger) {
     this.#domain = domain;
@@ -97,7 +99,7 @@ export class ManagedCertificate {
     const domain = this.#domain;
     const file = this.#store.certificatePath(domain);
     // Each failure passes the turn to the next kind of challenge: a firewall may block just one.
-    const turn = (this.#failures?.count ?? 0) % settings.challenges.length;
+    const turn = (this.#provenTurn + (this.#failures?.count ?? 0)) % settings.challenges.length;
     const challenges = [...settings.challenges.slice(turn), ...settings.challenges.slice(0, turn)];
     this.#log.info({ directory: settings.directory }, 'ordering a certificate');
     const accountKey = await this.#store.accountKey();
@@ -120,6 +122,7 @@ export class ManagedCertificate {
     // One that is dated far back would be due at once, again and again.
     this.#renewAt = Math.max(this.#renewAt, Date.now() + leftMs / 2);
     this.#failures = undefined;
+    this.#provenTurn = turn;
     await this.#store.saveCertificate(domain, certificate).catch((error: unknown) => {
       this.#log.error({ err: error }, 'the new certificate is in use, but a restart will lose it');
     });

@@ -1,10 +1,16 @@
 import { X509Certificate } from 'node:crypto';
+import { once } from 'node:events';
 import { readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
-import { makeCa } from '../../support/certificates.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { ManagedCertificate } from '../../../src/tls/acme/managed.js';
+import { AcmeStore } from '../../../src/tls/acme/store.js';
+import { DAY_MS, makeCa } from '../../support/certificates.js';
 import { startDaemon, until } from '../../support/daemon.js';
+import { scratchDir } from '../../support/scratch.js';
 import { presented, visit } from '../handshakes.js';
+import { makeLog } from '../keepers.js';
 import { startPebble } from './pebble.js';
 
 const OBTAINED = /obtained a certificate/;
@@ -103,6 +109,32 @@ test('a failed challenge is explained, the other kind is tried next, and traffic
   expect((await visit(daemon.port, { servername: 'shop.test' })).text).toContain('hello');
   await expect.poll(() => trustedSerial(pebble, 'shop.test', daemon.port)).toBeDefined();
   expect(pebble.orders()).toBe(2);
+});
+
+test('a renewal begins with the kind of challenge that worked', async (context) => {
+  const pebble = await startPebble(context);
+  const answers = [];
+  const site = createServer((_, response) => response.end(answers.at(-1).keyAuthorization));
+  await once(site.listen(pebble.httpPort, '127.0.0.1'), 'listening');
+  onTestFinished(() => void site.close().closeAllConnections());
+  onTestFinished(() => void vi.useRealTimers());
+  const { directory, ca } = pebble.acme;
+  const certificate = new ManagedCertificate(
+    'shop.test',
+    new AcmeStore(scratchDir(), directory),
+    makeLog().log,
+  );
+  const subscription = {
+    settings: { directory, challenges: ['tls-alpn-01', 'http-01'] },
+    ca: { value: readFileSync(ca, 'utf8') },
+  };
+  const announce = (answer, validate) => (answers.push(answer), validate());
+  const start = Date.now();
+  for (const day of [0, 1, 70]) {
+    vi.setSystemTime(start + day * DAY_MS);
+    await certificate.renewIfDue(subscription, announce, context.signal);
+  }
+  expect(answers.map(({ type }) => type)).toEqual(['tls-alpn-01', 'http-01', 'http-01']);
 });
 
 test('TLS-ALPN-01 works on a listener that requires client certificates, and opens no way in', async (context) => {
