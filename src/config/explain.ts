@@ -37,7 +37,7 @@ function homesOf(key: string, root: KeyTree): string[] {
   return maps.filter(([, tree]) => tree.has(key)).map(([at]) => at.slice(1));
 }
 
-function unknownKey(key: string, path: Path, root: KeyTree): Problem {
+function unknownKey(key: string, value: unknown, path: Path, root: KeyTree): Problem {
   const here = keysAt(root, path);
   const known = [...here.keys()];
   const problem = (mend: string, meant?: string): Problem => ({
@@ -59,7 +59,11 @@ function unknownKey(key: string, path: Path, root: KeyTree): Problem {
   const elsewhere = homesOf(key, root).map((home) => (home ? `under ${home}` : 'at the top level'));
   const also = elsewhere.length > 0 ? `${key} belongs ${either(elsewhere.slice(0, 3))}` : undefined;
   if (near) return problem(`did you mean ${near}?${also && below.length > 0 ? ` (${also})` : ''}`, near);
-  return problem(also ? `${also}; check the indentation` : `the keys here are ${known.join(', ')}`);
+  if (also) return problem(`${also}; check the indentation`);
+  const mayHoldAnchors = path.length === 0 && isMap(value) && !key.startsWith('x-');
+  return problem(
+    `the keys here are ${known.join(', ')}${mayHoldAnchors ? '; to hold an anchor, begin its name with x-' : ''}`,
+  );
 }
 
 /** The shapes that were wanted, if the value had none of them. */
@@ -112,7 +116,7 @@ export function explain(issues: readonly Issue[], config: unknown): Problem[] {
         return [{ path, message: fitting.map(([first]) => first!.message).join(', ') }];
       }
       case 'unrecognized_keys':
-        return issue.keys.map((key) => unknownKey(key, path, root));
+        return issue.keys.map((key) => unknownKey(key, valueAt([...path, key]), path, root));
       case 'invalid_key':
         return [{ path, message: issue.issues[0]!.message, atKey: true }];
       default:

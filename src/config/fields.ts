@@ -130,7 +130,10 @@ function parseLine(value: string): string {
 }
 
 export const name = scalar('a name', parseLine);
-export const file = scalar('a path', parseLine);
+export const file = scalar('a path', (value) => {
+  const path = parseLine(value);
+  return /^~(\/|$)/.test(path) ? refuse(`only a shell expands "~"; write \${HOME}${path.slice(1)}`) : path;
+});
 export const host = scalar('a host', parseHostPattern);
 export const status = scalar('a status such as 404 or 5xx', parseStatusRange);
 
@@ -191,6 +194,19 @@ export function section<Out, In>(map: Field<Out, In>): z.ZodPrefault<Field<Out, 
 /** A map, or a switch: on gives the map's defaults, and off gives undefined. */
 export function switchable<Out, In>(map: Field<Out, In>): Field<Out | undefined, In | Scalar> {
   return z.union([toggle.transform((on) => (on ? map.parse({}) : undefined)), map]);
+}
+
+/** A map that is off when it is absent. It may also say so, which undoes one that a merge key brought. */
+export function unlessOff<Out, In>(map: Field<Out, In>): z.ZodOptional<Field<Out | undefined, In | Scalar>> {
+  const off = z
+    .custom<Scalar>()
+    .meta(among(OFF))
+    .transform((input, { issues }) => {
+      if (typeof input === 'object' || switchOf(String(input)) !== false)
+        issues.push({ code: 'invalid_type', expected: 'off', input });
+      return undefined;
+    });
+  return z.union([map, off]).optional();
 }
 
 /** A map with names of the user's choosing. */

@@ -114,3 +114,8 @@ export function findRunDir(file: string, env: Environment = process.env): string
   const written = runDir ? { run_dir: runDir } : { state_dir: read('state_dir') };
   return directories(written, dirname(resolve(file)), env).runDir;
 }
+
+/** The run_dir of a config in `baseDir` that names no folders. */
+export function defaultRunDir(baseDir: string, env: Environment = process.env): string {
+  return directories({}, baseDir, env).runDir;
+}

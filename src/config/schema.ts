@@ -15,6 +15,7 @@ import {
   section,
   size,
   toggle,
+  unlessOff,
 } from './fields.js';
 import { listenAddress, listener } from './schema/listener.js';
 import { recording } from './schema/recording.js';
@@ -77,10 +78,9 @@ export const configSchema = z.strictObject({
     .prefault('0s')
     .describe('How long listeners stay open after a drain began.'),
   log: section(log).describe('What is logged.'),
-  admin: z
-    .strictObject({ listen: listenAddress.describe('The address, as for a listener.') })
-    .optional()
-    .describe('Serve /metrics, /healthz and /readyz.'),
+  admin: unlessOff(
+    z.strictObject({ listen: listenAddress.describe('The address, as for a listener.') }),
+  ).describe('Serve /metrics, /healthz and /readyz.'),
   listeners: list(listener, 1).describe('Where clients connect.'),
   routes: list(route).prefault([]).describe('The first that matches answers. Each has exactly one action.'),
   upstreams: section(named(name, upstream)).describe('Groups of targets, by name.'),

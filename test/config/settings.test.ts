@@ -255,3 +255,15 @@ test('recording rules are normalised', () => {
     trigger: { slowerThanMs: Infinity, afterMs: 5000, cooldownMs: 300_000 },
   });
 });
+
+test('a map that is off when absent can say so', () => {
+  const config = (off) => ({
+    admin: off,
+    listeners: { listen: 8443, accept_proxy: off, tls: { client_auth: off } },
+    routes: { upstream: 'api', rate_limit: off },
+    upstreams: { api: { targets: 3000, health: off } },
+    recording: { trigger: off },
+  });
+  for (const off of ['off', 'No', false])
+    expect(parseConfig(config(off), '/base', {})).toEqual(parseConfig(config(undefined), '/base', {}));
+});

@@ -1,6 +1,18 @@
 import { isIP } from 'node:net';
 import * as z from 'zod';
-import { choice, duration, file, list, name, scalar, sender, switchable, text, toggle } from '../fields.js';
+import {
+  choice,
+  duration,
+  file,
+  list,
+  name,
+  scalar,
+  sender,
+  switchable,
+  text,
+  toggle,
+  unlessOff,
+} from '../fields.js';
 import {
   parseConnectAddress,
   parseHost,
@@ -75,13 +87,12 @@ export const listenerTls = z.strictObject({
   )
     .optional()
     .describe('Use a certificate from a generated local CA. On if there is no other source.'),
-  client_auth: z
-    .strictObject({
+  client_auth: unlessOff(
+    z.strictObject({
       ca: file.describe("The CAs that clients' certificates must come from."),
       mode: choice(['require', 'optional']).prefault('require').describe('Whether a client may have none.'),
-    })
-    .optional()
-    .describe('Ask clients for a certificate.'),
+    }),
+  ).describe('Ask clients for a certificate.'),
   min_version: choice(['1.2', '1.3']).prefault('1.2').describe('The oldest TLS version accepted.'),
   alpn: list(protocolName)
     .optional()
@@ -97,17 +108,16 @@ export const listener = z.strictObject({
     .describe('By default self-signed; with protocol fastcgi, off.'),
   protocol: choice(['http', 'fastcgi']).prefault('http').describe('What clients speak.'),
   allow: list(sender, 1).optional().describe('Who may connect at all. By default anyone.'),
-  accept_proxy: z
-    .strictObject({
+  accept_proxy: unlessOff(
+    z.strictObject({
       from: list(sender, 1).describe('The senders whose header is believed.'),
       optional: toggle.prefault(false).describe('Also serve connections that have no header.'),
       trust_client_cert: toggle
         .prefault(false)
         .describe("Believe a client certificate in the header's TLVs."),
       timeout: duration().optional().describe('For the header. By default limits.handshake_timeout.'),
-    })
-    .optional()
-    .describe('Read a PROXY protocol header, v1 or v2.'),
+    }),
+  ).describe('Read a PROXY protocol header, v1 or v2.'),
   trust_forwarded: list(sender)
     .prefault([])
     .describe('Senders whose X-Forwarded-* is extended, not replaced.'),

@@ -17,6 +17,7 @@ import {
   switchable,
   text,
   toggle,
+  unlessOff,
 } from '../fields.js';
 
 const redact = z.strictObject({
@@ -63,6 +64,6 @@ export const recording = z.strictObject({
   max_total: orOff(size('1')).prefault('2GiB').describe('Of all files that hartap wrote in dir.'),
   when_full: choice(['stop', 'drop-oldest']).prefault('stop').describe('What happens at max_total.'),
   rewind: switchable(rewind).optional().describe('Keep recent exchanges, to begin a recording with.'),
-  trigger: trigger.optional().describe('Start a recording when something goes wrong.'),
+  trigger: unlessOff(trigger).describe('Start a recording when something goes wrong.'),
   meta: section(named(name, text)).describe('Written into each file, such as service, author and comment.'),
 });

@@ -15,6 +15,7 @@ import {
   scalar,
   text,
   toggle,
+  unlessOff,
 } from '../fields.js';
 import { quoted, refuse } from '../values.js';
 
@@ -74,13 +75,12 @@ export const route = z.strictObject({
   request_headers: headerRules.optional().describe('Changes to the request.'),
   response_headers: headerRules.optional().describe('Changes to the response.'),
   compress: toggle.prefault(false).describe('Compress responses with gzip or br.'),
-  rate_limit: z
-    .strictObject({
+  rate_limit: unlessOff(
+    z.strictObject({
       requests: integer(1).describe('How many are let through in each period.'),
       per: duration().prefault('1s').describe('The period.'),
-    })
-    .optional()
-    .describe('A limit for each client address.'),
+    }),
+  ).describe('A limit for each client address.'),
   record: toggle.prefault(true).describe('Whether recordings include this route.'),
   comment: text.optional().describe("The comment of this route's HAR entries."),
 });

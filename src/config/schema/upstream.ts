@@ -14,6 +14,7 @@ import {
   switchable,
   text,
   toggle,
+  unlessOff,
 } from '../fields.js';
 import { parseHost, parseTarget, quoted, refuse } from '../values.js';
 import { passphraseKeys } from './listener.js';
@@ -64,14 +65,13 @@ export const upstream = z.strictObject({
   pool: switchable(pool).prefault({}).describe('Limits per target and worker. With off, nothing is reused.'),
   timeouts: section(timeouts).describe('How long to wait for a target.'),
   retries: integer(0, 100).prefault(1).describe('Further tries of a request that is safe to send again.'),
-  health: z
-    .strictObject({
+  health: unlessOff(
+    z.strictObject({
       path: requestTarget.describe('What to request.'),
       interval: duration().prefault('5s').describe('Between checks.'),
       timeout: duration().prefault('2s').describe('For one check.'),
-    })
-    .optional()
-    .describe('Check each target actively.'),
+    }),
+  ).describe('Check each target actively.'),
   tls: section(
     z.strictObject({
       ca: file.optional().describe('CAs to trust in place of the public ones.'),
