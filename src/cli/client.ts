@@ -1,5 +1,5 @@
 /** What the commands that talk to a daemon share: finding it. */
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { askDaemon, isRunningIn } from '../daemon/control-client.js';
 
 export interface ClientFlags {
@@ -11,15 +11,18 @@ export interface ClientFlags {
 /** The daemon's run_dir. The config file may be broken: that is when `reload` and `status` are needed most. */
 export async function locate({ config, runDir }: ClientFlags): Promise<string> {
   if (runDir !== undefined) return resolve(runDir);
-  const { findConfig, findRunDir, parseConfig } = await import('../config/load.js');
-  if (config !== undefined) return findRunDir(config);
-  const file = findConfig(process.cwd());
-  const ofFile = file === undefined ? undefined : findRunDir(file);
-  if (ofFile !== undefined && (await isRunningIn(ofFile))) return ofFile;
+  const { defaultRunDir, findConfig, findRunDir } = await import('../config/load.js');
+  const here = defaultRunDir(process.cwd());
+  const file = config ?? findConfig(process.cwd());
+  if (file === undefined) return here;
+  const named = findRunDir(file);
+  if (await isRunningIn(named)) return named;
+  // The file may have gained its run_dir or state_dir since the daemon started.
+  const beside = defaultRunDir(dirname(resolve(file)));
+  const neighbour = await askDaemon(beside, 'status').catch(() => undefined);
+  if (neighbour?.config === resolve(file)) return beside;
   // `run --to` pays no heed to a config file that happens to be there.
-  const { demoConfig } = await import('../config/demo.js');
-  const ofNoFile = parseConfig(demoConfig, process.cwd()).runDir;
-  return ofFile === undefined || (await isRunningIn(ofNoFile)) ? ofNoFile : ofFile;
+  return config === undefined && (await isRunningIn(here)) ? here : named;
 }
 
 /** `hartap reload`. */

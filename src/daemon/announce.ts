@@ -42,13 +42,31 @@ function curlLine(listener: ListenerSettings, address: Address, certsDir: string
   return `curl ${trust}--resolve localhost:${address.port}:${address.host} https://localhost:${address.port}/`;
 }
 
-export function announce(log: Logger, { settings, sockets }: WorkerConfig, admin: Address | undefined): void {
-  let curl: string | undefined;
-  for (const listener of settings.listeners) {
-    const { address } = sockets.get(listener.id)!;
-    log.info({ address: formatAddress(address) }, `listening on ${urlOf(schemeOf(listener), address)}`);
-    curl ??= curlLine(listener, address, settings.certsDir);
-  }
+/** Each listener's address and URL. */
+function urlsOf({ settings, sockets }: WorkerConfig): Map<string, string> {
+  return new Map(
+    settings.listeners.map((listener) => {
+      const { address } = sockets.get(listener.id)!;
+      return [formatAddress(address), urlOf(schemeOf(listener), address)];
+    }),
+  );
+}
+
+/** Tells of the listeners that came and went since `before`. */
+export function announceListeners(log: Logger, now: WorkerConfig, before?: WorkerConfig): void {
+  const [urls, oldUrls] = [urlsOf(now), before && urlsOf(before)];
+  for (const [address, url] of oldUrls ?? [])
+    if (urls.get(address) !== url) log.info({ address }, `no longer listening on ${url}`);
+  for (const [address, url] of urls)
+    if (oldUrls?.get(address) !== url) log.info({ address }, `listening on ${url}`);
+}
+
+export function announce(log: Logger, config: WorkerConfig, admin: Address | undefined): void {
+  const { settings, sockets } = config;
+  announceListeners(log, config);
+  const curl = settings.listeners
+    .map((listener) => curlLine(listener, sockets.get(listener.id)!.address, settings.certsDir))
+    .find(Boolean);
   if (admin) log.info(`/metrics, /healthz and /readyz are at ${urlOf('http', admin)}`);
   if (curl) log.info(`try it: ${curl}`);
   const { pid } = process;

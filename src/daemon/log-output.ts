@@ -18,7 +18,7 @@ export interface LogOutput {
 
 /** For pipes and sockets, which Node writes without blocking. */
 export function streamOutput(stream: Writable): LogOutput {
-  stream.on('error', () => {}); // Each write is told.
+  if (stream.listenerCount('error') === 0) stream.on('error', () => {}); // Each write is told.
   return { write: (text, done) => void stream.write(text, done), close() {} };
 }
 
@@ -63,6 +63,8 @@ class DescriptorOutput implements LogOutput {
 }
 
 export function fileOutput(path: string): LogOutput {
+  // Under systemd it is the journal's socket, which cannot be opened by name.
+  if (path === '/dev/stderr' && fstatSync(2).isSocket()) return streamOutput(process.stderr);
   try {
     mkdirSync(dirname(path), { recursive: true });
     return new DescriptorOutput(openSync(path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK | O_NOCTTY, 0o640));

@@ -1,13 +1,17 @@
 /** The pid file and the control socket. Whoever listens on the socket owns the folder; a pid file proves nothing. */
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { HartapError, messageOf } from '../errors.js';
+import { codeOf, HartapError, messageOf } from '../errors.js';
 
 export const pidPath = (runDir: string): string => join(runDir, 'hartap.pid');
 export const socketPath = (runDir: string): string => join(runDir, 'hartap.sock');
 
 export function runDirError(runDir: string, cause: unknown): HartapError {
-  return new HartapError('DAEMON', `cannot use ${runDir} as run_dir: ${messageOf(cause)}`, cause);
+  const isReadOnly = ['EACCES', 'EPERM', 'EROFS'].includes(codeOf(cause) ?? '');
+  const reason = isReadOnly
+    ? 'this user cannot write there; set state_dir or run_dir to another folder'
+    : messageOf(cause);
+  return new HartapError('DAEMON', `cannot use ${runDir} as run_dir: ${reason}`, cause);
 }
 
 /** A folder that is already there keeps its mode: it may be shared, and our two files guard themselves. */

@@ -41,6 +41,7 @@ export interface DaemonStatus {
   readonly workerRestarts: number;
   readonly reloads: Reloads;
   readonly listeners: readonly ListenerStatus[];
+  /** Those that had a request, in the config's order. */
   readonly routes: readonly RouteStatus[];
   readonly targets: readonly TargetStats[];
   readonly certificates: readonly {
@@ -123,6 +124,7 @@ export async function statusOf(supervisor: Supervisor): Promise<DaemonStatus> {
   const { workers, adminAddress } = supervisor;
   const { settings, sockets } = workers.config;
   const byListener = groupBy(samples, ({ listener }) => listener);
+  const byRoute = groupBy(samples, ({ route }) => route);
   const byTarget = groupBy(samples, ({ upstream, target }) => target && `${upstream} ${target}`);
   return {
     version: VERSION,
@@ -146,7 +148,9 @@ export async function statusOf(supervisor: Supervisor): Promise<DaemonStatus> {
         port: address.kind === 'tcp' ? address.port : undefined,
       };
     }),
-    routes: [...groupBy(samples, ({ route }) => route)].map(([route, own]) => routeStatus(route, own)),
+    routes: [...new Set([...settings.routes.map(({ name }) => name), ...byRoute.keys()])]
+      .filter((route) => byRoute.has(route))
+      .map((route) => routeStatus(route, byRoute.get(route)!)),
     targets: [...byTarget.values()].flatMap(targetStats),
     certificates: samples
       .filter(({ name }) => name === 'hartap_certificate_expiry_timestamp_seconds')

@@ -6,6 +6,7 @@ import type { Recorder } from '../recording/recorder.js';
 import type { Address, Settings } from '../settings.js';
 import { CredentialKeeper } from '../tls/keeper.js';
 import type { AdminServer, Monitored } from './admin.js';
+import { announceListeners } from './announce.js';
 import type { LogHub } from './log-hub.js';
 import { certificateSamples, recordingSamples, sample, type Sample } from './metrics.js';
 import { Ports } from './ports.js';
@@ -156,7 +157,8 @@ export class Supervisor implements Monitored {
     if (this.state !== 'serving')
       throw new HartapError('DAEMON', `the daemon is ${this.state}, and takes no new config`);
     const settings = this.source.load();
-    refuseFixedKeys(this.workers.config.settings, settings);
+    const before = this.workers.config;
+    refuseFixedKeys(before.settings, settings);
     const staged: { commit(): void; discard?(): void }[] = [];
     const stage = <T extends (typeof staged)[number]>(step: T): T => (staged.push(step), step);
     try {
@@ -167,6 +169,7 @@ export class Supervisor implements Monitored {
       await this.workers.apply({ settings, credentials, sockets }, () => {
         for (const step of staged.splice(0)) step.commit();
       });
+      announceListeners(this.#log, this.workers.config, before);
     } finally {
       for (const step of staged) step.discard?.();
     }

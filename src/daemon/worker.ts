@@ -15,6 +15,7 @@ import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD, toFailure } from './messages.js';
 import type { Call, WorkerCalls, WorkerMessage } from './messages.js';
 import { engineSamples, sample, type Sample } from './metrics.js';
 import { RequestCounters } from './request-counters.js';
+import { Totals } from './totals.js';
 
 const BACKLOG_MS = 1000;
 const BRIEF_TURN_MS = 0.2;
@@ -37,6 +38,7 @@ class Worker implements WorkerCalls {
   readonly log = createLogger('info', this.#logLines);
   readonly #capture = new Capture(new Socket({ fd: RECORDING_FD }), this.log);
   readonly #counters = new RequestCounters();
+  readonly #engineTotals = new Totals();
   readonly #engine = new Engine({
     log: this.log,
     capture: this.#capture,
@@ -68,7 +70,10 @@ class Worker implements WorkerCalls {
     this.log.level = settings.log.level;
     this.#logAccess = logAccess;
     this.#capture.configure(settings.recording);
+    // New pools and listeners count from zero, so the counts are read on both sides of the swap.
+    this.#readEngine();
     required(prepared, 'a prepared engine').commit();
+    this.#readEngine();
     this.#engine.setTicketKeys(ticketKeys);
     await Promise.all([...handles].map(([id, handle]) => this.#engine.listen(id, handle)));
   }
@@ -88,9 +93,10 @@ class Worker implements WorkerCalls {
   }
 
   samples(): Sample[] {
+    this.#readEngine();
     return [
       ...this.#counters.samples(),
-      ...engineSamples(this.#engine.stats()),
+      ...this.#engineTotals.samples(),
       sample('hartap_log_dropped_lines_total', {}, this.#logLines.dropped + this.#accessLines.dropped),
     ];
   }
@@ -109,6 +115,10 @@ class Worker implements WorkerCalls {
     await this.#capture.close();
     await Promise.all([this.#logLines.flush(FLUSH_MS), this.#accessLines.flush(FLUSH_MS)]);
     process.exit(0);
+  }
+
+  #readEngine(): void {
+    this.#engineTotals.update(this, engineSamples(this.#engine.stats()));
   }
 
   /**

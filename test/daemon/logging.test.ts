@@ -95,3 +95,11 @@ test.runIf(existsSync('/dev/full'))('a log on a full disk stops nothing', async 
   expect((await request({ port: daemon.port, tls: false })).status).toBe(200);
   expect(await daemon.stop()).toBe(0);
 });
+
+test('the access log can go to a standard error that is a socket, as under systemd', async () => {
+  const daemon = await startDaemon({ ...plainWithAccessLog, log: { access: '/dev/stderr' } });
+  await daemon.reload();
+  await request({ port: daemon.port, tls: false, path: '/seen' });
+  await until(() => daemon.output.stderr.endsWith('\n'));
+  expect(JSON.parse(daemon.output.stderr).url).toBe('/seen');
+});

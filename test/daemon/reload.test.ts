@@ -44,6 +44,8 @@ test('listeners come and go, and a request on one that goes is finished', async 
   await daemon.reload({ listeners: [{ listen: `127.0.0.1:${after}`, tls: 'self-signed' }], routes });
   expect((await request({ port: after })).text).toBe('origin');
   expect(await accepts(before)).toBe(false);
+  await daemon.logged(new RegExp(`^no longer listening on http://localhost:${before}$`));
+  await daemon.logged(new RegExp(`^listening on https://localhost:${after}$`));
   origin.release();
   expect((await answer).text).toBe('released');
   await daemon.reload({ listeners: [plain(before)], routes });
@@ -82,4 +84,30 @@ test('a config that is refused, at whatever step, changes nothing and says why',
   daemon.rewrite(good);
   expect(await daemon.cli('reload')).toMatchObject({ code: 0, stdout: 'reloaded\n' });
   expect((await request({ port: added, tls: false })).text).toBe('new');
+});
+
+test('counts add up over reloads that replace the pool, and routes are listed in their order', async () => {
+  const origin = await heldOrigin();
+  const config = (retries) => ({
+    routes: [{ path: '/fixed', respond: {} }, { upstream: 'app' }],
+    upstreams: { app: { targets: origin.url, retries } },
+  });
+  const daemon = await startDaemon(config(0));
+  for (const retries of [1, 2, 3]) {
+    await request({ port: daemon.port });
+    await daemon.reload(config(retries));
+  }
+  await request({ port: daemon.port, path: '/fixed' });
+  expect(await daemon.status()).toMatchObject({
+    targets: [{ created: 3, idle: 0 }],
+    routes: [{ route: '1' }, { route: '2', requests: 3 }],
+  });
+});
+
+test('`hartap reload` names a run_dir that was newly set, and leaves the daemon of another config alone', async () => {
+  const daemon = await startDaemon({}, { files: { 'other.yaml': 'run_dir: other' } });
+  daemon.rewrite({ run_dir: 'moved' });
+  for (const flags of [[], ['--config', 'hartap.yaml']])
+    expect((await daemon.cli('reload', ...flags)).stderr).toContain('`run_dir` needs a restart');
+  expect((await daemon.cli('reload', '--config', 'other.yaml')).stderr).toContain('is not running');
 });
