@@ -4,7 +4,7 @@
  */
 import { randomBytes } from 'node:crypto';
 import type { Logger } from 'pino';
-import { HartapError, required } from '../errors.js';
+import { codeOf, HartapError, required } from '../errors.js';
 import type { Settings } from '../settings.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { Sample } from './metrics.js';
@@ -139,14 +139,24 @@ export class Workers {
     return worker;
   }
 
-  async #join(worker: WorkerProcess): Promise<void> {
-    const { settings, credentials, sockets } = this.config;
+  async #join(worker: WorkerProcess, settings = this.config.settings): Promise<void> {
+    const { credentials, sockets } = this.config;
     await worker.prepare(settings, credentials, sockets);
     const committed = worker.commit(this.#ticketKeys);
     if (this.#states.has(worker)) this.#states.set(worker, 'serving');
     const latest = this.config.credentials;
     if (latest !== credentials) void worker.insist(worker.call('setCredentials', latest));
     await committed;
+  }
+
+  async #joinLate(worker: WorkerProcess): Promise<void> {
+    try {
+      await this.#join(worker);
+    } catch (error) {
+      if (codeOf(error) !== 'BAD_HAR') throw error;
+      const { withoutLostPlayback } = await import('./lost-playback.js');
+      await this.#join(worker, await withoutLostPlayback(this.config.settings, this.#log));
+    }
   }
 
   /** Replaces the worker when it ends or breaks. */
@@ -174,7 +184,7 @@ export class Workers {
     }
     this.restarts++;
     void worker.loaded
-      .then(() => this.#turns.take(() => this.#join(worker)))
+      .then(() => this.#turns.take(() => this.#joinLate(worker)))
       .then(
         () => this.#log.info({ worker: worker.pid }, 'the new worker is serving'),
         (err) => this.#lose(worker, err),

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { expect, test } from 'vitest';
@@ -136,4 +136,20 @@ test('no worker outlives a killed supervisor, and what that leaves behind is no 
   const next = await startDaemon({}, { dir: killed.dir });
   expect((await request({ port: next.port })).text).toBe('hello');
   expect(next.ca).toBe(killed.ca);
+});
+
+test('a playback file that is gone costs a new worker that route only', async () => {
+  const routes = [{ path: '/saved', playback: { har: 'saved.har' } }, { respond: { body: 'hello' } }];
+  const daemon = await startDaemon({});
+  renameSync(
+    await daemon.record(() => request({ port: daemon.port, path: '/saved' })),
+    join(daemon.dir, 'saved.har'),
+  );
+  await daemon.reload({ routes });
+  rmSync(join(daemon.dir, 'saved.har'));
+  process.kill((await daemon.status()).workers[0], 'SIGKILL');
+  await daemon.logged(/^the new worker is serving/);
+  expect((await request({ port: daemon.port })).text).toBe('hello');
+  expect((await request({ port: daemon.port, path: '/saved' })).status).toBe(503);
+  expect((await daemon.logged(/503 until a reload/)).err.message).toContain('saved.har');
 });
