@@ -11,6 +11,8 @@ import { pathOf, typeOf } from './plan.js';
 const STREAMS_PER_SESSION = 200;
 /** As in browsers. With Node's 64 KiB, a few large bodies starve all other streams on a busy machine. */
 const SESSION_WINDOW_BYTES = 15 * 1024 * 1024;
+/** Still well below a large body, so that a client that does not read holds hartap back. */
+const STREAM_WINDOW_BYTES = 256 * 1024;
 const ignore = () => {};
 
 export class Connections {
@@ -123,7 +125,11 @@ export class Connections {
 
   #connect(socket) {
     const origin = socket.encrypted ? 'https://localhost' : 'http://localhost';
-    const session = http2.connect(origin, { createConnection: () => socket, maxSessionMemory: 1000 });
+    const session = http2.connect(origin, {
+      createConnection: () => socket,
+      maxSessionMemory: 1000,
+      settings: { initialWindowSize: STREAM_WINDOW_BYTES },
+    });
     session.on('connect', () => session.destroyed || session.setLocalWindowSize(SESSION_WINDOW_BYTES));
     // Node's client, too, can miss the death of its peer.
     const pulse = setInterval(() => hasLostPeer(socket) && socket.destroy(), 500);

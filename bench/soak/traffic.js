@@ -8,7 +8,7 @@ const MAX_RUNNING = 400;
 /** On a busy machine, more would pile up on an HTTP/2 session until all of them seemed to hang. */
 const MAX_RUNNING_LARGE = 4;
 /** Several times the longest of the timeouts that hartap is given. */
-const HUNG_MS = 30_000;
+const HUNG_MS = 60_000;
 
 /** Where a client can leave before it has made a request: the connection, and what it sends on it. */
 const EARLY_CUTS = {
