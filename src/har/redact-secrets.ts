@@ -61,6 +61,16 @@ export class Secrets {
     if (!this.#placeholders.has(value)) this.#placeholders.set(value, value);
   }
 
+  /** The search by names may have changed a part of a repeat. `search` tells what it makes of a secret. */
+  allowFor(search: (value: string) => string): void {
+    for (const value of [...this.#swept]) {
+      const changed = search(value);
+      if (changed === value || isPlaceholder(changed)) continue;
+      this.#placeholders.set(changed, this.#placeholders.get(value)!);
+      this.#swept.add(changed);
+    }
+  }
+
   /** False if the text surely repeats nothing. Call it, and the sweeps, after the last `hide`. */
   mayRepeatIn(text: string): boolean {
     if (text.length < MIN_SWEPT) return false;

@@ -49,8 +49,11 @@ export class Redactor {
   /** Changes the entry, and returns it. */
   entry(entry: HarEntry): HarEntry {
     const secrets = new Secrets(this.#key);
-    visit(entry, new Finding(this.#names, secrets), this.#names);
-    if (secrets.any) visit(entry, new Sweeping(this.#names, secrets), this.#names);
+    const finding = new Finding(this.#names, secrets);
+    visit(entry, finding, this.#names);
+    if (!secrets.any) return entry;
+    secrets.allowFor((value) => finding.text(value));
+    visit(entry, new Sweeping(this.#names, secrets), this.#names);
     return entry;
   }
 

@@ -28,6 +28,9 @@ export class Backlog {
   /** A ring that let go of its old memory would cost a full garbage collection with every turn. */
   readonly #spares: Buffer[] = [];
 
+  /** Emptied by the last `take`, whose record still points into it. */
+  #lent: Buffer | undefined;
+
   /** Copies the batch. */
   add(source: object, batch: Buffer): void {
     let lane = this.#lanes.find((each) => each.source === source);
@@ -41,12 +44,14 @@ export class Backlog {
     this.bytes += batch.length;
   }
 
-  /** The oldest record, if it ended before `time`. */
+  /** The oldest record, if it ended before `time`. Its bodies are good until the next call. */
   take(time: number): ExchangeRecord | undefined {
+    this.#spare(this.#lent);
+    this.#lent = undefined;
     const lane = this.#oldest();
     if (!lane || headTime(lane) >= time) return undefined;
     const { bytes, start } = lane.blocks[0]!;
-    this.#advance(lane);
+    this.#lent = this.#advance(lane);
     return recordAt(bytes, start);
   }
 

@@ -75,28 +75,30 @@ class FolderWriter implements SinkWriter {
       const { rotate, maxTotalBytes, whenFull } = this.#settings();
       // Dropping the oldest file must not mean dropping everything.
       const partBytes = Math.min(rotate.bytes, whenFull === 'drop-oldest' ? maxTotalBytes / 2 : Infinity);
-      const lines: Buffer[] = [];
+      const lines: string[] = [];
       let bytes = this.#file.bytes;
       let isDue = performance.now() - this.#file.openedAt >= rotate.everyMs;
       const flush = (): Promise<void> => this.#file.append(lines.splice(0), dropped - this.#earlier.dropped);
       for (const entry of entries) {
-        const index = this.#file.entries + lines.length;
-        let line = Buffer.from(separator(index) + entryText(entry));
-        if (index > 0 && (isDue || bytes + line.length > partBytes)) {
+        const text = entryText(entry);
+        const textBytes = Buffer.byteLength(text);
+        let index = this.#file.entries + lines.length;
+        const lineBytes = separator(index).length + textBytes;
+        if (index > 0 && (isDue || bytes + lineBytes > partBytes)) {
           await flush();
           // A recording that has to stop should not end on an empty part.
-          if (whenFull === 'stop') await this.#makeRoom(bytes + this.#emptyBytes + line.length);
+          if (whenFull === 'stop') await this.#makeRoom(bytes + this.#emptyBytes + lineBytes);
           await this.#rotate(dropped);
           bytes = this.#file.bytes;
-          line = line.subarray(separator(index).length - separator(0).length);
+          index = 0;
         }
         isDue = false;
-        bytes += line.length;
+        bytes += separator(index).length + textBytes;
         if (this.#othersBytes + bytes > maxTotalBytes) {
           await flush();
           await this.#makeRoom(bytes);
         }
-        lines.push(line);
+        lines.push(separator(index) + text);
       }
       await flush();
     });

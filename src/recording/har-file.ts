@@ -6,6 +6,8 @@ import { TAIL_BYTES, tailText } from '../har/layout.js';
 import { draftName, nameAt } from './folder.js';
 
 const MAX_NAME_TRIES = 1000;
+/** Writes up to this size go through one buffer. With a new one for each, tens of megabytes would await collection. */
+const ROOM_BYTES = 2 * 1024 * 1024;
 
 export class HarFile {
   readonly path: string;
@@ -15,6 +17,7 @@ export class HarFile {
   entries = 0;
   readonly #handle: FileHandle;
   #tailAt: number;
+  #room: Buffer | undefined;
 
   private constructor(handle: FileHandle, path: string, namedAt: number, tailAt: number) {
     this.#handle = handle;
@@ -51,19 +54,28 @@ export class HarFile {
   }
 
   /** Each line begins with its separator. If it fails, the file is as it was. */
-  async append(lines: readonly Buffer[], dropped: number): Promise<void> {
-    const tail = Buffer.from(tailText(dropped));
-    const bytes = Buffer.concat([...lines, tail]);
+  async append(lines: readonly string[], dropped: number): Promise<void> {
+    const bytes = this.#encode([...lines, tailText(dropped)]);
     try {
       await writeAt(this.#handle, bytes, this.#tailAt);
     } catch (error) {
       // Neither step needs room that the file did not have.
       await this.#handle.truncate(this.bytes);
-      await writeAt(this.#handle, tail, this.#tailAt);
+      await writeAt(this.#handle, bytes.subarray(-TAIL_BYTES), this.#tailAt);
       throw error;
     }
     this.#tailAt += bytes.length - TAIL_BYTES;
     this.entries += lines.length;
+  }
+
+  #encode(texts: readonly string[]): Buffer {
+    const mostBytes = 3 * texts.reduce((sum, text) => sum + text.length, 0);
+    if (mostBytes > ROOM_BYTES) return Buffer.concat(texts.map((text) => Buffer.from(text)));
+    const room = (this.#room ??= Buffer.allocUnsafe(ROOM_BYTES));
+    return room.subarray(
+      0,
+      texts.reduce((at, text) => at + room.write(text, at), 0),
+    );
   }
 
   async close(dropped: number): Promise<void> {

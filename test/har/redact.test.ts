@@ -166,6 +166,11 @@ describe('repeats', () => {
     expect(masked(echoed(odd, { text: `( ${spelling} )` }).text)).toBe('( *** )');
   });
 
+  test('a secret that holds another is swept whole', () => {
+    const secret = `user=${S}&pin=1`;
+    expect(masked(echoed(secret, { text: `( ${secret} )` }).text)).toBe('( *** )');
+  });
+
   test('from binary bodies', () => {
     const text = Buffer.concat([Buffer.from([0xff]), Buffer.from(odd)]).toString('base64');
     const content = echoed(odd, { mimeType: 'application/grpc', encoding: 'base64', text });
