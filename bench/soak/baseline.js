@@ -6,8 +6,8 @@ import { until, within } from './daemon.js';
 
 const MIB = 1024 * 1024;
 const SETTLE_MS = 15_000;
-/** Compiled code still grows after the warm-up, and a rewind ring keeps up to 2 MiB of spare blocks. */
-const MAX_LIVE_GROWTH_MIB = 5;
+/** Compiled code still grows after the warm-up. */
+const MAX_LIVE_GROWTH_MIB = 3;
 /** The allocator keeps much of what the busiest moment needed, so this catches only a large native leak. */
 const MAX_RESIDENT_GROWTH_MIB = 96;
 

@@ -60,6 +60,7 @@ export class Backlog {
     for (let lane; (lane = this.#oldest()) && (this.bytes > maxBytes || headTime(lane) < time);) {
       this.#spare(this.#advance(lane));
     }
+    if (maxBytes === 0) this.#spares.length = 0;
   }
 
   /** A copy of some of one worker's oldest records. */

@@ -82,6 +82,7 @@ export class HarFile {
     try {
       await this.append([], dropped);
     } finally {
+      this.#room = undefined;
       await this.#handle.close();
     }
   }

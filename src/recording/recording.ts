@@ -131,6 +131,8 @@ export class Recording {
 
   /** After `run` has returned. Never rejects. */
   async close(): Promise<void> {
+    // The status keeps the last recording, and would keep its spare memory too.
+    this.#backlog.trim(0);
     this.#patienceMs = Math.max(this.#patienceMs, SINK_PATIENCE_MS / 5);
     try {
       await this.#fromSink(this.#writer?.close(this.dropped), true);
