@@ -8,7 +8,8 @@ import type { HarPair } from './types.js';
 const SCHEME =
   /^(?:basic|bearer|digest|negotiate|ntlm|token|dpop|oauth|hawk|api-?key|signature|aws[\w-]*) +/i;
 /** `theme=midnight` and `back=/basket` are replaced, but their values mean something else elsewhere in the entry. */
-const EVERYDAY_VALUE = /^(?:.{0,7}|[A-Z]?[a-z]{1,11}|(?:https?(?::|%3A)|\/|%2F).*)$/;
+const EVERYDAY_VALUE =
+  /^(?:.{0,7}|[A-Z]?[a-z]{1,11}|(?:https?(?::|%3A)|\/|%2F).*|(?:application|text)\/[a-z+-]+)$/;
 
 export class HeaderScanner {
   readonly #names: SecretNames;
@@ -23,7 +24,9 @@ export class HeaderScanner {
 
   header({ name, value }: HarPair): string {
     const verdict = this.#names.header(name);
-    if (verdict === undefined) return this.#text.text(value);
+    if (verdict === undefined) {
+      return this.#text.text(isNamed(name, 'sec-websocket-protocol') ? this.#subprotocols(value) : value);
+    }
     if (verdict === 'keep') return value;
     if (isNamed(name, 'cookie')) return value.replace(/[^;]+/g, (pair) => this.#cookiePair(pair));
     // Some tools join the Set-Cookie fields of a response with line ends.
@@ -45,6 +48,23 @@ export class HeaderScanner {
     const at = pair.trimEnd().length - value.length;
     const hidden = this.cookie({ name: pair.slice(0, Math.max(0, equals)).trim(), value });
     return pair.slice(0, at) + hidden + pair.slice(at + value.length);
+  }
+
+  /** A browser can set no other header on a WebSocket, so tokens travel as `access_token, …` or `api-key.…`. */
+  #subprotocols(list: string): string {
+    let previous = '';
+    return list.replace(/[^\s,]+/g, (item) => {
+      const dot = item.lastIndexOf('.') + 1;
+      const start = this.#names.field(previous)
+        ? 0
+        : this.#names.field(item.slice(0, dot))
+          ? dot
+          : item.length;
+      previous = dot > 0 ? '' : item;
+      const token = item.slice(start);
+      const isToken = token.length >= 8 && /[\dA-Z]/.test(token);
+      return isToken ? item.slice(0, start) + this.#secrets.hide(token) : item;
+    });
   }
 
   #credentials(value: string): string {

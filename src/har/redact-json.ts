@@ -3,15 +3,18 @@
  * cut short, broken or set in other text is handled like a whole one. What was valid stays valid.
  */
 import { Edits } from './redact-edits.js';
-import type { SecretNames, Verdict } from './redact-names.js';
+import { Neighbours } from './redact-neighbours.js';
+import { looksRandom, type SecretNames, type Verdict } from './redact-names.js';
 import type { Secrets } from './redact-secrets.js';
 
 const MAX_NAME = 128;
+/** Members of a secret object that only describe it. */
+const FACT = /^(?:token_?type|(?:expires|created|updated|issued)_?at)$/i;
 const BACKSLASH = 0x5c;
 
-/** Also after the packet type that socket.io puts first. */
+/** Also after the packet type that socket.io or SockJS puts first. */
 export function looksLikeJson(text: string): boolean {
-  return /^[\s\d[]*(?:\{\s*"|\[\s*")/.test(text.slice(0, 256));
+  return /^(?:a(?=\[)|\d+\/[\w/-]*,)?[\s\d[]*(?:\{\s*"(?!\w*" ?=>)|\[\s*")/.test(text.slice(0, 256));
 }
 
 /** The index of the quote that closes the string opened at `open`, or the text's length. */
@@ -78,17 +81,16 @@ function nameBefore(text: string, colon: number): string | undefined {
   return close - open > MAX_NAME ? undefined : decode(text.slice(open + 1, close));
 }
 
-/** Hides the values of members with secret names, and those of pairs like `{"name": "password", "value": …}`. */
+/** Hides the values of members that have secret names, or that their neighbours give away. */
 export function hideMembers(text: string, names: SecretNames, secrets: Secrets): string {
   const edits = new Edits(text);
-  let labelAt = -1;
+  const neighbours = new Neighbours(text, names);
   for (let at = 0; (at = text.indexOf(':', at)) !== -1;) {
     const name = nameBefore(text, at++);
     if (name === undefined) continue;
     while (isSpace(text.charCodeAt(at))) at++;
-    const label = name === 'value' && labelAt !== -1 ? stringAt(text, labelAt) : undefined;
-    const verdict = (label && names.field(label)) || names.field(name);
-    labelAt = (name === 'name' || name === 'key') && text[at] === '"' ? at : -1;
+    let verdict = neighbours.judge(name, at);
+    if (verdict === 'in-url' && text[at] === '"' && looksRandom(stringAt(text, at))) verdict = 'scalar';
     if (verdict === 'keep' && text[at] === '"') secrets.spare(stringAt(text, at));
     if (verdict === 'secret' || verdict === 'scalar')
       at = hideValue(text, at, verdict, edits, names, secrets);
@@ -114,6 +116,7 @@ function hideValue(
   const colon = /\s*:/y;
   const open: string[] = [];
   let member: Verdict;
+  let isFact = false;
   tokens.lastIndex = start;
   for (let token; (token = tokens.exec(text));) {
     const at = token.index;
@@ -129,9 +132,11 @@ function hideValue(
       const value = decode(text.slice(at + 1, close));
       colon.lastIndex = tokens.lastIndex = Math.min(close + 1, text.length);
       const inObject = open.at(-1) === '{';
-      if (inObject && colon.test(text)) member = names.field(value);
-      else if (inObject && member === 'keep') secrets.spare(value);
-      else {
+      if (inObject && colon.test(text)) {
+        member = names.field(value);
+        isFact = member === undefined && FACT.test(value);
+      } else if (inObject && member === 'keep') secrets.spare(value);
+      else if (!inObject || !isFact) {
         // `"token": {"type": "refresh"}` should not take that word out of the whole entry.
         const hidden = secrets.hide(
           value,

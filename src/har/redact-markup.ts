@@ -6,6 +6,10 @@ import type { Secrets } from './redact-secrets.js';
 const TAG = /<([A-Za-z_][\w:.-]{0,127})(\s[^<>]*)?>/g;
 const LABEL = /\s(name|id|key|type)=["']?([^"'\s]{1,128})/gi;
 const VALUE = /(\s(?:value|content)=)(?:"([^"]*)"|'([^']*)'|([^\s"']+))/gi;
+/** The value of one of these is its caption. */
+const BUTTON = /\stype=["']?(?:submit|button|reset)\b/i;
+/** OAuth's `response_mode=form_post`. */
+const OAUTH_CODE = /\sname=["']?code["'\s]/;
 const CDATA = '<![CDATA[';
 
 export function hideInTags(text: string, names: SecretNames, secrets: Secrets): string {
@@ -27,7 +31,8 @@ export function hideInTags(text: string, names: SecretNames, secrets: Secrets): 
     const end = tags.lastIndex;
     const labels = [...attributes.matchAll(LABEL)].filter((label) => isSecret(label[2]!));
     const isNamed = isSecret(element);
-    if (isNamed || labels.length > 0) {
+    const isCode = OAUTH_CODE.test(attributes) && /\stype=["']?hidden/i.test(attributes);
+    if (isNamed || isCode || (labels.length > 0 && element !== 'button' && !BUTTON.test(attributes))) {
       edits.map(end - 1 - attributes.length, end - 1, (all) => all.replace(VALUE, hideValue));
     }
     const holdsSecret =

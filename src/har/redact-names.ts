@@ -4,26 +4,29 @@ import type { RedactSettings } from '../settings.js';
 /**
  * - `secret`: its value is one, and so is every string in an object under it.
  * - `scalar`: its value is one, but an object under it is judged name by name.
- * - `in-url`: its value is one in a URL or a form, if it is long enough to be a key.
+ * - `in-url`: its value is one in a URL or a form, if it is long enough to be a key, and in JSON if it looks random.
  * - `keep`: the config spares it.
  */
 export type Verdict = 'secret' | 'scalar' | 'in-url' | 'keep' | undefined;
 
 /** Every name that a rule below matches has one of these in it. Few others do, so most names cost one test. */
 const HINT =
-  /pass|pw|secr|token|key|cred|auth|s?sid|sess|[cx]srf|jwt|sig|cookie|otp|pin|cv[vc]|ssn|bearer|hmac|code|card|assert|saml|ticket/i;
+  /pass|pw|secr|token|key|cred|auth|s?sid|sess|[cx]srf|jwt|sig|cookie|otp|pin|cv[vc]|ssn|bearer|hmac|code|card|assert|saml|ticket|nonce|mnem|phrase|answer|string|psk|wsse|cc.?n/i;
 
 const ANYWHERE = new RegExp(
   [
     'pass_?(?:word|wd|phrase|code)|secret(?!ar)|token(?!i[sz])|credential',
-    '(?:api|access|private|auth|signing|encryption|license|subscription|master|app|client|consumer|session|account)_?key(?!word)',
+    '(?:api|access|private|auth|signing|encryption|license|subscription|master|app|client|consumer|sess|session|account)_?key(?!word)',
+    '(?:shared|admin|write|deploy|ssh|stream|service|recovery)_?key(?!word)',
   ].join('|'),
 );
 const WORDS = new RegExp(
   [
-    'authorization|sess(?:ion)?_?id|[cx]srf|jwt|signature|code_?verifier|client_?assertion|saml_?(?:response|art)',
-    '(?:auth|access|mfa|otp|verification|recovery|backup|reset|security|device)_?code|card_?number|credit_?card',
-    '(?:^|_)(?:pass|pwd?|pin|t?otp|sid|sig|cvv|cvc|ssn|bearer|hmac)(?:_|$)',
+    'authori[sz]ation|sess(?:ion)?_?id|[cx]srf|jwt|signature|(?:code|oauth)_?verifier|client_?assertion|saml_?(?:response|art)',
+    '(?:auth|access|mfa|otp|verification|recovery|backup|reset|security|device|pin|factor|_fa)_?code',
+    '(?:card|cc)_?num(?:ber)?$|card_?number|credit_?card|wp_?nonce|mnemonic|(?:seed|recovery)_?phrase',
+    'security_?answer|connection_?string|auth_(?:data|header|hash)$|pwd|(?:user|new|old|confirm|admin|db)(?:pass|pw)$',
+    '(?:^|_)(?:pass|pw|pin|t?otp|sid|sig|cvv|cvc|ssn|bearer|hmac|psk|creds|wsse)(?:_|$)',
     '(?:^|_)(?:o?auth|authentication|sess|session|cookies?)$',
   ].join('|'),
 );
@@ -31,7 +34,8 @@ const WORDS = new RegExp(
 const ABOUT = new RegExp(
   [
     '_(?:type|count|length|name|ur[il]|endpoint|expires|expiry|expiration|in|at|ttl|methods?|alg|algorithm)$',
-    '_(?:enabled|required|supported|policy|limit|usage|param|details)$',
+    '_(?:enabled|required|supported|policy|limit|usage|param|details|version|rate|colou?r|changed|timeout)$',
+    '^(?:has|is)_|tokens_used$|rate_?limit_.*tokens$',
     '(?:^|_)(?:max|min|num|total|prompt|completion|input|output|cached|reasoning|remaining)_tokens$',
   ].join('|'),
 );
@@ -83,6 +87,12 @@ export class SecretNames {
     }
     return HINT.test(name) ? judge(toWords(name)) : undefined;
   }
+}
+
+/** Unlike a word, a constant, a path or a UUID. */
+export function looksRandom(value: string): boolean {
+  if (/^[0-9a-f]{32,}$/.test(value)) return true;
+  return /^(?:\d\/)?[\w+=-]{20,}$/.test(value) && /\d/.test(value) && /[a-z][A-Z]/.test(value);
 }
 
 /** Of a field in a URL or a form. `?code=US` and `?key=name` are no secrets. */

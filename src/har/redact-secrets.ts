@@ -11,8 +11,9 @@ import { invariantOf, levelled, unescaped, unescapedView, withoutSplitEscape } f
 /** Shorter values turn up by chance. It is also the width of the rolling hash: six times five bits. */
 const MIN_SWEPT = 6;
 const MIN_CUT = 4;
-/** Sweeping these would take out names and syntax. */
-const COMMON = /^(?:password|secret|session|cookie|redacted|undefined|deleted|bearer|string)$/i;
+/** Sweeping these would take out names, syntax, and the words of settings like `data-auth="required"`. */
+const COMMON =
+  /^(?:password|secret|session|cookie|redacted|undefined|deleted|bearer|string|required|optional|enabled|disabled|active|hidden|include|same-origin|default|expired|invalid|missing)$/i;
 /** Up to this many secrets, a text is first searched for each with V8's own, much faster search. */
 const MAX_PROBES = 24;
 const PROBE_LENGTH = 24;

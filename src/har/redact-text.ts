@@ -5,7 +5,7 @@
 import { isForm } from './bodies.js';
 import { decodeComponent } from './fields.js';
 import { boundaryOf, partsOf } from './multipart.js';
-import { assignmentAt, endOfValue } from './redact-assignments.js';
+import { assignmentAt, endOfValue, type Assignment } from './redact-assignments.js';
 import { Edits } from './redact-edits.js';
 import { hideMembers, looksLikeJson, mapStrings } from './redact-json.js';
 import { hideInTags, mapMarkup } from './redact-markup.js';
@@ -14,35 +14,53 @@ import type { Secrets } from './redact-secrets.js';
 
 const MAX_DEPTH = 6;
 
+const JWT = /eyJ[\w-]{7,}(?:\.{1,2}[\w-]+){0,4}/g;
 /** No alternative can fail after it has read far, so none is tried again and again over the same text. */
 const SHAPES = new RegExp(
   [
-    'eyJ[\\w-]{7,}(?:\\.{1,2}[\\w-]+){0,4}',
+    JWT.source,
     '(?:[sr]k_(?:live|test)_|gh[pousr]_|github_pat_|glpat-|xox[abprs]-|sk-(?:proj|ant)-|AIzaSy)[\\w-]{16,}',
-    'Bearer ([\\w.~+/=-]{8,})',
-    'PRIVATE KEY-----\\s+([A-Za-z0-9+/=][^-]*)',
-    '://[^\\s/:@"\'<>]{0,128}:([^\\s/@"\'<>]{1,256})@',
+    'B(?:earer|asic) ([\\w.~+/=-]{8,})',
+    'PRIVATE KEY(?: BLOCK)?-----(?:\\s|\\\\[rn]){1,64}(?:[\\w-]{1,32}: .{0,128}\\s{1,8}){0,4}([A-Za-z0-9+/=][^-"\'`]*)',
+    '://[^\\s/:@"\'<>]{0,128}:(?!\\d{1,5}[?#]|\\$?\\{)([^\\s/@"\'<>]{1,256})@',
   ].join('|'),
   'g',
 );
 /** Each clue is looked for from its rarest character, which V8 does several times faster than plain alternatives. */
 function clues(more: string): RegExp {
-  const tokens = 'eyJ|k_(?=[lt])|gh[pousr]_|_pat_|(?:glpat|xox.|sk|KEY)-|AI(?=za)|B(?=earer )';
+  const tokens = 'eyJ|k_(?=[lt])|gh[pousr]_|_pat_|(?:glpat|xox.|sk|KEY|BLOCK)-|AI(?=za)|B(?=earer |asic )';
   return new RegExp(`[=<%:J_IB\\\\-](?<=[=<]|%(?=3[AaDd])|:(?=[/'])|${tokens}|${more})`);
 }
 /** Text without any clue has nothing that a pass below could find. */
-const WORTH_READING = clues(`:(?=[\\s"])|["']:`);
+const WORTH_READING = clues(`:(?=[\\s"])|["';]:|\\n[\\w-]{1,32}:`);
 /** The same for the strings of a JSON text, in which an escape may stand for anything. */
 const STRINGS_WORTH_READING = clues('\\\\|[^"]:(?= )');
 const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|[/?])\S*$/i;
 
 /** In a script, `token = next` is code. Only a literal that no person would have typed is taken for a secret. */
 function looksGenerated(value: string): boolean {
-  return /^[\w.~+/=%-]{8,}$/.test(value) && /\d/.test(value);
+  return /^[\w.~+/=%!@#*^-]{8,}$/.test(value) && /\d/.test(value) && !/^\+.*\+$/.test(value);
+}
+
+/** Whether what follows a name can be its value, and not code or the rest of a sentence. */
+function isValue({ kind }: Assignment, value: string, isCode: boolean): boolean {
+  if (isCode) return (kind === 'quoted' || kind === 'in-url') && looksGenerated(value);
+  if (kind === 'loose') return looksGenerated(value);
+  if (kind === 'line') return !/^(?:true|false|null),?$/.test(value);
+  return kind !== 'bare' || !/^[\w.]*\([\w.]*\),?$/.test(value);
+}
+
+function isCredentials(scheme: string, value: string): boolean {
+  if (scheme.startsWith('Bearer')) return /\d/.test(value);
+  return /^[ -9;-~]*:[ -~]*$/.test(Buffer.from(value, 'base64').toString('latin1'));
+}
+
+function isJwt(text: string): boolean {
+  return text.split('.').length >= 3;
 }
 
 export function isJson(text: string, mimeType: string): boolean {
-  return looksLikeJson(text) || (/json/i.test(mimeType) && /^\s*[[{"]/.test(text));
+  return looksLikeJson(text) || (/json/i.test(mimeType) && /^\s*(?:[["]|\{(?!\s*[\w']))/.test(text));
 }
 
 export function isTextual(mimeType: string): boolean {
@@ -85,6 +103,13 @@ export class TextScanner {
       (markup) => this.#prose(hideInTags(markup, this.#names, this.#secrets), depth),
       (code) => this.#code(code, depth),
     );
+  }
+
+  /** Text within bytes. A replacement changes lengths, so only what can hardly be chance is taken, and no program. */
+  binary(latin1: string): string {
+    if (latin1.startsWith('\0asm')) return latin1;
+    const hidden = latin1.includes('{"') ? hideMembers(latin1, this.#names, this.#secrets) : latin1;
+    return hidden.replace(JWT, (token) => (isJwt(token) ? this.#secrets.hide(token) : token));
   }
 
   /** A whole URL or a part of one. Its fragment is read as a query, which is how OAuth uses it. */
@@ -172,7 +197,7 @@ export class TextScanner {
       const end = endOfValue(text, found, verdict !== undefined);
       const value = text.slice(start, end);
       let hidden = value;
-      if (!isCode || ((kind === 'quoted' || kind === 'in-url') && looksGenerated(value))) {
+      if (isValue(found, value, isCode)) {
         hidden = kind === 'in-url' ? this.#encodedParam(name, value, depth) : this.#secrets.hide(value);
       }
       if (hidden !== value) edits.replace(start, end, hidden);
@@ -182,9 +207,9 @@ export class TextScanner {
   }
 
   #shapes(text: string): string {
-    return text.replace(SHAPES, (match: string, bearer?: string, pem?: string, password?: string) => {
-      const secret = bearer ?? pem?.trimEnd() ?? password ?? match;
-      if (bearer ? !/\d/.test(bearer) : match.startsWith('eyJ') && match.split('.').length < 3) return match;
+    return text.replace(SHAPES, (match: string, token?: string, pem?: string, password?: string) => {
+      const secret = token ?? pem?.trimEnd() ?? password ?? match;
+      if (token ? !isCredentials(match, token) : match.startsWith('eyJ') && !isJwt(match)) return match;
       const at = match.lastIndexOf(secret);
       return match.slice(0, at) + this.#secrets.hide(secret) + match.slice(at + secret.length);
     });

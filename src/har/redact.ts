@@ -30,6 +30,8 @@ const KNOWN = new Set(
   `startedDateTime time request response cache timings serverIPAddress connection pageref
   _requestId _client _tls _upstream _resourceType _webSocketMessages`.split(/\s+/),
 );
+/** The URL shows what they hold anyway. */
+const HOST = /^(?:host|:authority)$/i;
 const MAX_FOREIGN_DEPTH = 64;
 const ZSTD_IN_BASE64 = 'KLUv/';
 
@@ -93,7 +95,7 @@ class Finding implements Pass {
     return this.#text.body(text, mimeType);
   }
   binary(latin1: string): string {
-    return latin1;
+    return this.#text.binary(latin1);
   }
   text(text: string): string {
     return this.#text.text(text);
@@ -116,7 +118,7 @@ class Sweeping implements Pass {
   }
   header({ name, value }: HarPair): string {
     const swept = this.#secrets.sweep(value);
-    return swept !== value && this.#names.header(name) === 'keep' ? value : swept;
+    return swept !== value && (HOST.test(name) || this.#names.header(name) === 'keep') ? value : swept;
   }
   cookie({ name, value }: HarPair): string {
     return this.param(name, value);

@@ -266,40 +266,39 @@ test('JSON stays JSON with the same names, and a second pass changes nothing', (
 });
 
 // Work that grew with the square of half a megabyte would take minutes, and so run into the test's time limit.
-test('repetitive text of any kind is finished', () => {
-  const units = [
-    '"',
-    '\\',
-    '":',
-    '"token":',
-    '"token":[',
-    ' ',
-    '=',
-    '?a=',
-    '&token',
-    'token=',
-    'eyJ',
-    '://a:',
-    '%25',
-  ].concat([
-    '<a',
-    '<a ',
-    '<token>',
-    '<token><![CDATA[',
-    '<script>',
-    '<script ',
-    '\n--b\n',
-    'PRIVATE KEY----- ',
-    '\n',
-    'a',
-  ]);
-  for (const unit of units) {
-    const text = unit.repeat(2 ** 19 / unit.length);
-    for (const mimeType of ['', FORM, 'multipart/form-data; boundary=b']) {
-      expect(echoed(S, { mimeType, text: `<a>=${text}`, _truncated: true }).text).toBeTypeOf('string');
-    }
-    expect(echoed(S, { text: `{"a":${text}` }).text).toBeTypeOf('string');
+test.for([
+  '"',
+  '\\',
+  '":',
+  '"token":',
+  '"token":[',
+  '"name":"token",',
+  '"card":{',
+  ' pin: a',
+  ' ',
+  '=',
+  '?a=',
+  '&token',
+  'token=',
+  'eyJ',
+  '://a:',
+  '%25',
+  '<a',
+  '<a ',
+  '<token>',
+  '<token><![CDATA[',
+  '<script>',
+  '<script ',
+  '\n--b\n',
+  'PRIVATE KEY----- ',
+  '\n',
+  'a',
+])('endless repeats of %j are finished', (unit) => {
+  const text = unit.repeat(2 ** 19 / unit.length);
+  for (const mimeType of ['', FORM, 'multipart/form-data; boundary=b']) {
+    expect(echoed(S, { mimeType, text: `<a>=${text}`, _truncated: true }).text).toBeTypeOf('string');
   }
+  expect(echoed(S, { text: `{"a":${text}` }).text).toBeTypeOf('string');
 });
 
 test('a text that nearly repeats a long secret everywhere is replaced whole', () => {
