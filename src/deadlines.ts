@@ -7,10 +7,13 @@ const TICK_MS = 50;
 export class Deadline {
   at = Infinity;
   readonly expire: () => void;
-  readonly #watched: Set<Deadline>;
+  readonly #watched: Deadline[];
+  /** In `#watched`; -1 once it is disposed of. */
+  #index: number;
 
-  constructor(watched: Set<Deadline>, expire: () => void) {
+  constructor(watched: Deadline[], expire: () => void) {
     this.#watched = watched;
+    this.#index = watched.push(this) - 1;
     this.expire = expire;
   }
 
@@ -29,30 +32,37 @@ export class Deadline {
 
   /** For good. Every deadline must be disposed of. */
   dispose(): void {
-    this.#watched.delete(this);
+    if (this.#index === -1) return;
+    const last = this.#watched.pop()!;
+    if (last !== this) this.#watched[(last.#index = this.#index)] = last;
+    this.#index = -1;
+  }
+
+  isDue(now: number): boolean {
+    return this.at <= now && this.#index !== -1;
   }
 }
 
 export class Deadlines {
-  readonly #watched = new Set<Deadline>();
+  /** Not a Set: under this turnover its discarded tables keep finished requests from being collected young. */
+  readonly #watched: Deadline[] = [];
   #timer: NodeJS.Timeout | undefined;
 
   /** A deadline that is not set yet. It does not keep the process alive. */
   create(expire: () => void): Deadline {
     const deadline = new Deadline(this.#watched, expire);
-    this.#watched.add(deadline);
     this.#timer ??= setInterval(() => this.#tick(), TICK_MS).unref();
     return deadline;
   }
 
   #tick(): void {
     const now = performance.now();
-    for (const deadline of this.#watched) {
-      if (deadline.at > now) continue;
+    for (const deadline of this.#watched.filter((each) => each.isDue(now))) {
+      if (!deadline.isDue(now)) continue; // One that expired before it has moved it.
       deadline.clear();
       deadline.expire();
     }
-    if (this.#watched.size > 0) return;
+    if (this.#watched.length > 0) return;
     clearInterval(this.#timer);
     this.#timer = undefined;
   }

@@ -2,7 +2,8 @@
  * One request and its answer, in the one shape that every protocol is adapted to.
  *
  * - Bodies are pushed through callbacks, so an exchange costs no stream objects.
- * - Whoever is given a head owns it and may change it. A chunk is never changed again, so it may be kept.
+ * - Whoever is given a head owns it and may change it. A chunk is never changed again, so it may be kept;
+ *   `borrows` is how a sink waives that.
  * - A response is `inform`* `head` `write`* `end`, and `abort` may cut it anywhere. Later calls are ignored.
  * - A tunnel is a request with `upgrade`, answered with 101. The two bodies are then its two directions,
  *   and `end` is a half-close. Its request body must not be read before the 101.
@@ -68,6 +69,11 @@ export interface ResponseSink extends BodySink {
   inform(head: ResponseHead): void;
   /** Reaches the client at once, even if no body follows for long. */
   head(head: ResponseHead): void;
+  /**
+   * Whether a `write` of this many bytes, made now, would be done with them when it returns. The writer may then
+   * lend a chunk that it will overwrite, and save a copy. Only a sink that keeps nothing may have this method.
+   */
+  borrows?(bytes: number): boolean;
 }
 
 export interface Endpoint {

@@ -37,6 +37,11 @@ export function outliveWriteErrors(socket: Socket, failed: () => void): void {
   socket._writev = (chunks, done) => writev(chunks, spare(done));
 }
 
+/** With no write ahead of it, a write to a TLS socket has encrypted or copied its bytes when it returns. */
+export function consumesWritesAtOnce(socket: Socket): boolean {
+  return 'encrypted' in socket && socket.writableLength === 0 && socket.writableCorked === 0;
+}
+
 /**
  * Once a write has failed under TLS, the next one never completes, and `node:http2` reads nothing while it writes.
  * So a session does not notice a peer that died in the middle of a transfer. The kernel knows: this asks it.

@@ -25,6 +25,19 @@ test('a TLS socket leads to its transport, and can be reset through it', async (
   expect((await once(client, 'error'))[0].code).toBe('ECONNRESET');
 });
 
+test('a TLS socket is done with what it said it would consume at once, even if its peer does not read', async () => {
+  const server = createTlsServer(makeCa().server());
+  const client = dial({ port: await listen(server) });
+  const [socket] = await once(server, 'secureConnection');
+  const bytes = Buffer.alloc(8 << 20, 'a');
+  expect(internals.consumesWritesAtOnce(socket)).toBe(true);
+  socket.write(bytes);
+  bytes.fill('b');
+  expect(internals.consumesWritesAtOnce(socket)).toBe(false);
+  socket.end();
+  expect(await raw({ socket: client }).closed).toMatch(/^a+$/);
+});
+
 test('a lost peer is seen without reading, and what it sent is read after a failed write', async () => {
   const server = createServer({ pauseOnConnect: true });
   const client = dial({ port: await listen(server), tls: false });

@@ -45,7 +45,7 @@ export const LOADS = {
     path: '/small.json',
     connections: 16,
     args: ['--h1', '-H', 'Connection: close'],
-    requests: 3000,
+    requests: 6000,
     proxies: PEERS,
     targets: [['hartap', 2, 'C']],
   },

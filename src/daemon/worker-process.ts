@@ -13,6 +13,11 @@ import type { Sockets } from './ports.js';
 import { readLines } from './read-lines.js';
 import { settlesWithin } from './waiting.js';
 
+/**
+ * A worker's heap is small and its buffers are many. With background threads, V8 frees those buffers so late that it
+ * runs one full collection after another, which doubled the cost of large bodies.
+ */
+const V8_FLAGS = ['--single-threaded-gc'];
 const ENTRY = new URL('./worker-entry.js', import.meta.url);
 /** How long a worker may take to load, or to answer. */
 const PATIENCE_MS = 30_000;
@@ -43,7 +48,7 @@ export class WorkerProcess {
   constructor() {
     const child = (this.#child = fork(ENTRY, [], {
       serialization: 'advanced',
-      execArgv: process.execArgv.filter((flag) => !isInspectorFlag(flag)),
+      execArgv: [...V8_FLAGS, ...process.execArgv.filter((flag) => !isInspectorFlag(flag))],
       stdio: ['ignore', 'pipe', 'pipe', 'ipc', 'pipe', 'pipe', 'pipe'],
     }));
     this.ended = new Promise<string>((resolve) => {

@@ -35,6 +35,10 @@ class RuledResponse extends ResponseRelay {
     this.#apply = apply;
   }
 
+  borrows(bytes: number): boolean {
+    return this.next.borrows?.(bytes) ?? false;
+  }
+
   override head(head: ResponseHead): void {
     if (getHeader(head.headers, 'x-request-id') === undefined)
       head.headers.push('X-Request-Id', this.#exchange.id);

@@ -5,6 +5,7 @@ import type { HartapError } from '../errors.js';
 import { expectsContinue, hasNoContent } from '../exchange.js';
 import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../exchange.js';
 import { getHeader, isNamed, removeHeader, tokensOf, type RawHeaders } from '../headers.js';
+import { consumesWritesAtOnce } from '../node-internals.js';
 import type { Http1Writer } from '../wire/http1-writer.js';
 import type { ServerContext } from './context.js';
 import { Responder } from './responder.js';
@@ -86,6 +87,10 @@ export class Http1Responder extends Responder {
     if (request.follows === 'nothing' || this.#line.requestComplete) return false;
     if (status === 408 || (expectsContinue(request) && !this.#continued && requestBytes === 0)) return true;
     return status >= 400 && !(Number(getHeader(request.headers, 'content-length')) <= WORTH_DISCARDING_BYTES);
+  }
+
+  borrows(bytes: number): boolean {
+    return this.#line.writer.passesAtOnce(bytes) && consumesWritesAtOnce(this.#line.socket);
   }
 
   protected sendChunk(chunk: Buffer): boolean {

@@ -135,7 +135,8 @@ export class Http2Connection implements ServedConnection {
     this.#owingSince = Infinity;
     if (this.#running++ === 0) this.#deadline.set(PULSE_MS);
     stream.on('error', ignore);
-    stream.on('close', () => this.#onClose(stream, exchange));
+    // Node holds a closed stream until the next full collection. With `once` it does not hold the exchange too.
+    stream.once('close', () => this.#onClose(stream, exchange));
     if (hasBody) this.#readBody(stream, exchange);
     exchange.onEnd(this.#onExchangeEnd);
     context.handle(exchange, refused);

@@ -43,7 +43,7 @@ export interface Link {
   readonly tlsMs: number;
   /** How many requests it was given. */
   uses: number;
-  /** Set this to get the bytes of a link that was dialled for HTTP/1.1. Other protocols read the socket. */
+  /** Set this to get the bytes of a link that was dialled `direct`. They are lent: the next read overwrites them. */
   onBytes?: (bytes: Buffer) => void;
 }
 

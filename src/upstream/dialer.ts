@@ -77,9 +77,7 @@ export class Dialer {
     if (direct) {
       const buffer = (this.#readBuffer ??= Buffer.allocUnsafeSlow(READ_BUFFER_BYTES));
       const callback = (length: number): boolean => {
-        const bytes = Buffer.allocUnsafe(length);
-        buffer.copy(bytes, 0, 0, length);
-        if (link.onBytes) link.onBytes(bytes);
+        if (link.onBytes) link.onBytes(buffer.subarray(0, length));
         else socket.destroy();
         return true;
       };

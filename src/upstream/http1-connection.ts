@@ -85,8 +85,8 @@ export class Http1Connection implements Connection {
     this.#context = context;
     this.#expiry = context.deadlines.create(() => this.destroy());
     this.closed = socket.destroyed;
-    link.onBytes = (bytes) => this.#onBytes(bytes);
-    socket.on('data', link.onBytes);
+    link.onBytes = (bytes) => this.#onBytes(bytes, true);
+    socket.on('data', (bytes: Buffer) => this.#onBytes(bytes, false));
     socket.on('end', () => this.#onFin());
     socket.on('error', (cause) => this.#fail(lost(cause)));
     socket.on('close', () => this.#fail(lost()));
@@ -144,7 +144,7 @@ export class Http1Connection implements Connection {
     this.#expiry.set(TUNNEL_FLUSH_MS);
   }
 
-  #onBytes(bytes: Buffer): void {
+  #onBytes(bytes: Buffer, areLent: boolean): void {
     const { turn } = this;
     if (turn === undefined) return this.destroy();
     let events: ResponseEvent[];
@@ -156,7 +156,7 @@ export class Http1Connection implements Connection {
     let hasRoom = true;
     for (const event of events) {
       if (this.turn !== turn) return;
-      if (event.kind === 'data') hasRoom = turn.call.write(event.chunk);
+      if (event.kind === 'data') hasRoom = turn.call.write(areLent ? fitFor(turn.call, event.chunk) : event.chunk);
       else if (event.kind === 'end') this.#finish(turn, event.trailers);
       else if (event.kind === 'inform') turn.call.inform(event.head);
       else if ((turn.status = event.head.status) === 101)
@@ -212,6 +212,14 @@ export class Http1Connection implements Connection {
     this.destroy();
     turn?.call.abort(error);
   }
+}
+
+/** Copies of large chunks, and collecting them, were a fifth of the cost of a large response. */
+function fitFor(call: Call, lent: Buffer): Buffer {
+  if (call.borrows?.(lent.length)) return lent;
+  const copy = Buffer.allocUnsafe(lent.length);
+  copy.set(lent);
+  return copy;
 }
 
 function lost(cause?: Error): HartapError {

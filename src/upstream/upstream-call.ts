@@ -169,6 +169,10 @@ export class UpstreamCall implements Call, Claim {
     this.exchange.response.head(head);
   }
 
+  borrows(bytes: number): boolean {
+    return this.exchange.response.borrows?.(bytes) ?? false;
+  }
+
   write(chunk: Buffer): boolean {
     this.#silence.set(this.#bodySilenceMs);
     return this.exchange.response.write(chunk);

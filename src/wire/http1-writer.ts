@@ -24,6 +24,11 @@ export class Http1Writer {
     return this.#socket.writableLength > CONGESTED_BYTES && this.#socket.writableNeedDrain;
   }
 
+  /** Whether a chunk of this size goes to the socket within `write`. */
+  passesAtOnce(bytes: number): boolean {
+    return bytes >= GATHER_BYTES;
+  }
+
   head(startLine: string, headers: RawHeaders, chunked: boolean): void {
     this.#chunked = chunked;
     this.#add(`${startLine}\r\n${formatFields(headers)}`);

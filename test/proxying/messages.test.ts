@@ -79,6 +79,13 @@ describe.each(PAIRINGS)('$protocol to $kind', ({ protocol, kind }) => {
     expect([digest(response.body), response.complete]).toEqual([digest(body), true]);
   });
 
+  test('large responses that run side by side keep their own bytes', async () => {
+    const { send } = await setUp((request, response) => response.end(Buffer.alloc(1 << 20, request.url)));
+    const paths = ['/a', '/b', '/c'];
+    const bodies = await Promise.all(paths.map(async (path) => (await send({ path })).body));
+    expect(bodies.map((body, i) => body.equals(Buffer.alloc(1 << 20, paths[i])))).toEqual([true, true, true]);
+  });
+
   test('trailers pass both ways', async () => {
     const { send } = await setUp((request, response) => {
       request.resume().on('end', () => {
