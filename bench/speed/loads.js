@@ -40,8 +40,18 @@ export const LOADS = {
     proxies: PEERS,
     targets: [['hartap', 1.15, 'C']],
   },
-  connect: {
-    title: 'a new TLS connection per request',
+  handshake: {
+    title: 'a new TLS connection per request, full handshakes',
+    path: '/small.json',
+    // Each client has one request, and so no session to resume. 20 of them start every 25 ms.
+    connections: 4000,
+    args: ['--h1', '-r', '20', '--rate-period', '25ms'],
+    requests: 4000,
+    proxies: PEERS,
+    targets: [['hartap', 2, 'C']],
+  },
+  resume: {
+    title: 'a new TLS connection per request, resumed sessions',
     path: '/small.json',
     connections: 16,
     args: ['--h1', '-H', 'Connection: close'],

@@ -7,6 +7,7 @@ import type { TlsFacts } from '../exchange.js';
 import { transportOf } from '../node-internals.js';
 import type { ListenerTlsSettings } from '../settings.js';
 import type { KeyPair, ListenerCredentials } from '../tls/credentials.js';
+import { SERVER_GROUPS } from '../tls/groups.js';
 import type { ClientHello } from '../wire/client-hello.js';
 import { ja3, ja4 } from '../wire/fingerprints.js';
 
@@ -89,6 +90,7 @@ export class Terminator {
       cert: chain,
       key,
       ciphers: CIPHERS,
+      ecdhCurve: SERVER_GROUPS,
       honorCipherOrder: true,
       secureOptions: constants.SSL_OP_NO_RENEGOTIATION,
       sessionTimeout: 3600,

@@ -6,6 +6,7 @@ import { required } from '../errors.js';
 import type { Client, UpstreamFacts } from '../exchange.js';
 import type { TargetSettings } from '../settings.js';
 import type { UpstreamCredentials } from '../tls/credentials.js';
+import { CLIENT_GROUPS } from '../tls/groups.js';
 import { buildProxyHeader } from '../wire/proxy-builder.js';
 import type { Connection, ConnectionContext, Link } from './connection.js';
 import { Dialer } from './dialer.js';
@@ -122,6 +123,7 @@ export class Connector {
         ca,
         cert: identity?.chain,
         key: identity?.key,
+        ecdhCurve: CLIENT_GROUPS,
       })),
       servername: isIP(name) === 0 ? name : '',
       ALPNProtocols: alpn,

@@ -5,6 +5,7 @@ import { Duplex } from 'node:stream';
 import { connect as tlsConnect } from 'node:tls';
 import { expect, test } from 'vitest';
 import { dial, raw, request } from '../support/clients.js';
+import { need, run } from '../support/programs.js';
 import { startProxy } from '../support/proxy.js';
 
 const routes = [{ respond: { body: '{client} via {peer}' } }];
@@ -22,6 +23,12 @@ test.each(['TLSv1.2', 'TLSv1.3'])(
     expect(second.isSessionReused()).toBe(true);
   },
 );
+
+test("a client's X25519 share is taken, though it also offers costlier curves", async (context) => {
+  const { port } = await startProxy({ routes });
+  const args = ['s_client', '-groups', 'X25519:P-256:P-384:P-521', '-connect', `127.0.0.1:${port}`];
+  expect((await run(need(context, 'openssl'), args)).stdout).toMatch(/Temp Key: X25519/);
+});
 
 test('in process, the internal server learns the real client, and the listener as its peer', async () => {
   const { port } = await startProxy({ routes });
