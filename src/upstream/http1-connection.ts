@@ -126,7 +126,9 @@ export class Http1Connection implements Connection {
     const chunked = isChunked(request);
     this.writer.head(`${request.method} ${request.target} HTTP/1.1`, framed(request, chunked), chunked);
     if (request.follows === 'nothing' || body === undefined) {
-      turn.end();
+      this.writer.flushAfterReads();
+      turn.requestEnded = true;
+      call.sent();
       return turn;
     }
     if (this.#writes === 'unwatched') outliveWriteErrors(this.#socket, () => (this.#writes = 'failed'));
@@ -179,7 +181,8 @@ export class Http1Connection implements Connection {
   /** The connection is free before the response ends, so that the client's next request finds it. */
   #finish(turn: Turn, trailers?: RawHeaders): void {
     const { reusable, keepAliveMs } = turn.parser;
-    const isClean = turn.requestEnded && this.#writes !== 'failed' && !this.writer.congested;
+    const { isFlushed, congested } = this.writer;
+    const isClean = turn.requestEnded && isFlushed && !congested && this.#writes !== 'failed';
     if (reusable && isClean && keepAliveMs > 0 && !this.#retired) {
       this.turn = undefined;
       if (keepAliveMs < Infinity)

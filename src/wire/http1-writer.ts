@@ -24,6 +24,10 @@ export class Http1Writer {
     return this.#socket.writableLength > CONGESTED_BYTES && this.#socket.writableNeedDrain;
   }
 
+  get isFlushed(): boolean {
+    return this.#parts.length === 0;
+  }
+
   /** Whether a chunk of this size goes to the socket within `write`. */
   passesAtOnce(bytes: number): boolean {
     return bytes >= GATHER_BYTES;
@@ -48,6 +52,11 @@ export class Http1Writer {
   end(trailers: RawHeaders = []): void {
     if (this.#chunked) this.#add(`0\r\n${formatFields(trailers)}`);
     this.flush();
+  }
+
+  /** Sends it when the event loop has read all that is ready. A peer that gets requests in a burst is woken once. */
+  flushAfterReads(): void {
+    setImmediate(this.#flushScheduled);
   }
 
   flushSoon(): void {
