@@ -5,9 +5,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { footprint } from './speed/footprint.js';
+import { footprint, longRecording } from './speed/footprint.js';
 import { LOADS, measure } from './speed/loads.js';
-import { HARTAP, startOrigin, startProxy } from './speed/proxies.js';
+import { checkRecording, startOrigin, startProxy } from './speed/proxies.js';
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
@@ -17,7 +17,8 @@ const { values: flags, positionals } = parseArgs({
     proxy: { type: 'string', multiple: true },
   },
 });
-const PARTS = [...Object.keys(LOADS), 'footprint'];
+const FOOTPRINTS = { footprint, 'long-recording': longRecording };
+const PARTS = [...Object.keys(LOADS), ...Object.keys(FOOTPRINTS)];
 const chosen = positionals.length > 0 ? positionals : PARTS;
 const rounds = Number(flags.rounds);
 if (!chosen.every((name) => PARTS.includes(name)) || !(rounds >= 1)) {
@@ -68,15 +69,6 @@ async function compare(load, setting) {
   }
 }
 
-function checkRecording({ port }, requests, { node, dir }) {
-  const hartap = (...args) =>
-    execFileSync(node, [HARTAP, ...args, '--config', `${port}.yaml`], { cwd: dir, stdio: 'pipe' });
-  hartap('record', 'stop');
-  const { entries, dropped } = JSON.parse(hartap('record', 'status', '--json'));
-  if (entries !== requests || dropped !== 0)
-    throw new Error(`of ${requests} requests, ${entries} were recorded and ${dropped} dropped`);
-}
-
 const dir = mkdtempSync(join(tmpdir(), 'hartap-bench-'));
 process.on('exit', () => rmSync(dir, { recursive: true, force: true, maxRetries: 3 }));
 const origin = await startOrigin(dir);
@@ -85,9 +77,9 @@ const version = String(execFileSync(flags.node, ['--version'])).trim();
 console.log(`Node ${version} on ${cpus()[0].model}; the median of ${rounds} rounds`);
 
 for (const name of chosen.filter((each) => each in LOADS)) await compare(LOADS[name], setting);
-if (chosen.includes('footprint')) {
-  heading('footprint', 'what', 'measured', 'limit', '');
-  for (const [what, value, limit] of await footprint(setting))
+for (const name of chosen.filter((each) => each in FOOTPRINTS)) {
+  heading(name, 'what', 'measured', 'limit', '');
+  for (const [what, value, limit] of await FOOTPRINTS[name](setting))
     row(what, value.toFixed(0), limit.toFixed(0), verdict(value < limit));
 }
 await origin.stop();

@@ -1,10 +1,10 @@
-// What hartap takes apart from CPU: time to start, and memory when idle, with idle connections and in a huge transfer.
+// What hartap takes apart from CPU: time to start, and memory at rest, in a huge transfer and in a long recording.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, createSecureContext } from 'node:tls';
-import { h2load } from './loads.js';
-import { memoryMiB } from './processes.js';
-import { startProxy } from './proxies.js';
+import { h2load, LOADS } from './loads.js';
+import { memoryMiB, peakMiB } from './processes.js';
+import { checkRecording, startProxy } from './proxies.js';
 
 const IDLE_CONNECTIONS = 10_000;
 const secureContext = createSecureContext();
@@ -63,4 +63,18 @@ export async function footprint(setting) {
     ];
   });
   return [...atRest, inTransfer];
+}
+
+export async function longRecording(setting) {
+  const proxy = await startProxy('hartap, recording', setting);
+  const peaks = [];
+  while (peaks.length < 10) {
+    await h2load(proxy.port, LOADS.recording, 100_000, setting.dir);
+    peaks.push(peakMiB(proxy.pid));
+  }
+  checkRecording(proxy, 1_000_000, setting);
+  await proxy.stop();
+  return [
+    ['peak after 1,000,000 entries, MiB RSS (limit: 1.2 × the peak after 100,000)', peaks[9], peaks[0] * 1.2],
+  ];
 }

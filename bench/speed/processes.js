@@ -68,6 +68,13 @@ export function cpuMicroseconds(pid) {
   return sum(family(pid).map(ticks)) * 10_000;
 }
 
+/** The sum of each process's highest resident size so far. */
+export function peakMiB(pid) {
+  return (
+    sum(family(pid).map((each) => Number(/VmHWM:\s*(\d+)/.exec(read(`/proc/${each}/status`))[1]))) / 1024
+  );
+}
+
 /** `Rss` counts the pages of a shared binary once for each process; `Pss` divides them among their users. */
 export function memoryMiB(pid, kind = 'Rss') {
   const pattern = new RegExp(`^${kind}: +(\\d+)`, 'm');

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { freePort, LOAD_CORE, PROXY_CORE, serve } from './processes.js';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-export const HARTAP = here('../../dist/cli/hartap.js');
+const HARTAP = here('../../dist/cli/hartap.js');
 
 function nginx(dir, name, http) {
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
@@ -163,4 +163,14 @@ export async function startProxy(name, setting, core = PROXY_CORE) {
   const env = { HOME: dir, XDG_DATA_HOME: dir, XDG_CONFIG_HOME: dir };
   const server = await serve(core, COMMANDS[name]({ ...setting, port }).map(String), port, { cwd: dir, env });
   return { name, port, pid: server.child.pid, ...server };
+}
+
+/** Stops the recording, and throws unless it holds every request. */
+export function checkRecording({ port }, requests, { node, dir }) {
+  const hartap = (...args) =>
+    execFileSync(node, [HARTAP, ...args, '--config', `${port}.yaml`], { cwd: dir, stdio: 'pipe' });
+  hartap('record', 'stop');
+  const { entries, dropped } = JSON.parse(hartap('record', 'status', '--json'));
+  if (entries !== requests || dropped !== 0)
+    throw new Error(`of ${requests} requests, ${entries} were recorded and ${dropped} dropped`);
 }

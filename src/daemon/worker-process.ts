@@ -15,9 +15,10 @@ import { settlesWithin } from './waiting.js';
 
 /**
  * A worker's heap is small and its buffers are many. With background threads, V8 frees those buffers so late that it
- * runs one full collection after another, which doubled the cost of large bodies.
+ * runs one full collection after another, which doubled the cost of large bodies. And once V8 takes some object of a request
+ * for long-lived, that object drags the rest of each request into the old generation.
  */
-const V8_FLAGS = ['--single-threaded-gc'];
+const V8_FLAGS = ['--single-threaded-gc', '--no-allocation-site-pretenuring'];
 const ENTRY = new URL('./worker-entry.js', import.meta.url);
 /** How long a worker may take to load, or to answer. */
 const PATIENCE_MS = 30_000;

@@ -158,7 +158,8 @@ export class Http1Connection implements Connection {
     let hasRoom = true;
     for (const event of events) {
       if (this.turn !== turn) return;
-      if (event.kind === 'data') hasRoom = turn.call.write(areLent ? fitFor(turn.call, event.chunk) : event.chunk);
+      if (event.kind === 'data')
+        hasRoom = turn.call.write(areLent ? fitFor(turn.call, event.chunk) : event.chunk);
       else if (event.kind === 'end') this.#finish(turn, event.trailers);
       else if (event.kind === 'inform') turn.call.inform(event.head);
       else if ((turn.status = event.head.status) === 101)
