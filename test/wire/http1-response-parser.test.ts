@@ -41,7 +41,10 @@ function llhttp(bytes, method = 'GET') {
     call.on('response', (message) => {
       response = message.on('error', () => {});
       Object.assign(result, { status: message.statusCode, headers: endToEnd(message.rawHeaders) });
-      message.push = (chunk) => void (result.body += chunk?.toString('latin1') ?? '') ?? true;
+      message.push = (chunk) => {
+        result.body += chunk?.toString('latin1') ?? '';
+        return true;
+      };
     });
     socket.on('close', () => setImmediate(conclude));
     call.end(() => {
