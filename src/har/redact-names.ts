@@ -59,7 +59,29 @@ function judge(words: string): Verdict {
   return IN_URL.test(words) ? 'in-url' : undefined;
 }
 
+const MAX_REMEMBERED = 1024;
+const MAX_REMEMBERED_LENGTH = 64;
+
+/** Traffic repeats a few names without end, and judging one takes some ten regular expressions. */
+function remembering<T>(decide: (name: string) => T): (name: string) => T {
+  const known = new Map<string, T>();
+  return (name) => {
+    if (known.has(name)) return known.get(name)!;
+    const verdict = decide(name);
+    if (known.size === MAX_REMEMBERED) known.clear();
+    // A copy, because a slice would keep the whole body that it was cut from.
+    if (name.length <= MAX_REMEMBERED_LENGTH) known.set(structuredClone(name), verdict);
+    return verdict;
+  };
+}
+
+function judgeHeader(words: string): 'secret' | undefined {
+  return !PUBLIC_HEADER.test(words) && (judge(words) || KEY_HEADER.test(words)) ? 'secret' : undefined;
+}
+
 export class SecretNames {
+  readonly #judgeHeader = remembering((name) => judgeHeader(toWords(name)));
+  readonly #judgeField = remembering((name) => judge(toWords(name)));
   readonly #headers = new Map<string, Verdict>();
   readonly #fields = new Map<string, Verdict>();
 
@@ -73,9 +95,7 @@ export class SecretNames {
   header(name: string): 'secret' | 'keep' | undefined {
     const own = this.#headers.size > 0 ? this.#headers.get(name.toLowerCase()) : undefined;
     if (own) return own === 'keep' ? own : 'secret';
-    if (!HINT.test(name)) return undefined;
-    const words = toWords(name);
-    return !PUBLIC_HEADER.test(words) && (judge(words) || KEY_HEADER.test(words)) ? 'secret' : undefined;
+    return HINT.test(name) ? this.#judgeHeader(name) : undefined;
   }
 
   /** Of a query, a form, JSON or markup, or a cookie's. A configured `pin` also means `user[pin]` and `user.pin`. */
@@ -85,7 +105,7 @@ export class SecretNames {
       const own = this.#fields.get(lower) ?? this.#fields.get(lower.split(/[.[\]]/).findLast(Boolean) ?? '');
       if (own) return own;
     }
-    return HINT.test(name) ? judge(toWords(name)) : undefined;
+    return HINT.test(name) ? this.#judgeField(name) : undefined;
   }
 }
 
