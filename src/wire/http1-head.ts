@@ -25,6 +25,9 @@ const STATUS_LINE = /^HTTP\/1\.([01]) ([1-9]\d\d)(?: ([\t -~\x80-\xff]*))?(\r?)\
 const FIELD_LINE = /[!#$%&'*+.^_`|~\w-]+:[\t -~\x80-\xff]*\r?\n/y;
 const FOLDED_LINE = /[ \t][\t -~\x80-\xff]*\r?\n/y;
 
+/** The grammar allows it, but llhttp does not take it for white space there: so parsers differ on such a response. */
+const TAB_AFTER_FRAMING = /\n(?:content-length|transfer-encoding):[ \t]*[^\s][^\t\n]*\t/i;
+
 function trimmed(text: string, start: number, end: number): string {
   const isBlank = (at: number): boolean => text.charCodeAt(at) <= 0x20;
   while (start < end && isBlank(start)) start++;
@@ -68,6 +71,8 @@ export function parseStatusHead(text: string): StatusHead {
   };
   readFields(text, line[0].length, head);
   for (let i = 0; i < head.headers.length; i += 2) readFraming(head, head.headers[i]!, head.headers[i + 1]!);
+  if (text.includes('\t') && TAB_AFTER_FRAMING.test(text))
+    throw malformed('a tab follows the framing of the response');
   // RFC 9112 section 6.1: two parsers could disagree on where such a response ends.
   if (head.chunked && head.length !== undefined) throw malformed('the response has both a length and chunks');
   if (head.chunked && line[1] === '0') throw malformed('an HTTP/1.0 response cannot be chunked');

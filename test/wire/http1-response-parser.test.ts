@@ -148,6 +148,7 @@ test.each([
     'a bare LF between the chunks of a modern server',
     'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n1\na',
   ],
+  ['a tab after a length', 'HTTP/1.1 200 OK\r\nContent-Length: 1\t\r\n\r\n'],
   ['a folded length', 'HTTP/1.1 200 OK\r\nContent-Length: 1\r\n 0\r\n\r\n'],
 ])('%s is refused without waiting for more', (_, text) => {
   expect(() => new ResponseParser('GET').push(bytesOf(text))).toThrow(HartapError);
