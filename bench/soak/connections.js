@@ -79,7 +79,9 @@ export class Connections {
       request.on('response', (message) => give(message, message, () => message.complete));
       request.on('upgrade', (message, socket) => give(message, socket, () => false));
     });
-    return { output: request, response, cancel: () => request.socket?.destroy() ?? request.destroy() };
+    // Once a request is over, its socket may be serving the next one. A tunnel's never is.
+    const cancel = () => (plan.kind === 'websocket' && request.socket?.destroy()) || request.destroy();
+    return { output: request, response, cancel };
   }
 
   async #http2(plan, headers, own) {
