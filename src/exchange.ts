@@ -245,3 +245,9 @@ export function expectsContinue(request: RequestHead): boolean {
     request.follows !== 'nothing' && getHeader(request.headers, 'expect')?.toLowerCase() === '100-continue'
   );
 }
+
+/** An event stream or a gRPC call: a response that may go on without end. */
+export function hasStreamType(headers: readonly string[]): boolean {
+  const type = getHeader(headers, 'content-type');
+  return type !== undefined && /^(text\/event-stream|application\/grpc)/i.test(type);
+}

@@ -32,3 +32,8 @@ export function toPrefix(path: string): string {
 export function hasPrefix(normalisedPath: string, prefix: string): boolean {
   return normalisedPath.startsWith(prefix) && (normalisedPath[prefix.length] ?? '/') === '/';
 }
+
+/** Percent-encodes a character that stands for one byte. */
+export function escapeByte(byte: string): string {
+  return `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+}

@@ -4,6 +4,7 @@ import { isIP } from 'node:net';
 import { decodeBody, toContent, toPostData, type Body } from '../har/bodies.js';
 import { asUtf8, parsePairs, requestCookies, responseCookies, toHeaders, valueOf } from '../har/fields.js';
 import type { HarEntry, HarRequest, HarResponse } from '../har/types.js';
+import { escapeByte } from '../paths.js';
 import type { Arrivals, Facts } from './facts.js';
 import { toTimings, totalMs } from './phases.js';
 import type { ExchangeRecord } from './record.js';
@@ -104,12 +105,10 @@ function toResponse(
 
 /** The target as it was sent, but for the bytes that no URL may hold. */
 function toUrl({ scheme, authority, target, arrivals }: Facts): string {
-  const escape = (byte: string): string =>
-    `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
-  const host = authority.replace(/[^\w.:[\]-]/g, escape);
+  const host = authority.replace(/[^\w.:[\]-]/g, escapeByte);
   // What a refused request gave as its host is in its headers.
   const validHost = URL.canParse(`http://${host}`) ? host : 'invalid';
-  const path = target.startsWith('/') ? target.replace(/[^!-~]/g, escape) : '';
+  const path = target.startsWith('/') ? target.replace(/[^!-~]/g, escapeByte) : '';
   return `${arrivals ? scheme.replace('http', 'ws') : scheme}://${validHost}${path}`;
 }
 

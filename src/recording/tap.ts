@@ -2,6 +2,7 @@
 import {
   BodyRelay,
   formatEndpoint,
+  hasStreamType,
   ResponseRelay,
   type BodySink,
   type BodySource,
@@ -88,8 +89,8 @@ export class Tap implements Moments {
 
   /** How long the client waited: for a stream's head, or for the end of any other response. */
   waitedMs(now: number): number {
-    const type = getHeader(this.exchange.answered?.headers ?? NO_HEADERS, 'content-type') ?? '';
-    const isStream = this.#upgrade !== undefined || /^(text\/event-stream|application\/grpc)/i.test(type);
+    const isStream =
+      this.#upgrade !== undefined || hasStreamType(this.exchange.answered?.headers ?? NO_HEADERS);
     return ((isStream && this.answeredAt) || now) - this.startedAt;
   }
 

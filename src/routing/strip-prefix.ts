@@ -1,6 +1,6 @@
 /** `strip_prefix`: takes the route's path off the target. */
 import type { Layer } from '../exchange.js';
-import { hasPrefix, normalisePath, pathOf, toPrefix } from '../paths.js';
+import { escapeByte, hasPrefix, normalisePath, pathOf, toPrefix } from '../paths.js';
 
 export function stripPrefix(paths: readonly string[]): Layer {
   const prefixes = paths.map(toPrefix).sort((a, b) => b.length - a.length);
@@ -20,8 +20,4 @@ function stripped(target: string, prefixes: readonly string[]): string {
   const spelt = `/${raw.split('/').slice(prefix.split('/').length).join('/')}`;
   const isPlain = normalisePath(spelt) === meant && !/(\/|%2f)(\.|%2e){2}(\/|%2f|$)/i.test(spelt);
   return (isPlain ? spelt : meant.replace(/[^\w/.~!$&'()*+,;=:@-]/g, escapeByte)) + target.slice(raw.length);
-}
-
-function escapeByte(byte: string): string {
-  return `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
 }

@@ -2,9 +2,9 @@
 import { fail } from '../answer.js';
 import type { Deadline, Deadlines } from '../deadlines.js';
 import { HartapError, toError } from '../errors.js';
-import { expectsContinue, isGrpc } from '../exchange.js';
+import { expectsContinue, hasStreamType, isGrpc } from '../exchange.js';
 import type { Exchange, RequestHead, ResponseHead, UpstreamFacts } from '../exchange.js';
-import { getHeader, setHeader, type RawHeaders } from '../headers.js';
+import { setHeader, type RawHeaders } from '../headers.js';
 import type { UpstreamSettings } from '../settings.js';
 import type { Balancer } from './balancer.js';
 import type { Call, Connection, Sending } from './connection.js';
@@ -164,7 +164,7 @@ export class UpstreamCall implements Call, Claim {
     this.#facts.answeredAt = performance.now();
     this.#target?.health.onAnswer();
     this.body?.forget();
-    this.#bodySilenceMs = isStream(head) ? streamMs : idleMs;
+    this.#bodySilenceMs = head.status === 101 || hasStreamType(head.headers) ? streamMs : idleMs;
     this.#silence.set(this.#bodySilenceMs);
     this.exchange.response.head(head);
   }
@@ -285,10 +285,4 @@ function addressedTo(
   const headers = [...request.headers];
   setHeader(headers, 'Host', target.authority);
   return { ...request, authority: target.authority, headers };
-}
-
-function isStream(head: ResponseHead): boolean {
-  if (head.status === 101) return true;
-  const type = getHeader(head.headers, 'content-type');
-  return type !== undefined && /^(text\/event-stream|application\/grpc)/i.test(type);
 }

@@ -2,6 +2,7 @@
 import { HartapError } from '../errors.js';
 import type { ReceivedHead, RequestHead } from '../exchange.js';
 import { endToEnd, getHeader, removeHeader, type RawHeaders } from '../headers.js';
+import { escapeByte } from '../paths.js';
 import type { Pair } from './fastcgi-pairs.js';
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -108,10 +109,7 @@ function targetOf(get: (name: string) => string | undefined): string {
 }
 
 function escapeBytes(bytes: string, unsafe: RegExp): string {
-  return bytes.replace(
-    unsafe,
-    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`,
-  );
+  return bytes.replace(unsafe, escapeByte);
 }
 
 function joinAuthority(name: string | undefined, port: string | undefined, secure: boolean): string {
