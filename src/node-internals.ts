@@ -9,6 +9,11 @@ export function transportOf(socket: Socket): Socket {
   return (socket as Socket & { _parent?: Socket | null })._parent ?? socket;
 }
 
+/** -1 if it has none. A socket that dials an IP address gets its own on the next tick. */
+export function descriptorOf(socket: Socket): number {
+  return (socket as Socket & { _handle?: { fd?: number } | null })._handle?.fd ?? -1;
+}
+
 /** Closes with a TCP reset, so that the peer cannot take the close for the end of the data. */
 export function resetSocket(socket: Socket): void {
   const transport = transportOf(socket);
@@ -56,9 +61,11 @@ export function hasLostPeer(socket: Socket): boolean {
 /**
  * An HTTP/2 stream emits 'end' after END_STREAM, but also when it is reset with NO_ERROR or loses its session.
  * Only in the first case is the end pushed before the stream is closed. The result tells whether that was so.
+ * A request that came in one piece may have its end pushed before Node hands the stream over.
  */
 export function watchEndStream(stream: Http2Stream): () => boolean {
-  let whole = false;
+  const { _readableState } = stream as Http2Stream & { _readableState: { ended: boolean } };
+  let whole = _readableState.ended && !stream.closed;
   const push = stream.push.bind(stream);
   stream.push = (chunk: Buffer | null) => {
     if (chunk === null && !stream.closed) whole = true;

@@ -1,5 +1,6 @@
 // If one of these fails on a new version of Node, the matching function in node-internals.ts needs another way.
 import { once } from 'node:events';
+import { fstatSync } from 'node:fs';
 import { createServer as createHttpServer } from 'node:http';
 import { createServer as createHttp2Server } from 'node:http2';
 import { createServer } from 'node:net';
@@ -84,4 +85,12 @@ test('node:http leaves upgrades, Expect and the response to us, and lets go of a
     await (client.send(`GET ${path} ${offer}`), client.until(new RegExp(path)));
   client.send(`GET /tunnel ${offer}`);
   expect(await client.closed).toBe('/a true;/b true;tunnel');
+});
+
+test('a socket has its descriptor one tick after it began to dial', async () => {
+  const client = dial({ port: await listen(createServer((socket) => socket.end())), tls: false });
+  const fd = await new Promise((resolve) => process.nextTick(() => resolve(internals.descriptorOf(client))));
+  expect(fstatSync(fd).isSocket()).toBe(true);
+  await once(client.resume(), 'close');
+  expect(internals.descriptorOf(client)).toBe(-1);
 });

@@ -137,3 +137,10 @@ export async function startDaemon(
     },
   };
 }
+
+/** The sum of a metric's series whose labels contain `labels`. The daemon needs `admin`. */
+export async function metric({ admin }, name, labels = '') {
+  const lines = (await (await fetch(`${admin}/metrics`)).text()).split('\n');
+  const series = lines.filter((line) => line.split(/[{ ]/)[0] === name && line.includes(labels));
+  return series.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+}
