@@ -18,8 +18,8 @@ export interface Body {
 export function decodeBody(wire: Body, headers: readonly HarPair[], maxBytes: number): Body | Promise<Body> {
   const codings: string[] = [];
   for (const { name, value } of headers) {
-    if (isNamed(name, 'content-encoding'))
-      codings.push(...tokensOf(value).filter((each) => each !== 'identity'));
+    if (!isNamed(name, 'content-encoding')) continue;
+    for (const coding of tokensOf(value)) if (coding !== 'identity') codings.push(coding);
   }
   if (codings.length === 0 || wire.bytes.length === 0) return wire;
   return decodeContent(wire.bytes, codings, maxBytes).then((decoded) => ({

@@ -25,7 +25,7 @@ export function toCurl(entry: HarEntry): string {
   const { headers, body } = requestOf(entry);
   const method = isWebSocket(entry) ? 'GET' : request.method;
 
-  const words = [`curl ${word(`${url.scheme}://${url.authority}${url.target}`)}`];
+  let words = [`curl ${word(`${url.scheme}://${url.authority}${url.target}`)}`];
   if (/[[\]{}]/.test(url.authority + url.target)) words.push('--globoff');
   if (/\/(\.|%2e)/i.test(url.target)) words.push('--path-as-is');
   if (method === 'HEAD' && !body) words.push('--head');
@@ -37,7 +37,7 @@ export function toCurl(entry: HarEntry): string {
   if (host && host !== url.authority && /^[!-~]+$/.test(host)) headers.unshift({ name: 'Host', value: host });
   if (isWebSocket(entry))
     headers.push({ name: 'Connection', value: 'Upgrade' }, { name: 'Upgrade', value: 'websocket' });
-  words.push(...headerWords(headers, body?.bytes.length));
+  words = words.concat(headerWords(headers, body?.bytes.length));
   if (valueOf(headers, 'accept-encoding') !== undefined) words.push('--compressed');
 
   const text = body && asArgument(body.bytes);

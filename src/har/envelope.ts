@@ -35,6 +35,11 @@ export class Envelope implements Surroundings {
     };
   }
 
+  /** How many objects and arrays are open. */
+  get depth(): number {
+    return this.#keys.length;
+  }
+
   get ended(): boolean {
     return this.#parser.isEnded;
   }

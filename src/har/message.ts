@@ -5,6 +5,11 @@
 import { isHopByHop, tokensOf, type RawHeaders } from '../headers.js';
 import type { HarEntry, HarHeader } from './types.js';
 
+/** Making a field of each value repeats the name. The values of a longer name stay together. */
+export const MAX_REPEATED_NAME = 256;
+/** Punycode takes quadratic time, and DNS allows a quarter of this. */
+const MAX_UNICODE_HOST = 1024;
+
 export type Field = Readonly<HarHeader>;
 
 export interface RecordedUrl {
@@ -31,7 +36,9 @@ export function splitUrl(url: string): RecordedUrl | undefined {
   if (!match) return undefined;
   const [, secure, host = '', rest = ''] = match;
   const scheme = secure ? 'https' : 'http';
-  const authority = /^[!-~]*$/.test(host) ? host : URL.canParse(`http://${host}`) && new URL(url).host;
+  const authority = /^[!-~]*$/.test(host)
+    ? host
+    : host.length <= MAX_UNICODE_HOST && URL.canParse(`http://${host}`) && new URL(url).host;
   if (authority === false) return undefined;
   const target = rest.replace(/[^!-~]+/g, percentEncoded);
   return { scheme, authority, target: target.startsWith('/') ? target : `/${target}` };
@@ -44,10 +51,13 @@ function percentEncoded(text: string): string {
 
 /** The fields that are valid and meant for the far end. Browsers join repeated fields with line feeds. */
 export function endToEndFields(fields: readonly Field[]): Field[] {
-  const named = tokensOf(valueOf(fields, 'connection') ?? '');
+  const named = new Set(tokensOf(valueOf(fields, 'connection') ?? ''));
   return fields
-    .filter(({ name }) => isToken(name) && !isHopByHop(name) && !named.includes(name.toLowerCase()))
-    .flatMap((field) => field.value.split(/\r?\n(?=\S)/).map((line) => ({ ...field, value: oneLine(line) })));
+    .filter(({ name }) => isToken(name) && !isHopByHop(name) && !named.has(name.toLowerCase()))
+    .flatMap(({ name, value, _encoding }) => {
+      const lines = name.length > MAX_REPEATED_NAME ? [value] : value.split(/\r?\n(?=\S)/);
+      return lines.map((line) => ({ name, value: oneLine(line), ...(_encoding && { _encoding }) }));
+    });
 }
 
 export function bytesOf({ value, _encoding }: Field): Uint8Array {

@@ -2,6 +2,7 @@
  * Entries as other tools write them, made to fit HAR 1.2: what is required exists and has its type, and what is
  * optional has its type or is absent. A valid entry is left as it is, and so is every unknown field.
  */
+import { MAX_REPEATED_NAME } from './message.js';
 import type { HarEntry } from './types.js';
 
 type Members = Record<string, unknown>;
@@ -76,7 +77,7 @@ function paramOf(param: Members): Members {
 function pairsOf(value: unknown): Members[] {
   const pairs = isObject(value)
     ? Object.entries(value).flatMap(([name, values]) =>
-        [values].flat().map((each) => ({ name, value: each })),
+        (name.length > MAX_REPEATED_NAME ? [values] : [values].flat()).map((each) => ({ name, value: each })),
       )
     : objectsOf(value);
   for (const pair of pairs) {

@@ -7,9 +7,14 @@ import { Envelope, findBadByte, type Members } from './envelope.js';
 
 export const MAX_ENTRY_BYTES = 256 * 1024 * 1024;
 export const MAX_ENVELOPE_BYTES = 32 * 1024 * 1024;
+/**
+ * Of objects and arrays, in an entry and around the entries. All that takes what the parser gives may recurse this
+ * deep, as `JSON.stringify` does, which overflows the stack at some thousands.
+ */
+export const MAX_DEPTH = 1000;
 
 export type Fault =
-  'not-json' | 'not-har' | 'syntax' | 'not-utf8' | 'not-entry' | 'too-large' | 'cut' | 'gzip';
+  'not-json' | 'not-har' | 'syntax' | 'not-utf8' | 'not-entry' | 'too-large' | 'too-deep' | 'cut' | 'gzip';
 
 /** Offsets count bytes of the text. After damage, whatever further entries can be found still come. */
 export type Parsed =
@@ -18,18 +23,25 @@ export type Parsed =
 
 const code = (char: string): number => char.charCodeAt(0);
 const [QUOTE, BACKSLASH, COMMA] = [code('"'), code('\\'), code(',')];
-const [OPEN_BRACE, CLOSE_BRACE, CLOSE_BRACKET] = [code('{'), code('}'), code(']')];
+const [OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET] = [code('{'), code('}'), code('['), code(']')];
 const isSpace = (byte: number): boolean => byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
-const OUTSIDE_STRINGS = Uint8Array.from({ length: 256 }, (_, byte) =>
-  Number(isSpace(byte) || /[[\],:\d.+\-Eaeflnrstu]/.test(String.fromCharCode(byte))),
+/** What may stand outside strings, other than quotes, braces and brackets. */
+const PLAIN = Uint8Array.from({ length: 256 }, (_, byte) =>
+  Number(isSpace(byte) || /[,:\d.+\-Eaeflnrstu]/.test(String.fromCharCode(byte))),
 );
+
+/** Reading this far rules out many objects at once, so the search for entries within them stays linear. */
+const GIVE_UP_DEPTH = 2 * MAX_DEPTH;
 
 /** Gathers one object. It stops early at a byte that cannot be JSON, so damage does not swallow the file. */
 class Cutter {
   readonly start: number;
   length = 0;
   done = false;
+  tooDeep = false;
   readonly #parts: Buffer[] = [];
+  /** For each open object: its offset, and the depth outside it. */
+  readonly #open: { readonly at: number; readonly depth: number }[] = [];
   #depth = 0;
   #inString = false;
   /** 1 if the last chunk ended with a backslash. */
@@ -43,9 +55,17 @@ class Cutter {
     return this.#parts.length === 1 ? this.#parts[0]! : Buffer.concat(this.#parts);
   }
 
+  /** The offsets of the objects in it that would fail as it did: they are open still, and too deep if it was. */
+  get failed(): number[] {
+    const isSpared = (depth: number): boolean =>
+      this.#depth > GIVE_UP_DEPTH && this.#depth - depth <= MAX_DEPTH;
+    return this.#open.filter(({ depth }) => !isSpared(depth)).map(({ at }) => at);
+  }
+
   /** Takes what belongs to the object, and gives the index after it. */
   take(chunk: Buffer, from: number): number {
     const { length } = chunk;
+    const [open, chunkAt] = [this.#open, this.start + this.length - from];
     let [depth, inString] = [this.#depth, this.#inString];
     let i = from + this.#skip;
     while (i < length) {
@@ -54,8 +74,13 @@ class Cutter {
         if (byte === QUOTE) inString = false;
         else if (byte === BACKSLASH) i++;
       } else if (byte === QUOTE) inString = true;
-      else if (byte === OPEN_BRACE) depth++;
-      else if (byte === CLOSE_BRACE ? --depth === 0 : !OUTSIDE_STRINGS[byte]) {
+      else if (PLAIN[byte]) continue;
+      else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) {
+        if (byte === OPEN_BRACE) open.push({ at: chunkAt + i - 1, depth });
+        if (++depth > MAX_DEPTH) this.tooDeep = true;
+        if ((this.done = depth > GIVE_UP_DEPTH)) break;
+      } else if (byte === CLOSE_BRACKET) depth = Math.max(depth - 1, open.at(-1)!.depth + 1);
+      else if (byte !== CLOSE_BRACE || (depth = open.pop()!.depth) === 0) {
         this.done = true;
         break;
       }
@@ -76,6 +101,8 @@ export class HarParser {
   sawEntries = false;
   #state: State = 'start';
   #cutter: Cutter | undefined;
+  /** The offsets ahead at which an object is known to fail. */
+  readonly #failed = new Set<number>();
   /** False once the envelope has refused a byte. */
   #envelopeOpen = true;
   #envelopeBytes = 0;
@@ -96,7 +123,7 @@ export class HarParser {
       if (!cutter) {
         const fault = this.#around(chunk[i]!);
         if (fault) yield* this.#damage(fault, this.#offset, false);
-        if (chunk[i] === OPEN_BRACE && this.#state !== 'envelope') this.#cutter = new Cutter(this.#offset);
+        if (chunk[i] === OPEN_BRACE && this.#mayBeginEntry()) this.#cutter = new Cutter(this.#offset);
         else [i, this.#offset] = [i + 1, this.#offset + 1];
         continue;
       }
@@ -118,12 +145,18 @@ export class HarParser {
     else if (!this.sawEntries) yield* this.#damage('not-har', 0, false);
   }
 
+  /** An object that is known to fail is read only to report it, which is not done after damage. */
+  #mayBeginEntry(): boolean {
+    const fails = this.#failed.delete(this.#offset);
+    return this.#state === 'lost' ? !fails : this.#state !== 'envelope';
+  }
+
   /** Takes a byte that is in no entry, or that opens one. */
   #around(byte: number): Fault | undefined {
     const state = this.#state;
     if (state === 'lost' || (state !== 'envelope' && isSpace(byte))) return undefined;
     if (state === 'start' && this.#offset < 3 && byte === [0xef, 0xbb, 0xbf][this.#offset]) return undefined;
-    if (state === 'start' && byte !== OPEN_BRACE) return byte === code('[') ? 'not-har' : 'not-json';
+    if (state === 'start' && byte !== OPEN_BRACE) return byte === OPEN_BRACKET ? 'not-har' : 'not-json';
     if (state === 'after-entry' && byte === COMMA) return void (this.#state = 'after-comma');
     if (state === 'first-entry' || state === 'after-comma') {
       if (byte === OPEN_BRACE) return undefined;
@@ -139,6 +172,10 @@ export class HarParser {
     if (++this.#envelopeBytes > MAX_ENVELOPE_BYTES) return this.sawEntries ? 'too-large' : 'not-har';
     this.#envelopeOpen &&= this.envelope.accepts(byte);
     if (!this.#envelopeOpen) return 'syntax';
+    if (this.envelope.depth > MAX_DEPTH) {
+      this.#envelopeOpen = false;
+      return 'too-deep';
+    }
     this.sawEntries ||= this.envelope.atEntries;
     this.#state = this.envelope.atEntries ? 'first-entry' : 'envelope';
     return undefined;
@@ -148,6 +185,8 @@ export class HarParser {
   *#finish(cutter: Cutter, fault: Fault | undefined): Generator<Parsed, Buffer | undefined> {
     const { start, bytes } = cutter;
     this.#cutter = undefined;
+    if (fault !== 'too-large') for (const at of cutter.failed) if (at > start) this.#failed.add(at);
+    if (cutter.tooDeep) fault = 'too-deep';
     const value = fault ? undefined : parse(bytes.toString());
     if (value && isEntry(value)) {
       if (!isUtf8(bytes))

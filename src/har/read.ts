@@ -2,7 +2,7 @@
 import { codeOf, HartapError, messageOf, printable } from '../errors.js';
 import type { Members, Surroundings } from './envelope.js';
 import { normaliseEntry } from './normalise.js';
-import { HarParser, MAX_ENTRY_BYTES, type Parsed } from './parser.js';
+import { HarParser, MAX_DEPTH, MAX_ENTRY_BYTES, type Parsed } from './parser.js';
 import { HarSource } from './source.js';
 import type { HarEntry } from './types.js';
 
@@ -125,6 +125,7 @@ export const PROBLEMS: Record<Damage['fault'], string> = {
   syntax: 'not valid JSON',
   'not-utf8': 'the text is neither UTF-8 nor UTF-16; convert it with iconv if you know its encoding',
   'too-large': `one part is too large to read: an entry may have ${MAX_ENTRY_BYTES >> 20} MiB`,
+  'too-deep': `one part is nested too deeply: objects and lists may have ${MAX_DEPTH} levels`,
   cut: 'the file is cut short',
   gzip: 'the compressed data is damaged',
 };

@@ -27,10 +27,11 @@ export function requestOf(entry: HarEntry): RecordedRequest {
 
 /** HTTP/2 may split the field, and HTTP/1.1 may not (RFC 9113 section 8.2.3). */
 function joinCookies(fields: Field[]): Field[] {
-  const cookies = fields.filter(({ name }) => name.toLowerCase() === 'cookie');
+  const isCookie = ({ name }: Field): boolean => name.toLowerCase() === 'cookie';
+  const cookies = fields.filter(isCookie);
   const value = cookies.map((cookie) => cookie.value).join('; ');
   return fields.flatMap((field) => {
     if (field === cookies[0]) return [{ ...field, value }];
-    return cookies.includes(field) ? [] : [field];
+    return isCookie(field) ? [] : [field];
   });
 }

@@ -1,17 +1,19 @@
-/** One secret has many spellings: percent-encoded once or twice, escaped for JSON or for markup. This undoes them. */
+/** One secret has many spellings: percent-encoded up to eight times, escaped for JSON or for markup. This undoes them. */
 import { unescape } from 'node:querystring';
 
 const MAY_ESCAPE = /[%+\\&]/;
-const NEXT_BYTE = '%(?:25){0,2}[89ab][0-9a-f]';
+const NEXT_BYTE = '%(?:25){0,7}[89ab][0-9a-f]';
 const ESCAPE = new RegExp(
   [
-    `%(?:25){0,2}(?:[0-7][0-9a-f]|[cd][0-9a-f]${NEXT_BYTE}|e[0-9a-f](?:${NEXT_BYTE}){2}|f[0-4](?:${NEXT_BYTE}){3})`,
+    `%(?:25){0,7}(?:[0-7][0-9a-f]|[cd][0-9a-f]${NEXT_BYTE}|e[0-9a-f](?:${NEXT_BYTE}){2}|f[0-4](?:${NEXT_BYTE}){3})`,
     '\\\\{1,8}(?:u[0-9a-f]{4}|["\'/nrt])?',
     '&(?:#x[0-9a-f]{1,4}|#\\d{1,5}|amp|lt|gt|quot|apos);',
     '\\+',
   ].join('|'),
   'gi',
 );
+/** Three bytes of a character and a part of the fourth, each encoded eight times. */
+const MAX_SPLIT_CHARS = 68;
 const NAMED: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 const CONTROLS: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
 
@@ -65,6 +67,6 @@ export function invariantOf(text: string): string {
 /** For a text that was cut: without the escape that the cut may have split. */
 export function withoutSplitEscape(text: string): string {
   const split =
-    /(?:%(?:25){0,2}[89a-f][0-9a-f]){0,3}(?:%(?:25){0,2}[0-9a-f]?)?$|\\+(?:u[0-9a-f]{0,3})?$|&#?\w{0,5}$/i;
-  return text.slice(0, -32) + text.slice(-32).replace(split, '');
+    /(?:%(?:25){0,7}[89a-f][0-9a-f]){0,3}(?:%(?:25){0,7}[0-9a-f]?)?$|(?<!\\)\\+(?:u[0-9a-f]{0,3})?$|&#?\w{0,5}$/i;
+  return text.slice(0, -MAX_SPLIT_CHARS) + text.slice(-MAX_SPLIT_CHARS).replace(split, '');
 }

@@ -2,6 +2,7 @@
  * JSON as text. It is scanned and never parsed, so that all else keeps its bytes, and so that a document which is
  * cut short, broken or set in other text is handled like a whole one. What was valid stays valid.
  */
+import { closingQuote } from './json-quote.js';
 import { Edits } from './redact-edits.js';
 import { Neighbours } from './redact-neighbours.js';
 import { looksRandom, type SecretNames, type Verdict } from './redact-names.js';
@@ -10,22 +11,10 @@ import type { Secrets } from './redact-secrets.js';
 const MAX_NAME = 128;
 /** Members of a secret object that only describe it. */
 const FACT = /^(?:token_?type|(?:expires|created|updated|issued)_?at)$/i;
-const BACKSLASH = 0x5c;
 
 /** Also after the packet type that socket.io or SockJS puts first. */
 export function looksLikeJson(text: string): boolean {
-  return /^(?:a(?=\[)|\d+\/[\w/-]*,)?[\s\d[]*(?:\{\s*"(?!\w*" ?=>)|\[\s*")/.test(text.slice(0, 256));
-}
-
-/** The index of the quote that closes the string opened at `open`, or the text's length. */
-function closingQuote(text: string, open: number): number {
-  const quote = text[open]!;
-  for (let at = open; (at = text.indexOf(quote, at + 1)) !== -1;) {
-    let before = at - 1;
-    while (text.charCodeAt(before) === BACKSLASH) before--;
-    if ((at - before) % 2 === 1) return at;
-  }
-  return text.length;
+  return /^(?:a(?=\[)|\d+\/[\w/-]*,)?[\s\d[]*(?:\{\s*"(?!\w*" ?=>)|\[\s*")/.test(text);
 }
 
 /** What stands between a string's quotes, decoded. */
@@ -64,7 +53,7 @@ export function sweepJson(text: string, secrets: Secrets): string {
   return mapStrings(
     text,
     (value) => secrets.sweep(value),
-    (between) => between.replace(/[^\s,:[\]{}]{6,}/g, sweepBare),
+    (between) => between.replace(/[^\s,:[\]{}]{6}[^\s,:[\]{}]*/g, sweepBare),
   );
 }
 
@@ -76,7 +65,7 @@ function isSpace(code: number): boolean {
 function nameBefore(text: string, colon: number): string | undefined {
   let close = colon - 1;
   while (isSpace(text.charCodeAt(close))) close--;
-  if (text[close] !== '"' || text.charCodeAt(close - 1) === BACKSLASH) return undefined;
+  if (text[close] !== '"' || text[close - 1] === '\\') return undefined;
   const open = text.lastIndexOf('"', close - 1);
   return close - open > MAX_NAME ? undefined : decode(text.slice(open + 1, close));
 }

@@ -35,7 +35,7 @@ const ABOUT = new RegExp(
   [
     '_(?:type|count|length|name|ur[il]|endpoint|expires|expiry|expiration|in|at|ttl|methods?|alg|algorithm)$',
     '_(?:enabled|required|supported|policy|limit|usage|param|details|version|rate|colou?r|changed|timeout)$',
-    '^(?:has|is)_|tokens_used$|rate_?limit_.*tokens$',
+    '^(?:has|is)_|tokens_used$',
     '(?:^|_)(?:max|min|num|total|prompt|completion|input|output|cached|reasoning|remaining)_tokens$',
   ].join('|'),
 );
@@ -53,7 +53,7 @@ function toWords(name: string): string {
 }
 
 function judge(words: string): Verdict {
-  if (ABOUT.test(words)) return undefined;
+  if (ABOUT.test(words) || (words.endsWith('tokens') && /rate_?limit_/.test(words))) return undefined;
   if (ANYWHERE.test(words)) return 'secret';
   if (WORDS.test(words)) return 'scalar';
   return IN_URL.test(words) ? 'in-url' : undefined;
@@ -111,8 +111,8 @@ export class SecretNames {
 
 /** Unlike a word, a constant, a path or a UUID. */
 export function looksRandom(value: string): boolean {
-  if (/^[0-9a-f]{32,}$/.test(value)) return true;
-  return /^(?:\d\/)?[\w+=-]{20,}$/.test(value) && /\d/.test(value) && /[a-z][A-Z]/.test(value);
+  if (value.length >= 32 && /^[0-9a-f]+$/.test(value)) return true;
+  return /^(?:\d\/)?[\w+=-]{20}[\w+=-]*$/.test(value) && /\d/.test(value) && /[a-z][A-Z]/.test(value);
 }
 
 /** Of a field in a URL or a form. `?code=US` and `?key=name` are no secrets. */

@@ -1,17 +1,14 @@
 /** JSON members whose own names say too little: `{"name": "password", "value": …}`, `"session": {"id": …}`. */
+import { closingQuote } from './json-quote.js';
 import type { SecretNames, Verdict } from './redact-names.js';
 
-const STRING = '"[^"\\\\]*(?:\\\\.[^"\\\\]*)*"';
-const PLAIN_VALUE = `(?:${STRING}|[\\w.+-]+)`;
-const COMMA = '\\s*,\\s*';
-const COLON = '\\s*:\\s*';
-const LABEL = '"([^"\\\\]{1,128})"';
-/** From a label to its `value`, past a few plain members; and from a `value` to the label that follows it. */
-const TO_VALUE = new RegExp(
-  `(?:${COMMA}${STRING}${COLON}${PLAIN_VALUE}){0,8}?${COMMA}"[vV]alue"${COLON}`,
-  'y',
-);
-const TO_LABEL = new RegExp(`${PLAIN_VALUE}${COMMA}"(?:[nN]ame|[kK]ey|field)"${COLON}${LABEL}`, 'y');
+const BARE_VALUE = /[\w.+-]+/y;
+const COMMA = /\s*,\s*/y;
+const COLON = /\s*:\s*/y;
+const NEXT_IS_VALUE = /\s*,\s*"[vV]alue"\s*:\s*/y;
+const NEXT_IS_LABEL = /\s*,\s*"(?:[nN]ame|[kK]ey|field)"\s*:\s*"([^"\\]{1,128})"/y;
+/** This many plain members may stand between a label and its `value`. */
+const MAX_BETWEEN = 8;
 
 const MAX_REACH = 16 * 1024;
 const LABEL_NAME = /^(?:[nN]ame|[kK]ey|field)$/;
@@ -46,14 +43,14 @@ export class Neighbours {
     const text = this.#text;
     if (this.#labelled?.valueAt === at) return this.#labelled.verdict;
     if (name === 'value' || name === 'Value') {
-      const label = matchAt(TO_LABEL, text, at)?.[1];
+      const label = matchAt(NEXT_IS_LABEL, text, pastPlainValue(text, at))?.[1];
       return label === undefined ? undefined : this.#names.field(label);
     }
     if (text[at] !== '"' || !LABEL_NAME.test(name)) return undefined;
     const end = text.indexOf('"', at + 1) + 1;
     const verdict = this.#names.field(text.slice(at + 1, Math.min(end - 1, at + 129)));
-    const way = end > 0 && verdict && matchAt(TO_VALUE, text, end);
-    if (way) this.#labelled = { valueAt: end + way[0].length, verdict };
+    const valueAt = end > 0 && verdict ? valueAfterLabel(text, end) : undefined;
+    if (valueAt !== undefined) this.#labelled = { valueAt, verdict };
     return undefined;
   }
 
@@ -73,7 +70,34 @@ export class Neighbours {
   }
 }
 
-function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
+/** A place in the text, or undefined once a step towards it has failed. */
+type Place = number | undefined;
+
+function valueAfterLabel(text: string, labelEnd: number): Place {
+  let at: Place = labelEnd;
+  for (let between = 0; between <= MAX_BETWEEN && at !== undefined; between++) {
+    const valueAt = past(NEXT_IS_VALUE, text, at);
+    if (valueAt !== undefined) return valueAt;
+    const nameEnd = pastString(text, past(COMMA, text, at));
+    at = pastPlainValue(text, past(COLON, text, nameEnd));
+  }
+  return undefined;
+}
+
+function pastPlainValue(text: string, at: Place): Place {
+  return pastString(text, at) ?? past(BARE_VALUE, text, at);
+}
+
+function pastString(text: string, at: Place): Place {
+  return at !== undefined && text[at] === '"' ? closingQuote(text, at) + 1 : undefined;
+}
+
+function past(pattern: RegExp, text: string, at: Place): Place {
+  return matchAt(pattern, text, at) ? pattern.lastIndex : undefined;
+}
+
+function matchAt(pattern: RegExp, text: string, at: Place): RegExpExecArray | null {
+  if (at === undefined) return null;
   pattern.lastIndex = at;
   return pattern.exec(text);
 }

@@ -4,6 +4,7 @@
  * a text that would need more is replaced whole.
  */
 import { hash } from 'node:crypto';
+import { mapKey, type MapKey } from './map-key.js';
 import { isPlaceholder, toPlaceholder } from './placeholder.js';
 import { Edits } from './redact-edits.js';
 import { invariantOf, levelled, unescaped, unescapedView, withoutSplitEscape } from './redact-escapes.js';
@@ -21,10 +22,18 @@ const WORK_PER_CHAR = 64;
 
 type Span = readonly [start: number, end: number, placeholder: string];
 
+type Spelling = readonly [text: string, placeholder: string];
+
 interface Index {
-  readonly spellings: Map<string, string>;
+  readonly spellings: Map<MapKey, Spelling>;
   /** By the hash of a spelling's beginning, the lengths of all that begin so, longest first. */
   readonly lengths: Map<number, number[]>;
+}
+
+interface Beginnings {
+  /** By their first `MIN_CUT` characters. */
+  readonly spellings: Map<string, Spelling[]>;
+  readonly longest: number;
 }
 
 function roll(hashSoFar: number, code: number): number {
@@ -33,10 +42,11 @@ function roll(hashSoFar: number, code: number): number {
 
 export class Secrets {
   readonly #key: string;
-  readonly #placeholders = new Map<string, string>();
-  readonly #swept = new Set<string>();
+  readonly #placeholders = new Map<MapKey, string>();
+  readonly #swept = new Map<MapKey, string>();
   #probes: string[] | undefined;
   #index: Index | undefined;
+  #beginnings: Beginnings | undefined;
   #workLeft = 1 << 20;
 
   constructor(key: string) {
@@ -50,25 +60,27 @@ export class Secrets {
   /** The value's placeholder. With `sweep`, its repeats will be looked for. */
   hide(value: string, sweep = true): string {
     if (value === '' || isPlaceholder(value)) return value;
-    const placeholder = this.#placeholders.get(value) ?? this.#digest(value);
-    this.#placeholders.set(value, placeholder);
+    const key = mapKey(value);
+    const placeholder = this.#placeholders.get(key) ?? this.#digest(value);
+    this.#placeholders.set(key, placeholder);
     if (sweep && placeholder !== value && value.length >= MIN_SWEPT && !COMMON.test(value))
-      this.#swept.add(value);
+      this.#swept.set(key, value);
     return placeholder;
   }
 
   /** The config keeps this value, so it stays even if it has the shape of a token. */
   spare(value: string): void {
-    if (!this.#placeholders.has(value)) this.#placeholders.set(value, value);
+    const key = mapKey(value);
+    if (!this.#placeholders.has(key)) this.#placeholders.set(key, value);
   }
 
   /** The search by names may have changed a part of a repeat. `search` tells what it makes of a secret. */
   allowFor(search: (value: string) => string): void {
-    for (const value of [...this.#swept]) {
+    for (const [key, value] of [...this.#swept]) {
       const changed = search(value);
       if (changed === value || isPlaceholder(changed)) continue;
-      this.#placeholders.set(changed, this.#placeholders.get(value)!);
-      this.#swept.add(changed);
+      this.#placeholders.set(mapKey(changed), this.#placeholders.get(key)!);
+      this.#swept.set(mapKey(changed), changed);
     }
   }
 
@@ -76,7 +88,7 @@ export class Secrets {
   mayRepeatIn(text: string): boolean {
     if (text.length < MIN_SWEPT) return false;
     if (this.#swept.size > MAX_PROBES) return true;
-    this.#probes ??= [...this.#swept].map((value) => invariantOf(value).slice(0, PROBE_LENGTH));
+    this.#probes ??= [...this.#swept.values()].map((value) => invariantOf(value).slice(0, PROBE_LENGTH));
     for (const probe of this.#probes) if (text.includes(probe)) return true;
     return false;
   }
@@ -126,7 +138,8 @@ export class Secrets {
       if (!candidates) continue;
       for (const length of candidates) {
         if ((this.#workLeft -= Math.min(length, text.length - start)) < 0) return spans;
-        const placeholder = start + length <= text.length && spellings.get(text.slice(start, start + length));
+        const placeholder =
+          start + length <= text.length && spellings.get(mapKey(text.slice(start, start + length)))?.[1];
         if (!placeholder || isChance(text, start, start + length)) continue;
         spans.push([start, (free = start + length), placeholder]);
         break;
@@ -137,27 +150,26 @@ export class Secrets {
 
   /** The span reaches to `end`. */
   #cutRepeat(text: string, end: number): Span | undefined {
-    let best: Span | undefined;
-    for (const [spelling, placeholder] of (this.#index ??= this.#buildIndex()).spellings) {
-      const beginning = spelling.slice(0, MIN_CUT);
-      for (let at = text.length - spelling.length - 1; (at = text.indexOf(beginning, at + 1)) !== -1;) {
-        if (best && at >= best[0]) break;
-        if ((this.#workLeft -= text.length - at) < 0) return undefined;
-        if (spelling.startsWith(text.slice(at))) best = [at, end, placeholder];
+    const { spellings, longest } = (this.#beginnings ??= beginningsOf((this.#index ??= this.#buildIndex())));
+    for (let at = Math.max(0, text.length - longest); at + MIN_CUT <= text.length; at++) {
+      for (const [spelling, placeholder] of spellings.get(text.slice(at, at + MIN_CUT)) ?? []) {
+        const fits = spelling.length >= text.length - at;
+        if ((this.#workLeft -= fits ? text.length - at : 1) < 0) return undefined;
+        if (fits && spelling.startsWith(text.slice(at))) return [at, end, placeholder];
       }
     }
-    return best;
+    return undefined;
   }
 
   #buildIndex(): Index {
-    const spellings = new Map<string, string>();
+    const spellings = new Map<MapKey, Spelling>();
     const lengths = new Map<number, Set<number>>();
-    for (const value of this.#swept) {
+    for (const [key, value] of this.#swept) {
       const plain = unescaped(value);
       // The last is how a body that is not UTF-8 is looked at: a character for each byte.
       for (const spelling of [value, levelled(value), plain, Buffer.from(plain).toString('latin1')]) {
         if (spelling.length < MIN_SWEPT) continue;
-        spellings.set(spelling, this.#placeholders.get(value)!);
+        spellings.set(mapKey(spelling), [spelling, this.#placeholders.get(key)!]);
         let rolling = 0;
         for (let i = 0; i < MIN_SWEPT; i++) rolling = roll(rolling, spelling.charCodeAt(i));
         lengths.set(rolling, (lengths.get(rolling) ?? new Set<number>()).add(spelling.length));
@@ -166,6 +178,18 @@ export class Secrets {
     const sorted = [...lengths].map(([key, each]) => [key, [...each].sort((a, b) => b - a)] as const);
     return { spellings, lengths: new Map(sorted) };
   }
+}
+
+function beginningsOf(index: Index): Beginnings {
+  const spellings = new Map<string, Spelling[]>();
+  let longest = 0;
+  for (const spelling of index.spellings.values()) {
+    const beginning = spelling[0].slice(0, MIN_CUT);
+    if (!spellings.has(beginning)) spellings.set(beginning, []);
+    spellings.get(beginning)!.push(spelling);
+    longest = Math.max(longest, spelling[0].length);
+  }
+  return { spellings, longest };
 }
 
 /** A short value inside a longer word, or a number inside a longer number. */

@@ -1,6 +1,7 @@
 /**
  * Finds secrets in URLs, forms and bodies, by their names and by their shapes. Each pass reads its text once, and
- * text within text (a URL in JSON in a form) is followed to a fixed depth, so the work is linear.
+ * text within text (a URL in JSON in a form) is followed to a fixed depth, so the work is linear. What lies deeper
+ * and may hold a secret is replaced whole.
  */
 import { isForm } from './bodies.js';
 import { decodeComponent } from './fields.js';
@@ -14,14 +15,16 @@ import type { Secrets } from './redact-secrets.js';
 
 const MAX_DEPTH = 6;
 
-const JWT = /eyJ[\w-]{7,}(?:\.{1,2}[\w-]+){0,4}/g;
+// V8 runs `x{7}x*` in constant space, and overflows its stack with `x{7,}` on some megabytes.
+const JWT = /eyJ[\w-]{7}[\w-]*(?:\.{1,2}[\w-]+){0,4}/g;
 /** No alternative can fail after it has read far, so none is tried again and again over the same text. */
 const SHAPES = new RegExp(
   [
     JWT.source,
-    '(?:[sr]k_(?:live|test)_|gh[pousr]_|github_pat_|glpat-|xox[abprs]-|sk-(?:proj|ant)-|AIzaSy)[\\w-]{16,}',
-    'B(?:earer|asic) ([\\w.~+/=-]{8,})',
-    'PRIVATE KEY(?: BLOCK)?-----(?:\\s|\\\\[rn]){1,64}(?:[\\w-]{1,32}: .{0,128}\\s{1,8}){0,4}([A-Za-z0-9+/=][^-"\'`]*)',
+    '(?:[sr]k_(?:live|test)_|gh[pousr]_|github_pat_|glpat-|xox[abprs]-|sk-(?:proj|ant)-|AIzaSy)[\\w-]{16}[\\w-]*',
+    'B(?:earer|asic) ([\\w.~+/=-]{8}[\\w.~+/=-]*)',
+    // A header begins as the key itself may, so the search never has to try other ways to divide the headers.
+    'PRIVATE KEY(?: BLOCK)?-----(?:\\s|\\\\[rn]){1,64}(?:[A-Za-z0-9][\\w-]{0,31}: .{0,128}\\s{1,8}){0,4}([A-Za-z0-9+/=][^-"\'`]*)',
     '://[^\\s/:@"\'<>]{0,128}:(?!\\d{1,5}[?#]|\\$?\\{)([^\\s/@"\'<>]{1,256})@',
   ].join('|'),
   'g',
@@ -39,7 +42,9 @@ const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|[/?])\S*$/i;
 
 /** In a script, `token = next` is code. Only a literal that no person would have typed is taken for a secret. */
 function looksGenerated(value: string): boolean {
-  return /^[\w.~+/=%!@#*^-]{8,}$/.test(value) && /\d/.test(value) && !/^\+.*\+$/.test(value);
+  return (
+    value.length >= 8 && /^[\w.~+/=%!@#*^-]+$/.test(value) && /\d/.test(value) && !/^\+.*\+$/.test(value)
+  );
 }
 
 /** Whether what follows a name can be its value, and not code or the rest of a sentence. */
@@ -78,8 +83,9 @@ export class TextScanner {
 
   /** The declared type counts only where the text does not speak for itself. */
   body(text: string, mimeType: string, depth = 0): string {
-    const boundary = depth < MAX_DEPTH && boundaryOf(mimeType);
-    if (boundary && text.includes(`--${boundary}`)) return this.#multipart(text, boundary, depth + 1);
+    const boundary = boundaryOf(mimeType);
+    if (boundary && text.includes(`--${boundary}`))
+      return depth < MAX_DEPTH ? this.#multipart(text, boundary, depth + 1) : this.#secrets.hide(text, false);
     if (isJson(text, mimeType)) return this.#json(text, depth + 1);
     if (/^text\/event-stream/i.test(mimeType)) {
       return text.replace(
@@ -94,7 +100,8 @@ export class TextScanner {
 
   /** Text of no known kind. */
   text(text: string, depth = 0): string {
-    if (depth++ > MAX_DEPTH || !WORTH_READING.test(text)) return text;
+    if (!WORTH_READING.test(text)) return text;
+    if (depth++ > MAX_DEPTH) return this.#secrets.hide(text, false);
     if (URL_LIKE.test(text)) return this.url(text, depth);
     if (looksLikeJson(text)) return this.#json(text, depth);
     if (!text.includes('<')) return this.#prose(text, depth);
@@ -210,7 +217,7 @@ export class TextScanner {
     return text.replace(SHAPES, (match: string, token?: string, pem?: string, password?: string) => {
       const secret = token ?? pem?.trimEnd() ?? password ?? match;
       if (token ? !isCredentials(match, token) : match.startsWith('eyJ') && !isJwt(match)) return match;
-      const at = match.lastIndexOf(secret);
+      const at = match.length - (token ?? pem ?? (password ? `${password}@` : match)).length;
       return match.slice(0, at) + this.#secrets.hide(secret) + match.slice(at + secret.length);
     });
   }

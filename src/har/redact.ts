@@ -32,7 +32,6 @@ const KNOWN = new Set(
 );
 /** The URL shows what they hold anyway. */
 const HOST = /^(?:host|:authority)$/i;
-const MAX_FOREIGN_DEPTH = 64;
 const ZSTD_IN_BASE64 = 'KLUv/';
 
 export class Redactor {
@@ -164,7 +163,7 @@ function visit(entry: HarEntry, pass: Pass, names: SecretNames): void {
     message.data =
       message.opcode === 2 ? inBase64(message.data, '?', cut, pass) : pass.body(message.data, '', cut);
   }
-  visitForeign(entry, (key) => !KNOWN.has(key), pass, 0);
+  visitForeign(entry, (key) => !KNOWN.has(key), pass);
 }
 
 function visitMessage(message: HarMessage, pass: Pass, withCookies: boolean): void {
@@ -175,7 +174,7 @@ function visitMessage(message: HarMessage, pass: Pass, withCookies: boolean): vo
     cookie.name = pass.text(cookie.name);
     if (typeof cookie.path === 'string') cookie.path = pass.text(cookie.path);
   }
-  visitForeign(message, (key) => key === 'comment' || (key[0] === '_' && key !== '_trailers'), pass, 0);
+  visitForeign(message, (key) => key === 'comment' || (key[0] === '_' && key !== '_trailers'), pass);
 }
 
 function visitBody(body: HarBody, isBase64: boolean, ended: boolean, pass: Pass): void {
@@ -203,15 +202,13 @@ function inBase64(base64: string, mimeType: string, cut: boolean, pass: Pass): s
   return changed === text ? base64 : Buffer.from(changed, encoding).toString('base64');
 }
 
-/** Comments, errors, and what other tools add, such as the URLs in Chrome's `_initiator`. */
-function visitForeign(value: object, takes: (key: string) => boolean, pass: Pass, depth: number): void {
+/** Comments, errors, and what other tools add, such as the URLs in Chrome's `_initiator`. The parser bounds the depth. */
+function visitForeign(value: object, takes: (key: string) => boolean, pass: Pass): void {
   const members = value as Record<string, unknown>;
   for (const key in members) {
     if (!takes(key)) continue;
     const member = members[key];
     if (typeof member === 'string') members[key] = pass.param(key, member);
-    else if (typeof member !== 'object' || member === null) continue;
-    else if (depth < MAX_FOREIGN_DEPTH) visitForeign(member, () => true, pass, depth + 1);
-    else members[key] = null;
+    else if (typeof member === 'object' && member !== null) visitForeign(member, () => true, pass);
   }
 }

@@ -1,6 +1,9 @@
 /** Recorded text compared with live text, where a placeholder stands for anything. */
 import { splitAtPlaceholders } from './placeholder.js';
 
+/** V8's search prepares for this many characters, and may take quadratic time for more. */
+const MAX_NATIVE_SEARCH = 250;
+
 /** `whole` is false if the recorded text is only a beginning. Never backtracks. */
 export function matchesRecorded(recorded: string, live: string, whole = true): boolean {
   const [first = '', ...rest] = splitAtPlaceholders(recorded);
@@ -9,9 +12,25 @@ export function matchesRecorded(recorded: string, live: string, whole = true): b
   const last = whole ? rest.pop()! : '';
   let at = first.length;
   for (const part of rest) {
-    const found = live.indexOf(part, at);
+    const found = indexOf(live, part, at);
     if (found === -1) return false;
     at = found + part.length;
   }
   return live.length - last.length >= at && live.endsWith(last);
+}
+
+/** Knuth, Morris and Pratt. `borders[i]` is the length of the longest beginning of `part` that also ends at `i`. */
+function indexOf(text: string, part: string, from: number): number {
+  if (part.length <= MAX_NATIVE_SEARCH) return text.indexOf(part, from);
+  const borders = new Uint32Array(part.length);
+  const advance = (matched: number, code: number): number => {
+    while (matched > 0 && part.charCodeAt(matched) !== code) matched = borders[matched - 1]!;
+    return part.charCodeAt(matched) === code ? matched + 1 : 0;
+  };
+  for (let i = 1; i < part.length; i++) borders[i] = advance(borders[i - 1]!, part.charCodeAt(i));
+  for (let at = from, matched = 0; at < text.length; at++) {
+    matched = advance(matched, text.charCodeAt(at));
+    if (matched === part.length) return at + 1 - matched;
+  }
+  return -1;
 }

@@ -13,6 +13,7 @@ export interface Difference {
 }
 
 const MAX_SHOWN_CHARS = 120;
+/** What lies deeper is compared as a whole, so that paths and the stack stay short. */
 const MAX_DEPTH = 500;
 
 /** Ids above 2^53 that differ must not be rounded to one number. */
@@ -44,18 +45,39 @@ export function* diffJson(
   ignored: (path: JsonPath) => boolean,
   path: JsonPath = [],
 ): Generator<Difference, void> {
-  if (recorded === replayed || ignored(path)) return;
-  if (typeof recorded === 'string' && replayed !== undefined) {
-    if (isPlaceholder(recorded) || (typeof replayed === 'string' && matchesRecorded(recorded, replayed)))
-      return;
-  }
-  if (kindOf(recorded) !== kindOf(replayed) || kindOf(recorded) === 'scalar' || path.length === MAX_DEPTH) {
-    yield { at: formatPath(path), ...showBoth(recorded, replayed) };
+  if (isSame(recorded, replayed) || ignored(path)) return;
+  if (!areContainers(recorded, replayed) || path.length === MAX_DEPTH) {
+    if (!isSameThroughout(recorded, replayed))
+      yield { at: formatPath(path), ...showBoth(recorded, replayed) };
     return;
   }
   const [before, after] = [membersOf(recorded), membersOf(replayed)];
   for (const key of new Set([...before.keys(), ...after.keys()]))
     yield* diffJson(before.get(key), after.get(key), ignored, [...path, key]);
+}
+
+/** Without a look at members. */
+function isSame(recorded: unknown, replayed: unknown): boolean {
+  if (recorded === replayed) return true;
+  if (typeof recorded !== 'string' || replayed === undefined) return false;
+  return isPlaceholder(recorded) || (typeof replayed === 'string' && matchesRecorded(recorded, replayed));
+}
+
+function isSameThroughout(recorded: unknown, replayed: unknown): boolean {
+  const pending = [[recorded, replayed]];
+  for (let pair; (pair = pending.pop());) {
+    if (isSame(pair[0], pair[1])) continue;
+    if (!areContainers(pair[0], pair[1])) return false;
+    const [before, after] = [membersOf(pair[0]), membersOf(pair[1])];
+    if (before.size !== after.size) return false;
+    for (const [key, member] of before) pending.push([member, after.get(key)]);
+  }
+  return true;
+}
+
+/** Of one kind. */
+function areContainers(recorded: unknown, replayed: unknown): boolean {
+  return kindOf(recorded) === kindOf(replayed) && kindOf(recorded) !== 'scalar';
 }
 
 function kindOf(value: unknown): 'array' | 'object' | 'scalar' {

@@ -3,6 +3,7 @@
  * queries have the same fields, in any order. A path segment that was redacted matches any, and so does such a
  * field, which may also be absent: a client of a mock has no need for credentials.
  */
+import { mapKey, type MapKey } from '../har/map-key.js';
 import type { RecordedUrl } from '../har/message.js';
 import { hasPlaceholder } from '../har/placeholder.js';
 import { hostOf } from '../host-patterns.js';
@@ -32,13 +33,13 @@ interface RequestLine {
 
 /** The requests that are added get slots that count from 0. Those with one key are a chain, from the last one back. */
 export class PlaybackIndex {
-  readonly #lastSlots = new Map<string, number>();
+  readonly #lastSlots = new Map<MapKey, number>();
   readonly #earlierSlots: number[] = [];
   readonly #authorities: string[] = [];
   /** One string for each authority: a piece of a URL would keep that whole URL in memory. */
   readonly #interned = new Map<string, string>();
   /** Made when a key is first asked for. */
-  readonly #repeats = new Map<string, Repeats[]>();
+  readonly #repeats = new Map<MapKey, Repeats[]>();
   readonly #inTurn: (slots: number[]) => number[];
   /** The places of redacted parts, for each pattern that occurs. The exact match comes first. */
   readonly #masks = new Map<string, Place[]>([['[]', []]]);
@@ -68,7 +69,8 @@ export class PlaybackIndex {
       const hosts = this.#repeatsOf(keyOf(method, parts, mask));
       if (!hosts) continue;
       const exact = hosts.find((each) => each.authority === authority);
-      return exact ?? hosts.find((each) => hostOf(each.authority) === hostOf(authority)) ?? hosts[0];
+      const host = hostOf(authority);
+      return exact ?? hosts.find((each) => hostOf(each.authority) === host) ?? hosts[0];
     }
     return undefined;
   }
@@ -87,7 +89,7 @@ export class PlaybackIndex {
   }
 
   /** For each host, in the order of the file. */
-  #repeatsOf(key: string): Repeats[] | undefined {
+  #repeatsOf(key: MapKey): Repeats[] | undefined {
     const last = this.#lastSlots.get(key);
     if (last === undefined || this.#repeats.has(key)) return this.#repeats.get(key);
     const chain: number[] = [];
@@ -115,12 +117,13 @@ function partsOf(target: string): Part[] {
   return [...normalisePath(path).split('/').entries(), ...query];
 }
 
-function keyOf(method: string, parts: readonly Part[], mask: readonly Place[]): string {
+function keyOf(method: string, parts: readonly Part[], mask: readonly Place[]): MapKey {
+  const masked = new Set(mask);
   const values = parts.flatMap(([place, value]): unknown[] => {
-    if (typeof place === 'number') return [mask.includes(place) ? null : value];
-    return mask.includes(place) ? [] : [[place, value]];
+    if (typeof place === 'number') return [masked.has(place) ? null : value];
+    return masked.has(place) ? [] : [[place, value]];
   });
-  return JSON.stringify([method, mask, ...values]);
+  return mapKey(JSON.stringify([method, mask, ...values]));
 }
 
 /** How many characters lie between the common beginning and the common end, on both sides together. */

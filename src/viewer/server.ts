@@ -86,7 +86,7 @@ class Site {
       });
     const refuse = (status: number, why: string): void => void head(status, TEXT).end(`${why}\n`);
 
-    const [, path, search] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
+    const [, path, search] = /^([^?]*)(\?.*)?$/s.exec(request.url ?? '') ?? [];
     const query = new URLSearchParams(search);
     const cursor = query.get('cursor') ?? '';
     if (!HOSTS.includes(hostOf(request.headers.host ?? '')))

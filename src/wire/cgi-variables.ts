@@ -20,7 +20,7 @@ export function bytesOf(text: string): string {
 
 /** A folder from the config, as a Script's root. */
 export function rootOf(folder: string): string {
-  return bytesOf(folder).replace(/\/+$/, '');
+  return bytesOf(folder).replace(/(?<!\/)\/+$/, '');
 }
 
 /** Divides a normalised path after its first segment that ends in `.php`, leaving out those before `from`. */

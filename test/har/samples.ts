@@ -51,6 +51,10 @@ function stored(body = '', encoding) {
   return { size: Buffer.byteLength(text), text };
 }
 
+/** JSON text that is nested this deep. */
+export const lists = (depth, inner = '1') => `${'['.repeat(depth)}${inner}${']'.repeat(depth)}`;
+export const objects = (depth, inner = '1') => `${'{"a":'.repeat(depth)}${inner}${'}'.repeat(depth)}`;
+
 export function harOf(entries, log = {}) {
   return { log: { version: '1.2', creator: { name: 'test', version: '1' }, entries, ...log } };
 }

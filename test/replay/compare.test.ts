@@ -121,3 +121,11 @@ test('long strings, long lists and deep documents give short reports', async () 
   const nested = (n) => `${'['.repeat(50_000)}${n}${']'.repeat(50_000)}`;
   expect(await diff(nested(1), nested(2))).toHaveLength(1);
 });
+
+test('a deep document is compared by value all the way down', async () => {
+  const nested = (inner) => `${'[{"a":'.repeat(50_000)}${inner}${'}]'.repeat(50_000)}`;
+  const recorded = nested(`{"id":12345678901234567,"token":"${SECRET}"}`);
+  expect(await diff(recorded, nested('{"token":"x", "id":12345678901234567}'))).toEqual([]);
+  expect(await diff(recorded, nested('{"token":"x", "id":12345678901234568}'))).toHaveLength(1);
+  expect(await diff(recorded, nested('{"other":"x", "id":12345678901234567}'))).toHaveLength(1);
+});

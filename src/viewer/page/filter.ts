@@ -13,7 +13,7 @@ const MS = { '': 1, ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 const BYTES = { '': 1, b: 1, kb: 1e3, mb: 1e6, gb: 1e9, kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 };
 
 function amount(text: string, units: Record<string, number>): number | undefined {
-  const [, digits, unit = ''] = /^(\d*\.?\d+)([a-z]*)$/.exec(text) ?? [];
+  const [, digits, unit = ''] = /^(\d+|\d*\.\d+)([a-z]*)$/.exec(text) ?? [];
   return digits && Object.hasOwn(units, unit) ? Number(digits) * units[unit]! : undefined;
 }
 

@@ -24,8 +24,8 @@ const ID_SEGMENT = /\/(\d+|[\da-f-]{16,}|(?=[^/]*\d)[\w-]{20,})(?=\/|$)/gi;
 
 export function listed(row: Row): Listed {
   const { method, url, status, error, labels } = row;
-  const [, host = '', rest = url] = /^[a-z][\w+.-]*:\/\/([^/?#]*)(.*)$/is.exec(url) ?? [];
-  const path = rest || '/';
+  const [origin = '', host = ''] = /^[a-z][\w+.-]*:\/\/([^/?#]*)/i.exec(url) ?? [];
+  const path = url.slice(origin.length) || '/';
   const decoded = url.includes('%') ? percentDecoded(url) : '';
   return {
     ...row,
