@@ -49,12 +49,14 @@ function trimBlanks(value: string): string {
 
 function interpret(fields: RawHeaders): CgiHead {
   const implied = getHeader(fields, 'location') === undefined ? '200' : '302';
-  const status = /^([2-9]\d\d)(?:[ \t]+(.*))?$/.exec(getHeader(fields, 'status') ?? implied);
+  const status = /^([2-9]\d\d)(?:[ \t]+([^ \t].*))?$/.exec(getHeader(fields, 'status') ?? implied);
   if (!status) throw malformed('a Status that is not a final HTTP status');
 
   const headers = endToEnd(fields);
   removeHeader(headers, 'status');
-  const [length, ...repeats] = getHeaders(headers, 'content-length');
+  // RFC 9110 section 8.6: one number may be repeated, in several fields or in a list.
+  const lengths = getHeaders(headers, 'content-length').flatMap((value) => value.split(','));
+  const [length, ...repeats] = lengths.map(trimBlanks);
   if (length !== undefined && (!/^\d{1,15}$/.test(length) || repeats.some((other) => other !== length))) {
     throw malformed('a Content-Length that is not one number');
   }

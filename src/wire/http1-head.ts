@@ -1,6 +1,6 @@
 /** The text of HTTP/1.1 heads and trailers (RFC 9112 sections 4 and 5), one character per byte. */
 import { HartapError } from '../errors.js';
-import { isNamed, tokensOf, type RawHeaders } from '../headers.js';
+import { isNamed, setHeader, tokensOf, type RawHeaders } from '../headers.js';
 
 export const malformed = (why: string): HartapError => new HartapError('UPSTREAM_PROTOCOL', why);
 
@@ -15,6 +15,8 @@ export interface StatusHead extends Fields {
   readonly reason: string;
   /** Undefined if it has no `Content-Length`. */
   length: number | undefined;
+  /** It gave that length more than once. */
+  repeatsLength: boolean;
   chunked: boolean;
   closes: boolean;
   /** From `Keep-Alive: timeout=`. */
@@ -47,7 +49,8 @@ export function readFields(text: string, at: number, into: Fields): void {
       headers.push(text.slice(at, colon), trimmed(text, colon + 1, end));
     } else if (headers.length > 0 && FOLDED_LINE.test(text)) {
       end = FOLDED_LINE.lastIndex;
-      headers.push([headers.pop(), trimmed(text, at, end)].filter(Boolean).join(' '));
+      const [before, more] = [headers.pop()!, trimmed(text, at, end)];
+      headers.push(before && more ? `${before} ${more}` : before + more);
       into.oldStyle = true;
     } else throw malformed('the response has a malformed header line');
     if (text.charCodeAt(end - 2) !== 0x0d) into.oldStyle = true;
@@ -65,6 +68,7 @@ export function parseStatusHead(text: string): StatusHead {
     headers: [],
     oldStyle: line[1] === '0' || line[3] === undefined || line[4] === '',
     length: undefined,
+    repeatsLength: false,
     chunked: false,
     closes: false,
     keepAliveMs: Infinity,
@@ -73,6 +77,10 @@ export function parseStatusHead(text: string): StatusHead {
   for (let i = 0; i < head.headers.length; i += 2) readFraming(head, head.headers[i]!, head.headers[i + 1]!);
   if (text.includes('\t') && TAB_AFTER_FRAMING.test(text))
     throw malformed('a tab follows the framing of the response');
+  if (head.repeatsLength) {
+    setHeader(head.headers, 'Content-Length', String(head.length));
+    head.closes = true;
+  }
   // RFC 9112 section 6.1: two parsers could disagree on where such a response ends.
   if (head.chunked && head.length !== undefined) throw malformed('the response has both a length and chunks');
   if (head.chunked && line[1] === '0') throw malformed('an HTTP/1.0 response cannot be chunked');
@@ -81,9 +89,9 @@ export function parseStatusHead(text: string): StatusHead {
 
 function readFraming(head: StatusHead, name: string, value: string): void {
   if (isNamed(name, 'content-length')) {
-    if (head.length !== undefined) throw malformed('the response has two Content-Length fields');
-    head.length = /^\d+$/.test(value) ? Number(value) : NaN;
-    if (!Number.isSafeInteger(head.length)) throw malformed('the response has a bad Content-Length');
+    if (value.includes(','))
+      for (const each of value.split(',')) readLength(head, trimmed(each, 0, each.length));
+    else readLength(head, value);
   } else if (isNamed(name, 'transfer-encoding')) {
     // Any other coding would reach the client without the header that explains it.
     if (head.chunked || !isNamed(value, 'chunked'))
@@ -94,6 +102,15 @@ function readFraming(head: StatusHead, name: string, value: string): void {
   } else if (isNamed(name, 'keep-alive')) {
     head.keepAliveMs = Number(/\btimeout=(\d+)/i.exec(value)?.[1] ?? Infinity) * 1000;
   }
+}
+
+/** RFC 9110 section 8.6 allows a length to be repeated, in fields or in a list. */
+function readLength(head: StatusHead, text: string): void {
+  const length = /^\d+$/.test(text) ? Number(text) : NaN;
+  if (!Number.isSafeInteger(length)) throw malformed('the response has a bad Content-Length');
+  head.repeatsLength = head.length !== undefined;
+  if (head.repeatsLength && head.length !== length) throw malformed('the response has two different lengths');
+  head.length = length;
 }
 
 /** The field lines and the empty line after them. */

@@ -1,8 +1,8 @@
 /**
  * Reads one HTTP/1.1 response, with the 1xx responses before it.
  *
- * It accepts no more than llhttp does, but for what old servers send: bare LF and folded lines. A response that needed
- * a leniency, or that has bytes after it, leaves the connection not `reusable`. After an error, drop the connection.
+ * It accepts no more than llhttp does, but for what old servers send: bare LF, folded lines and a repeated length.
+ * A response that needed a leniency, or that has bytes after it, leaves the connection not `reusable`. After an error, drop the connection.
  */
 import { HartapError } from '../errors.js';
 import { hasNoContent, type Follows, type ResponseHead } from '../exchange.js';

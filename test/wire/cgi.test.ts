@@ -29,6 +29,11 @@ describe('the head of a response', () => {
       'Content-Length: 2\r\nContent-Length: 2\r\n\r\n',
       { contentLength: 2, headers: ['Content-Length', '2'] },
     ],
+    ['Content-Length: 5, 5\r\n\r\n', { contentLength: 5, headers: ['Content-Length', '5'] }],
+    [
+      'Content-Length: 5\t,5\r\nA: 1\r\nContent-Length: 5\r\n\r\n',
+      { contentLength: 5, headers: ['Content-Length', '5', 'A', '1'] },
+    ],
   ])('%j', ([wire, expected]) => {
     expect(parse([wire])).toMatchObject(expected);
   });
@@ -43,6 +48,9 @@ describe('the head of a response', () => {
     'Status: 2000\r\n\r\n',
     'Content-Length: -1\r\n\r\n',
     'Content-Length: 1\r\nContent-Length: 2\r\n\r\n',
+    'Content-Length: 5, 6\r\n\r\n',
+    'Content-Length: 5, 5\r\nContent-Length: 6\r\n\r\n',
+    'Content-Length: 5,\r\n\r\n',
   ])('%j is refused', (wire) => {
     expect(() => parse([wire])).toThrow(expect.objectContaining({ code: 'UPSTREAM_PROTOCOL' }));
   });

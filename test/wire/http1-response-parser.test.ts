@@ -128,7 +128,7 @@ test('a damaged response that we accept without a leniency is the same response 
       text = text.slice(0, at % text.length) + scrap + text.slice((at % text.length) + removed);
     const whole = ours([bytesOf(text)], method);
     expect(ours(split(bytesOf(text), places), method)).toEqual(whole);
-    const usesLeniency = /(?<!\r)\n|\n[ \t]/.test(text);
+    const usesLeniency = /(?<!\r)\n|\n[ \t]|content-length:.*content-length:/is.test(text);
     if (whole.result !== 'refused' && (whole.reusable || !usesLeniency))
       expect(await llhttp(bytesOf(text), method)).toEqual(whole.result);
   };
