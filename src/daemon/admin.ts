@@ -3,10 +3,13 @@ import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
+import { lazily } from '../descriptors.js';
 import { pathOf } from '../paths.js';
 import type { Address } from '../settings.js';
 import { bind, listenError, resolveAddress } from './bind.js';
 import type { Sample } from './metrics.js';
+
+const loadPrometheus = lazily(() => import('./prometheus.js'));
 
 const MAX_CONNECTIONS = 256;
 const TIMEOUT_MS = 10_000;
@@ -34,7 +37,7 @@ async function pageFor({ method, url = '' }: IncomingMessage, daemon: Monitored)
       return reason === undefined ? [200, 'ready\n'] : [503, `${reason}\n`];
     }
     case '/metrics': {
-      const { renderMetrics, CONTENT_TYPE } = await import('./prometheus.js');
+      const { renderMetrics, CONTENT_TYPE } = await loadPrometheus();
       return [200, await renderMetrics(await daemon.samples()), { 'Content-Type': CONTENT_TYPE }];
     }
     default:

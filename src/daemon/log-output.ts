@@ -1,9 +1,10 @@
 /** Places that log lines go to. None of them ever blocks the process, or keeps it from exiting. */
-import { close, constants, fstatSync, mkdirSync, openSync, write } from 'node:fs';
+import { close, constants, fstatSync, openSync, write } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import { codeOf, HartapError, messageOf } from '../errors.js';
+import { makeOwnFolderSync } from '../own-folders.js';
 
 const { O_WRONLY, O_APPEND, O_CREAT, O_NONBLOCK, O_NOCTTY } = constants;
 const RETRY_MS = 10;
@@ -66,7 +67,7 @@ export function fileOutput(path: string): LogOutput {
   // Under systemd it is the journal's socket, which cannot be opened by name.
   if (path === '/dev/stderr' && fstatSync(2).isSocket()) return streamOutput(process.stderr);
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeOwnFolderSync(dirname(path));
     return new DescriptorOutput(openSync(path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK | O_NOCTTY, 0o640));
   } catch (error) {
     throw new HartapError('DAEMON', `cannot open the log file ${path}: ${messageOf(error)}`, error);

@@ -2,6 +2,7 @@
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codeOf, HartapError, messageOf } from '../errors.js';
+import { makeOwnFolderSync } from '../own-folders.js';
 
 export const pidPath = (runDir: string): string => join(runDir, 'hartap.pid');
 export const socketPath = (runDir: string): string => join(runDir, 'hartap.sock');
@@ -17,7 +18,7 @@ export function runDirError(runDir: string, cause: unknown): HartapError {
 /** A folder that is already there keeps its mode: it may be shared, and our two files guard themselves. */
 export function makeRunDir(runDir: string): void {
   mkdirSync(dirname(runDir), { recursive: true });
-  mkdirSync(runDir, { recursive: true, mode: 0o700 });
+  makeOwnFolderSync(runDir, 0o700);
 }
 
 export function readPid(runDir: string): number | undefined {

@@ -9,12 +9,15 @@ import { isIP } from 'node:net';
 import { join } from 'node:path';
 import { domainToASCII } from 'node:url';
 import type { Logger } from 'pino';
+import { lazily } from '../descriptors.js';
 import { HartapError } from '../errors.js';
 import { assemble, DAY_MS, fromBundle, newKey, toBundle, validityOf } from './certificate.js';
 import type { Certificate } from './credentials.js';
 import { createFile, PUBLIC, readIfPresent, replaceFile, SECRET } from './key-files.js';
 import { keyToPem, parseCertificates, parseKeys } from './pem.js';
 import type { Party, Template } from './x509.js';
+
+const loadX509 = lazily(() => import('./x509.js'));
 
 const LOOPBACK = ['localhost', '127.0.0.1', '::1'];
 const CA_NAME = 'hartap local CA';
@@ -128,7 +131,7 @@ async function build(
   template: Omit<Template, 'notBefore' | 'notAfter'>,
   lifeMs: number,
 ): Promise<X509Certificate> {
-  const { buildCertificate } = await import('./x509.js');
+  const { buildCertificate } = await loadX509();
   const notBefore = Date.now() - BACKDATE_MS;
   return buildCertificate({ ...template, notBefore, notAfter: notBefore + lifeMs });
 }

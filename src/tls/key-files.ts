@@ -1,9 +1,10 @@
 /** Files with key material. Reads are bounded, and no reader ever sees half of what is written. */
 import { randomBytes } from 'node:crypto';
-import { link, mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises';
+import { link, open, readFile, rename, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { codeOf, findCause, HartapError, messageOf } from '../errors.js';
+import { makeOwnFolder } from '../own-folders.js';
 
 /** A bundle of all public roots is about 200 KiB. */
 const MAX_FILE_BYTES = 4 << 20;
@@ -59,7 +60,7 @@ async function withDraft(
 ): Promise<void> {
   const draft = `${dirname(path)}/.${randomBytes(8).toString('hex')}.tmp`;
   try {
-    await mkdir(dirname(path), { recursive: true });
+    await makeOwnFolder(dirname(path));
     const file = await open(draft, 'wx', mode);
     try {
       await file.writeFile(text);

@@ -1,11 +1,14 @@
 /** Loads the files that a config names. */
 import type { KeyObject } from 'node:crypto';
 import type { Logger } from 'pino';
+import { lazily } from '../descriptors.js';
 import type { CertificateSource } from '../settings.js';
 import { assemble, DAY_MS, validityOf } from './certificate.js';
 import type { Certificate } from './credentials.js';
 import { readKeyFile } from './key-files.js';
 import { decodeText, ObsoleteCipher, parseCertificates, parseKeys } from './pem.js';
+
+const loadPkcs12 = lazily(() => import('./pkcs12.js'));
 
 /** A warning comes this long before the end, or in the last quarter of a shorter life. */
 const WARN_BEFORE_MS = 14 * DAY_MS;
@@ -18,7 +21,7 @@ export function filesOf(source: CertificateSource): string[] {
 export async function loadCertificate(source: CertificateSource): Promise<Certificate> {
   const passphrase = await passphraseOf(source);
   if ('pfx' in source) {
-    const { parsePkcs12 } = await import('./pkcs12.js');
+    const { parsePkcs12 } = await loadPkcs12();
     return assemble(parsePkcs12(await readKeyFile(source.pfx), source.pfx, passphrase), source.pfx);
   }
   const certificates = parseCertificates(await readKeyFile(source.cert), source.cert);
@@ -30,7 +33,7 @@ async function loadKeys(file: string, passphrase: string | undefined): Promise<K
     return parseKeys(await readKeyFile(file), file, passphrase);
   } catch (error) {
     if (!(error instanceof ObsoleteCipher)) throw error;
-    return [(await import('./pkcs12.js')).decryptObsoleteKey(error, passphrase)];
+    return [(await loadPkcs12()).decryptObsoleteKey(error, passphrase)];
   }
 }
 

@@ -59,7 +59,7 @@ test.for(['a b', '999.1.1.1', 'https://dev.test', 'a.*.test', ''])('refuses the 
 test('keys are for their owner only', async () => {
   const dir = join(scratchDir(), 'new', 'certs');
   await generate(dir);
-  expect(readdirSync(dir).sort()).toEqual(['ca.pem', 'local-ca-key.pem', 'self-signed.pem']);
+  expect(readdirSync(dir).sort()).toEqual(['.gitignore', 'ca.pem', 'local-ca-key.pem', 'self-signed.pem']);
   expect(readFileSync(caPath(dir), 'utf8')).not.toContain('PRIVATE');
   for (const name of ['local-ca-key.pem', 'self-signed.pem'])
     expect(statSync(join(dir, name)).mode & 0o777).toBe(0o600);

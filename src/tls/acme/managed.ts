@@ -1,5 +1,6 @@
 /** One domain's ACME certificate, and when to order the next. Each domain has its own, so none holds up another. */
 import type { Logger } from 'pino';
+import { lazily } from '../../descriptors.js';
 import { findCause, HartapError, toError } from '../../errors.js';
 import type { AcmeSettings } from '../../settings.js';
 import { DAY_MS, fromBundle, validityOf } from '../certificate.js';
@@ -7,6 +8,8 @@ import type { Certificate } from '../credentials.js';
 import { readIfPresent } from '../key-files.js';
 import { type Announce, RetryLater } from './protocol.js';
 import type { AcmeStore, Failures } from './store.js';
+
+const loadOrder = lazily(() => import('./order.js'));
 
 /** Waits go 5 s, 20 s, 80 s, 5 min, 21 min, 85 min and so on: six tries in the first hour. */
 const FIRST_WAIT_MS = 5000;
@@ -103,7 +106,7 @@ export class ManagedCertificate {
     const challenges = [...settings.challenges.slice(turn), ...settings.challenges.slice(0, turn)];
     this.#log.info({ directory: settings.directory }, 'ordering a certificate');
     const accountKey = await this.#store.accountKey();
-    const { orderCertificate } = await import('./order.js');
+    const { orderCertificate } = await loadOrder();
     const bundle = await orderCertificate({
       ...settings,
       ca: ca?.value,

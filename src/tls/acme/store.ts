@@ -5,6 +5,7 @@
 import { createHash } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { makeOwnFolder } from '../../own-folders.js';
 import { newKey, toBundle } from '../certificate.js';
 import type { Certificate } from '../credentials.js';
 import { createFile, readIfPresent, replaceFile, SECRET } from '../key-files.js';
@@ -20,12 +21,14 @@ export interface Failures {
 }
 
 export class AcmeStore {
+  readonly #certsDir: string;
   readonly #dir: string;
 
   /** Each directory URL has its own folder, so a staging certificate is never served as a real one. */
   constructor(certsDir: string, directoryUrl: string) {
     const { hostname, href } = new URL(directoryUrl);
     const hash = createHash('sha256').update(href).digest('hex').slice(0, 8);
+    this.#certsDir = certsDir;
     this.#dir = join(certsDir, 'acme', 'v1', `${fileName(hostname)}-${hash}`);
   }
 
@@ -36,11 +39,13 @@ export class AcmeStore {
   /** As PEM. The server finds the account by this key, so nothing else of it is stored. */
   async accountKey(): Promise<string> {
     const file = join(this.#dir, 'account-key.pem');
+    await this.#makeFolders();
     const bytes = (await readIfPresent(file)) ?? (await createFile(file, keyToPem(newKey()), SECRET));
     return keyToPem(parseKeys(bytes, file)[0]!);
   }
 
   async saveCertificate(domain: string, certificate: Certificate): Promise<void> {
+    await this.#makeFolders();
     await replaceFile(this.certificatePath(domain), toBundle(certificate), SECRET);
     await rm(this.#failuresPath(domain), { force: true });
   }
@@ -58,8 +63,14 @@ export class AcmeStore {
     }
   }
 
-  saveFailures(domain: string, failures: Failures): Promise<void> {
-    return replaceFile(this.#failuresPath(domain), `${JSON.stringify(failures)}\n`, SECRET);
+  async saveFailures(domain: string, failures: Failures): Promise<void> {
+    await this.#makeFolders();
+    await replaceFile(this.#failuresPath(domain), `${JSON.stringify(failures)}\n`, SECRET);
+  }
+
+  /** Each holds keys of its own, so neither may come about as a mere parent. If this fails, the write says why. */
+  async #makeFolders(): Promise<void> {
+    for (const dir of [this.#certsDir, this.#dir]) await makeOwnFolder(dir).catch(() => {});
   }
 
   #failuresPath(domain: string): string {

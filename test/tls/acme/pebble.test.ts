@@ -73,7 +73,9 @@ test('HTTP-01 is answered before any route, once for all workers, and kept acros
   expect(pebble.orders()).toBe(2);
 
   const root = join(daemon.dir, 'certs');
-  const files = readdirSync(root, { recursive: true }).filter((name) => statSync(join(root, name)).isFile());
+  const files = readdirSync(root, { recursive: true }).filter(
+    (name) => !name.endsWith('.gitignore') && statSync(join(root, name)).isFile(),
+  );
   expect(files.map((name) => name.replace(/127\.0\.0\.1-\w{8}/, 'SERVER')).sort()).toEqual([
     'acme/v1/SERVER/account-key.pem',
     'acme/v1/SERVER/certificates/a.test.pem',
