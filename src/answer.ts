@@ -19,6 +19,7 @@ const FAILURES: Partial<Record<ErrorCode, readonly [number, string]>> = {
   UPSTREAM_REFUSED: [502, 'connection_refused'],
   UPSTREAM_TLS: [502, 'tls_protocol_error'],
   UPSTREAM_DECLINED: [502, 'connection_terminated'],
+  UPSTREAM_WANTS_HTTP1: [502, 'http_protocol_error'],
   UPSTREAM_CLOSED: [502, 'connection_terminated'],
   UPSTREAM_PROTOCOL: [502, 'http_protocol_error'],
   NO_TARGET: [503, 'destination_unavailable'],
@@ -58,7 +59,8 @@ export function errorAnswer(code: ErrorCode, requestId: string): Answer {
       'Proxy-Status', `hartap; error=${type}`,
       'X-Request-Id', requestId,
     ],
-    body: Buffer.from(`${status} ${STATUS_CODES[status]}\nrequest id: ${requestId}\n`),
+    // The id may be a trusted proxy's, and a header rule may call this HTML.
+    body: Buffer.from(`${status} ${STATUS_CODES[status]}\nrequest id: ${requestId.replaceAll('<', '%3C')}\n`),
   };
 }
 

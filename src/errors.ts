@@ -36,6 +36,7 @@ export type ErrorCode =
   | 'UPSTREAM_CONNECT_TIMEOUT'
   | 'UPSTREAM_TLS'
   | 'UPSTREAM_DECLINED'
+  | 'UPSTREAM_WANTS_HTTP1'
   // The upstream may have seen it.
   | 'UPSTREAM_CLOSED'
   | 'UPSTREAM_TIMEOUT'

@@ -22,7 +22,18 @@ export function getHeaders(headers: readonly string[], name: string): string[] {
 }
 
 export function removeHeader(headers: RawHeaders, name: string): void {
-  for (let i = headers.length - 2; i >= 0; i -= 2) if (isNamed(headers[i]!, name)) headers.splice(i, 2);
+  if (getHeader(headers, name) !== undefined) removeHeaders(headers, (each) => isNamed(each, name));
+}
+
+/** In one pass, however many there are. `drops` is given names in their own case. */
+export function removeHeaders(headers: RawHeaders, drops: (name: string) => boolean): void {
+  let kept = 0;
+  for (let i = 0; i < headers.length; i += 2) {
+    if (drops(headers[i]!)) continue;
+    headers[kept++] = headers[i]!;
+    headers[kept++] = headers[i + 1]!;
+  }
+  if (kept < headers.length) headers.length = kept;
 }
 
 /** Leaves one field of that name, where the first one stood. `name` may be in any case. */
@@ -72,13 +83,32 @@ export function endToEnd(headers: readonly string[]): RawHeaders {
     if (!isHopByHop(name)) {
       if (name[0] !== ':') kept.push(name, value);
     } else if (value !== 'keep-alive' && isNamed(name, 'connection')) {
-      named = [...(named ?? []), ...tokensOf(value)];
+      (named ??= []).push(value);
     }
   }
   if (named === undefined) return kept;
   // A peer must not be able to strip the framing or the host from a message that we pass on.
-  const dropped = new Set(named.filter((name) => name !== 'content-length' && name !== 'host'));
+  const dropped = new Set(
+    named.flatMap(tokensOf).filter((name) => name !== 'content-length' && name !== 'host'),
+  );
   return kept.filter((_, i) => !dropped.has(kept[i - (i % 2)]!.toLowerCase()));
+}
+
+export function isAuthority(text: string): boolean {
+  return /^(?:[\w.~!$&'()*+,;=%-]*|\[[\da-f:.]+\])(?::\d*)?$/i.test(text);
+}
+
+const HANDSHAKE_NAMES = new Map(
+  [
+    'Host',
+    'Origin',
+    ...['Key', 'Accept', 'Version', 'Protocol', 'Extensions'].map((end) => `Sec-WebSocket-${end}`),
+  ].map((name) => [name.toLowerCase(), name]),
+);
+
+/** HTTP/2 has only lower case, and some WebSocket peers know these fields only as RFC 6455 spells them. */
+export function spellHandshake(headers: RawHeaders): void {
+  for (let i = 0; i < headers.length; i += 2) headers[i] = HANDSHAKE_NAMES.get(headers[i]!) ?? headers[i]!;
 }
 
 /** Text as a header value: its UTF-8 bytes, with control characters percent-encoded. */

@@ -2,10 +2,18 @@
 import { randomBytes } from 'node:crypto';
 import { HartapError } from '../errors.js';
 import type { Client, ReceivedHead, RequestHead } from '../exchange.js';
-import { endToEnd, getHeader, getHeaders, isNamed, setHeader, tokensOf } from '../headers.js';
+import {
+  endToEnd,
+  getHeader,
+  getHeaders,
+  isAuthority,
+  isNamed,
+  setHeader,
+  spellHandshake,
+  tokensOf,
+} from '../headers.js';
 
-const AUTHORITY = /^(?:[\w.~!$&'()*+,;=%-]*|\[[\da-f:.]+\])(?::\d*)?$/i;
-const ABSOLUTE_FORM = /^https?:\/\/([^/?#]+)(.*)$/is;
+const ABSOLUTE_FORM = /^https?:\/\/([^/?#]+)([/?#].*)?$/is;
 const ORIGIN_FORM = /^\/[!-~\x80-\xff]*$/;
 
 const bad = (why: string): HartapError => new HartapError('BAD_REQUEST', why);
@@ -29,6 +37,7 @@ export function completeHttp1(
   { headers, version }: ReceivedHead,
 ): HartapError | undefined {
   let hosts = 0;
+  let offers = 0;
   for (let i = 0; i < headers.length; i += 2) {
     const name = headers[i]!;
     const value = headers[i + 1]!;
@@ -40,8 +49,9 @@ export function completeHttp1(
       request.follows = 'body-and-trailers';
       if (version !== 'HTTP/1.1' || !isNamed(value, 'chunked'))
         return bad('the transfer coding is not supported');
-    } else if (isNamed(name, 'te')) keepTrailersOffer(request, value);
+    } else if (isNamed(name, 'te')) offers++;
   }
+  if (offers > 0) keepTrailersOffer(request, headers);
   if (version !== 'HTTP/1.1' && version !== 'HTTP/1.0') return bad('the HTTP version is not supported');
   if (hosts > 1) return bad('the request has more than one Host');
   if (hosts === 0 && version === 'HTTP/1.1') return bad('the request has no Host');
@@ -62,15 +72,17 @@ export function completeHttp2(request: RequestHead, { headers }: ReceivedHead): 
   let protocol: string | undefined;
   let hosts = 0;
   let cookies = 0;
+  let offers = 0;
   for (let i = 0; i < headers.length; i += 2) {
     const name = headers[i]!;
     const value = headers[i + 1]!;
     if (name === ':authority') authority = value;
     else if (name === ':protocol') protocol = value;
     else if (name === 'cookie') cookies++;
-    else if (name === 'te') keepTrailersOffer(request, value);
+    else if (name === 'te') offers++;
     else if (name === 'host') hosts++;
   }
+  if (offers > 0) keepTrailersOffer(request, headers);
   const host = hosts > 0 ? getHeader(headers, 'host') : undefined;
   request.authority = authority ?? host ?? '';
   if (hosts > 1 || (host !== undefined && host.toLowerCase() !== request.authority.toLowerCase()))
@@ -85,8 +97,10 @@ export function completeHttp2(request: RequestHead, { headers }: ReceivedHead): 
     request.upgrade = protocol;
     request.follows = 'nothing';
     if (getHeader(headers, 'content-length') !== undefined) return bad('a tunnel cannot have a length');
-    if (protocol === 'websocket')
+    if (isNamed(protocol, 'websocket')) {
       setHeader(request.headers, 'sec-websocket-key', randomBytes(16).toString('base64'));
+      spellHandshake(request.headers);
+    }
   }
   return check(request);
 }
@@ -97,13 +111,14 @@ export function isTunnelProtocol(upgrade: string): boolean {
   return offers.length > 0 && offers.every((offer) => /^(?!h2c?$|http\/|tls\/)[\w.+/-]+$/.test(offer));
 }
 
-function keepTrailersOffer(request: RequestHead, te: string): void {
-  if (tokensOf(te).includes('trailers')) setHeader(request.headers, 'TE', 'trailers');
+function keepTrailersOffer(request: RequestHead, received: readonly string[]): void {
+  if (getHeaders(received, 'te').flatMap(tokensOf).includes('trailers'))
+    setHeader(request.headers, 'TE', 'trailers');
 }
 
 function check({ method, target, authority }: RequestHead): HartapError | undefined {
   if (method === 'CONNECT') return bad('CONNECT is for forward proxies');
-  if (!AUTHORITY.test(authority)) return bad('the Host is malformed');
+  if (!isAuthority(authority)) return bad('the Host is malformed');
   if (!ORIGIN_FORM.test(target) && !(target === '*' && method === 'OPTIONS'))
     return bad('the target is malformed');
   return undefined;

@@ -1,5 +1,6 @@
 /** Chooses the target for an attempt. */
 import { crc32 } from 'node:zlib';
+import type { Exchange } from '../exchange.js';
 import type { UpstreamSettings } from '../settings.js';
 import type { Target } from './target.js';
 
@@ -14,10 +15,13 @@ export class Balancer {
   }
 
   /** An ejected target is better than none. One that fails its health check is not. */
-  choose(clientIp: string, tried: readonly Target[] | undefined): Target | undefined {
+  choose({ client, clientIp }: Exchange, tried: readonly Target[] | undefined): Target | undefined {
     const targets = this.#targets;
     if (targets.length === 1) return targets[0]!.health.up ? targets[0] : undefined;
     return (
+      targets.find(
+        (target) => target.hasLoginOf(client) && target.health.available && !tried?.includes(target),
+      ) ??
       this.#best(clientIp, (target) => target.health.available && !tried?.includes(target)) ??
       this.#best(clientIp, (target) => target.health.available) ??
       this.#best(clientIp, (target) => target.health.up && !tried?.includes(target)) ??

@@ -2,8 +2,10 @@
 import { isIP } from 'node:net';
 import { checkServerIdentity, createSecureContext } from 'node:tls';
 import type { ConnectionOptions, SecureContext, TLSSocket } from 'node:tls';
-import { required } from '../errors.js';
-import type { Client, UpstreamFacts } from '../exchange.js';
+import { lazily } from '../descriptors.js';
+import { codeOf, required } from '../errors.js';
+import { isGrpc, type Client, type RequestHead, type UpstreamFacts } from '../exchange.js';
+import { getHeader } from '../headers.js';
 import type { TargetSettings } from '../settings.js';
 import type { UpstreamCredentials } from '../tls/credentials.js';
 import { CLIENT_GROUPS } from '../tls/groups.js';
@@ -11,8 +13,11 @@ import { buildProxyHeader } from '../wire/proxy-builder.js';
 import type { Connection, ConnectionContext, Link } from './connection.js';
 import { Dialer } from './dialer.js';
 import { Http1Connection } from './http1-connection.js';
-import { Http2Connection, type SessionQuota } from './http2-connection.js';
+import { Http2Connection, type PeerHabits } from './http2-connection.js';
 import type { Lookup } from './resolver.js';
+
+const loadHttp2Wrapper = lazily(() => import('http2-wrapper'));
+const loadFastCgi = lazily(() => import('./fastcgi-connection.js'));
 
 export type Protocol = NonNullable<UpstreamFacts['protocol']>;
 
@@ -25,7 +30,7 @@ export class Connector {
   readonly dialer: Dialer;
   readonly #target: TargetSettings;
   readonly #context: ConnectionContext;
-  readonly #quota: SessionQuota = { requests: Infinity };
+  readonly #habits: PeerHabits = { requests: Infinity, wantsHttp1: false };
   #credentials: UpstreamCredentials | undefined;
   #secureContext: SecureContext | undefined;
   /** http2-wrapper's running probes. */
@@ -40,10 +45,10 @@ export class Connector {
     this.#context = context;
   }
 
-  /** Loads what this target needs. Node never forgets an import that failed, as one may for want of descriptors. */
+  /** Loads what this target needs, so that no request has to. */
   async prepare(): Promise<void> {
-    if (this.#target.scheme === 'https') await import('http2-wrapper');
-    if (this.#target.scheme === 'fastcgi') await import('./fastcgi-connection.js');
+    if (this.#target.scheme === 'https') await loadHttp2Wrapper();
+    if (this.#target.scheme === 'fastcgi') await loadFastCgi();
   }
 
   setCredentials(credentials: UpstreamCredentials | undefined): void {
@@ -51,9 +56,21 @@ export class Connector {
     this.#secureContext = undefined;
   }
 
+  /** Needs the protocol to be known. */
+  protocolFor(request: RequestHead): Protocol {
+    return this.#avoidsHttp2(request) ? 'http/1.1' : required(this.protocol, 'the protocol');
+  }
+
+  /** A server may require HTTP/1.1 for one application and have gRPC, which cannot do without HTTP/2, beside it. */
+  #avoidsHttp2(request: RequestHead): boolean {
+    if (!this.#habits.wantsHttp1 || this.#target.scheme !== 'https') return false;
+    const isWeb = getHeader(request.headers, 'content-type')?.startsWith('application/grpc-web') ?? false;
+    return isWeb || !isGrpc(request);
+  }
+
   /** Asks by ALPN. Callers that come while the probe runs share it. */
   async discover(): Promise<void> {
-    const { auto } = (await import('http2-wrapper')).default;
+    const { auto } = (await loadHttp2Wrapper()).default;
     const connect = async (_options: unknown, onSecure: () => void): Promise<TLSSocket> => {
       const link = await this.#dial(undefined, BOTH);
       this.#keepSpare(link);
@@ -78,22 +95,33 @@ export class Connector {
   }
 
   /** `client` is announced if `send_proxy` is on. For a tunnel, HTTP/2 serves only if the peer allows that. */
-  async connect(client: Client | undefined, forTunnel: boolean): Promise<Connection> {
+  async connect(client: Client | undefined, request: RequestHead): Promise<Connection> {
     const context = this.#context;
     if (this.protocol === 'fastcgi') {
-      const { FastCgiConnection } = await import('./fastcgi-connection.js');
+      const { FastCgiConnection } = await loadFastCgi();
       return new FastCgiConnection(await this.#dial(client, []), context);
     }
+    if (this.#avoidsHttp2(request)) return this.#connectHttp1(client);
     const link =
       this.#takeSpare() ?? (await this.#dial(client, this.#target.scheme === 'h2c' ? ['h2'] : BOTH));
     if (this.#target.scheme === 'https')
       this.protocol = (link.socket as TLSSocket).alpnProtocol === 'h2' ? 'h2' : 'http/1.1';
     if (required(this.protocol, 'the protocol') === 'http/1.1') return new Http1Connection(link, context);
 
-    const session = await Http2Connection.open(link, context, this.#quota);
-    if (!forTunnel || session.takesTunnels) return session;
+    const session = await Http2Connection.open(link, context, this.#habits);
+    if (request.upgrade === undefined || session.takesTunnels) return session;
     session.close();
-    return new Http1Connection(await this.#dial(client, ['http/1.1']), context);
+    return this.#connectHttp1(client);
+  }
+
+  async #connectHttp1(client: Client | undefined): Promise<Connection> {
+    try {
+      return new Http1Connection(await this.#dial(client, ['http/1.1']), this.#context);
+    } catch (error) {
+      // Another server, which has only HTTP/2, may have taken its place.
+      if (codeOf(error) === 'UPSTREAM_TLS') this.#habits.wantsHttp1 = false;
+      throw error;
+    }
   }
 
   #takeSpare(): Link | undefined {

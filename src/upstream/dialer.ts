@@ -2,12 +2,16 @@
 import { randomUUID } from 'node:crypto';
 import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
-import { findCause, HartapError, messageOf, type ErrorCode } from '../errors.js';
+import { blameDescriptors, isReserved, noDescriptor } from '../descriptors.js';
+import { HartapError, messageOf, type ErrorCode } from '../errors.js';
+import { descriptorOf } from '../node-internals.js';
 import { formatAddress, type Address } from '../settings.js';
 import type { Link } from './connection.js';
 import { Resolver, systemLookup, type Lookup } from './resolver.js';
 
 const READ_BUFFER_BYTES = 256 * 1024;
+/** All direct sockets read into this, one at a time. */
+let readBuffer: Buffer | undefined;
 
 export interface DialOptions {
   /** The first bytes, ahead of TLS. */
@@ -23,8 +27,6 @@ export class Dialer {
   readonly resolver: Resolver | undefined;
   readonly #address: Address;
   readonly #timeoutMs: number;
-  /** All direct sockets read into this, one at a time. */
-  #readBuffer: Buffer | undefined;
 
   constructor(address: Address, timeoutMs: number, lookup: Lookup = systemLookup) {
     this.#address = address;
@@ -36,9 +38,7 @@ export class Dialer {
     try {
       return await this.#dial(options);
     } catch (error) {
-      if (!findCause(error, 'EMFILE') && !findCause(error, 'ENFILE')) throw error;
-      const message = 'hartap is out of file descriptors: raise its limit, or lower limits.connections';
-      throw new HartapError('NO_DESCRIPTOR', message, error);
+      throw blameDescriptors(error);
     }
   }
 
@@ -75,7 +75,7 @@ export class Dialer {
     const options: NetConnectOpts =
       address.kind === 'tcp' ? { host: ip, port: address.port } : { path: address.path };
     if (direct) {
-      const buffer = (this.#readBuffer ??= Buffer.allocUnsafeSlow(READ_BUFFER_BYTES));
+      const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(READ_BUFFER_BYTES));
       const callback = (length: number): boolean => {
         if (link.onBytes) link.onBytes(buffer.subarray(0, length));
         else socket.destroy();
@@ -84,6 +84,7 @@ export class Dialer {
       options.onread = { buffer, callback };
     }
     const socket = connect({ ...options, allowHalfOpen: true, noDelay: true });
+    process.nextTick(() => isReserved(descriptorOf(socket)) && socket.destroy(noDescriptor()));
     const link: Dialled = {
       socket,
       id: randomUUID().slice(-12),

@@ -143,7 +143,11 @@ export class FastCgiConnection implements Connection {
       running.call.whenDrained(() => socket.resume());
     }
     if (!running.response.over || running.afterwork || this.closed) return;
-    running.afterwork = this.#context.deadlines.create(() => this.#abortRequest());
+    running.afterwork = this.#context.deadlines.create(() => {
+      const fields = { requestId: running.call.exchange.id };
+      this.#context.log.warn(fields, 'gave up on a script that ran on for timeouts.idle after its response');
+      this.#abortRequest();
+    });
     running.afterwork.set(this.#context.settings.timeouts.idleMs);
     socket.resume();
   }

@@ -1,7 +1,7 @@
 /** What is known of a target's health: from its checks, and from how its requests went. */
 import type { Logger } from 'pino';
 import type { HartapError } from '../errors.js';
-import { wasNeverSent } from './retry.js';
+import { wasDeclined, wasNeverSent } from './retry.js';
 
 /** Requests that broke in a row before the target is ejected. One failure to connect is enough. */
 const FAILURES_TO_EJECT = 3;
@@ -46,7 +46,7 @@ export class Health {
   }
 
   onFailure(err: HartapError): void {
-    if (!err.code.startsWith('UPSTREAM_') || err.code === 'UPSTREAM_DECLINED' || this.#ejectionMs > 0) return;
+    if (!err.code.startsWith('UPSTREAM_') || wasDeclined(err.code) || this.#ejectionMs > 0) return;
     if (++this.#failures < FAILURES_TO_EJECT && !wasNeverSent(err.code)) return;
     this.#ejectionMs = FIRST_EJECTION_MS;
     this.#nextTrialAt = performance.now() + FIRST_EJECTION_MS;

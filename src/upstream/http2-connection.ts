@@ -13,36 +13,42 @@ const CONNECTION_WINDOW_BYTES = 16 * 1024 * 1024;
 const MAX_STREAMS = 1000;
 /** Stream ids have 31 bits, and ours are the odd ones. */
 const MAX_USES = 2 ** 29;
+/** Servers end a session that resets many streams, Netty after 200, and with it the streams of all other clients. */
+const MAX_CANCELS = 100;
 /** We look this often whether the peer is still there. */
 const PULSE_MS = 250;
 
-/**
- * How many requests a peer serves on one session, as far as its sessions have shown. nginx has such a limit, and
- * declines all that is on its way when it is reached. Staying within it spares sending those again, which is not
- * possible with a large body.
- */
-export interface SessionQuota {
+/** What a peer's sessions have shown of it. */
+export interface PeerHabits {
+  /**
+   * How many requests it serves on one session. nginx has such a limit, and declines all that is on its way when
+   * it is reached. Staying within it spares sending those again, which is not possible with a large body.
+   */
   requests: number;
+  /** It has said HTTP_1_1_REQUIRED, as IIS does for Windows logins and client certificates. */
+  wantsHttp1: boolean;
 }
 
 export class Http2Connection implements Connection, StreamOwner {
   readonly link: Link;
   readonly session: ClientHttp2Session;
+  readonly scheme: 'http' | 'https';
   closed = false;
   /** Whether the peer takes tunnels (RFC 8441). */
   takesTunnels = false;
   lastStreamId = Infinity;
 
   readonly #context: ConnectionContext;
-  readonly #quota: SessionQuota;
+  readonly #habits: PeerHabits;
   #usedQuota = false;
   #streams = 0;
+  #cancels = 0;
   #maxStreams = 0;
   #retired = false;
 
   /** Waits for the peer's settings: until then its limit of streams is not known. */
-  static open(link: Link, context: ConnectionContext, quota: SessionQuota): Promise<Http2Connection> {
-    const connection = new Http2Connection(link, context, quota);
+  static open(link: Link, context: ConnectionContext, habits: PeerHabits): Promise<Http2Connection> {
+    const connection = new Http2Connection(link, context, habits);
     const { session } = connection;
     return new Promise((resolve, reject) => {
       const fail = (error: HartapError): void => {
@@ -68,10 +74,11 @@ export class Http2Connection implements Connection, StreamOwner {
     });
   }
 
-  private constructor(link: Link, context: ConnectionContext, quota: SessionQuota) {
+  private constructor(link: Link, context: ConnectionContext, habits: PeerHabits) {
     this.link = link;
+    this.scheme = 'encrypted' in link.socket ? 'https' : 'http';
     this.#context = context;
-    this.#quota = quota;
+    this.#habits = habits;
     // Every request names its own scheme and authority.
     const session = (this.session = connect('http://upstream', {
       createConnection: () => link.socket,
@@ -95,7 +102,8 @@ export class Http2Connection implements Connection, StreamOwner {
     );
     session.on('goaway', (code: number, lastStreamId: number) => {
       const served = Math.ceil(lastStreamId / 2);
-      if (code === constants.NGHTTP2_NO_ERROR && served > 0 && served < link.uses) quota.requests = served;
+      if (code === constants.NGHTTP2_NO_ERROR && served > 0 && served < link.uses) habits.requests = served;
+      habits.wantsHttp1 ||= code === constants.NGHTTP2_HTTP_1_1_REQUIRED;
       this.lastStreamId = lastStreamId;
       this.close();
     });
@@ -127,7 +135,7 @@ export class Http2Connection implements Connection, StreamOwner {
 
   send(call: Call): Sending {
     this.#streams++;
-    this.#usedQuota ||= this.link.uses >= this.#quota.requests;
+    this.#usedQuota ||= this.link.uses >= this.#habits.requests;
     this.#retired ||= this.#usedQuota || this.link.uses > MAX_USES;
     return new Http2Stream(this, call);
   }
@@ -139,17 +147,26 @@ export class Http2Connection implements Connection, StreamOwner {
 
   onStreamClose(code: number | undefined): void {
     this.#streams--;
+    this.#habits.wantsHttp1 ||= code === constants.NGHTTP2_HTTP_1_1_REQUIRED;
+    if (code === constants.NGHTTP2_CANCEL && ++this.#cancels >= MAX_CANCELS) {
+      this.#retired = true;
+      // Its last stream may never end, and must not keep the place from its successor.
+      this.#leavePool();
+    }
     if (this.#retired || code === constants.NGHTTP2_REFUSED_STREAM) this.close();
     else this.#context.changed(this);
   }
 
   #destroy(): void {
     // No GOAWAY came at the limit, so the earlier one had another reason, such as a restart.
-    if (this.#usedQuota && this.lastStreamId === Infinity) this.#quota.requests = Infinity;
+    if (this.#usedQuota && this.lastStreamId === Infinity) this.#habits.requests = Infinity;
     this.#usedQuota = false;
     this.#retired = true;
-    this.session.destroy();
-    this.link.socket.destroySoon();
+    // Not from inside one of nghttp2's callbacks, where the last stream closes.
+    setImmediate(() => {
+      this.session.destroy();
+      this.link.socket.destroySoon();
+    });
     this.#leavePool();
   }
 

@@ -3,18 +3,26 @@ import { hash } from 'node:crypto';
 import { constants, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
 import { codeOf, HartapError, messageOf } from '../errors.js';
 import type { BodySink, Follows, RequestHead, ResponseHead } from '../exchange.js';
-import { endToEnd, getHeader, isNamed, toTrailers, type RawHeaders } from '../headers.js';
+import { endToEnd, getHeader, isNamed, spellHandshake, toTrailers, type RawHeaders } from '../headers.js';
 import { unreadChunks, watchEndStream } from '../node-internals.js';
 import { pump } from '../streams.js';
 import { sendFields } from '../wire/http2-fields.js';
 import type { Call, Sending } from './connection.js';
 
-const { NGHTTP2_CANCEL, NGHTTP2_FLAG_END_STREAM, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM } = constants;
+const {
+  NGHTTP2_CANCEL,
+  NGHTTP2_FLAG_END_STREAM,
+  NGHTTP2_HTTP_1_1_REQUIRED,
+  NGHTTP2_PROTOCOL_ERROR,
+  NGHTTP2_REFUSED_STREAM,
+} = constants;
 /** RFC 6455 section 1.3. */
 const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
 
 export interface StreamOwner {
   readonly session: ClientHttp2Session;
+  /** Of this connection, whatever the client's is: some servers refuse any other. */
+  readonly scheme: string;
   /** From the peer's GOAWAY: it did nothing with later streams. */
   readonly lastStreamId: number;
   onTunnel(): void;
@@ -44,7 +52,9 @@ export class Http2Stream implements Sending, BodySink {
       signal: this.#upload?.signal,
     };
     try {
-      this.#stream = sendFields(fieldsOf(request), (fields) => owner.session.request(fields, options));
+      this.#stream = sendFields(fieldsOf(request, owner.scheme), (fields) =>
+        owner.session.request(fields, options),
+      );
     } catch (error) {
       process.nextTick(() => {
         owner.onStreamClose(undefined);
@@ -104,6 +114,7 @@ export class Http2Stream implements Sending, BodySink {
       const key = getHeader(call.request.headers, 'sec-websocket-key');
       if (key !== undefined)
         head.headers.push('Sec-WebSocket-Accept', hash('sha1', key + WEBSOCKET_GUID, 'base64'));
+      spellHandshake(head.headers);
       head = { ...head, status: 101, follows: 'body' };
     }
     call.head(head);
@@ -122,7 +133,15 @@ export class Http2Stream implements Sending, BodySink {
   }
 
   #failureOf(code: number | undefined, id: number, cause: Error | undefined): HartapError {
-    if (!this.#answered && (code === NGHTTP2_REFUSED_STREAM || id > this.#owner.lastStreamId))
+    const { lastStreamId } = this.#owner;
+    // After a GOAWAY its code is that of every stream, also of those that the peer has worked on.
+    if (
+      !this.#answered &&
+      code === NGHTTP2_HTTP_1_1_REQUIRED &&
+      (lastStreamId === Infinity || id > lastStreamId)
+    )
+      return new HartapError('UPSTREAM_WANTS_HTTP1', 'the upstream requires HTTP/1.1', cause);
+    if (!this.#answered && (code === NGHTTP2_REFUSED_STREAM || id > lastStreamId))
       return new HartapError('UPSTREAM_DECLINED', 'the upstream refused the stream', cause);
     const broke = code === NGHTTP2_PROTOCOL_ERROR || codeOf(cause) === 'ERR_HTTP2_ERROR';
     const message = `the stream to the upstream was cut${cause ? `: ${cause.message}` : ''}`;
@@ -170,7 +189,7 @@ export class Http2Stream implements Sending, BodySink {
   }
 }
 
-function fieldsOf({ method, scheme, authority, target, headers, upgrade }: RequestHead): RawHeaders {
+function fieldsOf({ method, authority, target, headers, upgrade }: RequestHead, scheme: string): RawHeaders {
   const fields = [':method', upgrade === undefined ? method : 'CONNECT', ':scheme', scheme, ':path', target];
   fields.push(':authority', getHeader(headers, 'host') || authority);
   if (upgrade !== undefined) fields.push(':protocol', upgrade.toLowerCase());

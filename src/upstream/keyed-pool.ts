@@ -7,6 +7,9 @@ import { HartapError } from '../errors.js';
 import type { PoolSettings } from '../settings.js';
 import type { Claim, Pool, PooledConnection } from './pool.js';
 
+/** How long a connection waits for the next step of a login before it counts as idle, and so may be closed. */
+const LOGIN_STEP_MS = 2000;
+
 interface Member {
   readonly connection: PooledConnection;
   readonly group: Group;
@@ -14,6 +17,8 @@ interface Member {
   /** What the pool last saw of the connection. */
   ready: boolean;
   idle: boolean;
+  /** Its last request was a step of a login. */
+  logsIn: boolean;
 }
 
 /** All that has one key. */
@@ -75,7 +80,14 @@ export class KeyedPool implements Pool {
     if (member === undefined) return;
     this.#file(member);
     if (this.#queue.length > 0) this.#serveQueue(member);
-    if (member.idle && this.idle > this.#maxIdle) this.#retire(member);
+    if (member.idle && this.idle > this.#maxIdle) this.#retire(this.#leastMissed(member));
+  }
+
+  /** The only connection of its key may be logged in, so an older one goes in its place. */
+  #leastMissed(latest: Member): Member {
+    if (latest.group.ready.length > 1) return latest;
+    for (const member of this.#members.values()) if (member.idle && member !== latest) return member;
+    return latest;
   }
 
   close(): void {
@@ -93,6 +105,8 @@ export class KeyedPool implements Pool {
   }
 
   #grant(member: Member, claim: Claim): void {
+    if (member.logsIn) member.expiry.clear();
+    member.logsIn = claim.logsIn ?? false;
     claim.grant(member.connection);
     this.#file(member);
   }
@@ -106,7 +120,8 @@ export class KeyedPool implements Pool {
       if (member.ready) group.ready.push(member);
       else remove(group.ready, member);
     }
-    if (connection.idle !== member.idle) {
+    if (connection.idle && member.logsIn) member.expiry.set(LOGIN_STEP_MS);
+    else if (connection.idle !== member.idle) {
       member.idle = connection.idle;
       this.idle += member.idle ? 1 : -1;
       if (member.idle) member.expiry.set(this.#settings.idleTimeoutMs);
@@ -194,8 +209,12 @@ export class KeyedPool implements Pool {
   }
 
   #admit(connection: PooledConnection, group: Group): Member {
-    const expiry = this.#deadlines.create(() => this.#retire(member));
-    const member: Member = { connection, group, expiry, ready: false, idle: false };
+    const expiry = this.#deadlines.create(() => {
+      if (!member.logsIn) return this.#retire(member);
+      member.logsIn = false;
+      this.update(connection);
+    });
+    const member: Member = { connection, group, expiry, ready: false, idle: false, logsIn: false };
     this.#members.set(connection, member);
     return member;
   }

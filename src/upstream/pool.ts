@@ -19,6 +19,8 @@ export interface Claim {
   readonly multiplexed: boolean;
   /** A kept connection has just failed this request, and others may be as stale: dial a new one. */
   readonly fresh: boolean;
+  /** The request is a step of a login on its connection, which the next step must find again. */
+  readonly logsIn?: boolean;
   dial(): Promise<PooledConnection>;
   /** Sends the request at once. The connection must be `ready`. */
   grant(connection: PooledConnection): void;

@@ -2,7 +2,7 @@
 import type { Logger } from 'pino';
 import type { Deadlines } from '../deadlines.js';
 import type { Client, Exchange } from '../exchange.js';
-import { getHeader } from '../headers.js';
+import { getHeader, isNamed } from '../headers.js';
 import { formatAddress, type TargetSettings, type UpstreamSettings } from '../settings.js';
 import type { Connection } from './connection.js';
 import { Connector } from './connector.js';
@@ -15,6 +15,9 @@ import type { Lookup } from './resolver.js';
 
 /** While it has requests, a name is looked up this often, so that kept connections follow it too. */
 const RESOLVE_EVERY_MS = 5000;
+
+/** These schemes log in the connection and not the request (RFC 4559), so whoever uses it next is that user. */
+const CONNECTION_LOGIN = /^(NTLM|Negotiate|Kerberos)\b/i;
 
 export interface UpstreamContext {
   readonly log: Logger;
@@ -39,7 +42,10 @@ export class Target {
   readonly #upstream: UpstreamSettings;
   /** The open ones, tunnels included. */
   readonly #connections = new Set<Connection>();
-  readonly #announced = new WeakMap<Client, Set<Connection>>();
+  readonly #owned = new WeakMap<Client, Set<Connection>>();
+  /** The clients that have begun such a login here, each with a number of its own. */
+  readonly #logins = new WeakMap<Client, number>();
+  #lastLogin = 0;
   readonly #keys: Readonly<Record<string, string>>;
   #resolvedAt = performance.now();
 
@@ -63,22 +69,28 @@ export class Target {
   }
 
   /** Requests with the same key may share connections. Needs the protocol to be known. */
-  keyFor({ request, client }: Exchange): string {
-    const { protocol } = this.connector;
-    let key = this.#keys[protocol === 'h2' && request.upgrade !== undefined ? 'h2 tunnel' : protocol!]!;
+  keyFor({ request, client, clientIp }: Exchange): string {
+    const protocol = this.connector.protocolFor(request);
+    let key = this.#keys[protocol === 'h2' && request.upgrade !== undefined ? 'h2 tunnel' : protocol]!;
+    if (!this.#logins.has(client) && logsInConnection(request.headers))
+      this.#logins.set(client, ++this.#lastLogin);
+    // A proxy in front may carry several users on one connection.
+    if (this.#logins.has(client)) key += ` login ${this.#logins.get(client)} ${clientIp}`;
     if (this.#upstream.sendProxy !== 'off')
       key += ` ${client.source.ip} ${client.source.port} ${client.connectionId}`;
-    if (this.#upstream.pool?.perUserAgent) key += ` ${getHeader(request.headers, 'user-agent') ?? ''}`;
+    if (this.#upstream.pool?.perUserAgent) key += ` agent ${getHeader(request.headers, 'user-agent') ?? ''}`;
     return key;
   }
 
+  hasLoginOf(client: Client): boolean {
+    return this.#logins.has(client);
+  }
+
   async dial({ client, request }: Exchange): Promise<Connection> {
-    const connection = await this.connector.connect(
-      isOwn(client) ? undefined : client,
-      request.upgrade !== undefined,
-    );
+    const isOwned = this.#upstream.sendProxy !== 'off' || this.#logins.has(client);
+    const connection = await this.connector.connect(isOwn(client) ? undefined : client, request);
     this.created++;
-    const siblings = this.#upstream.sendProxy === 'off' ? undefined : this.#connectionsOf(client);
+    const siblings = isOwned ? this.#connectionsOf(client) : undefined;
     this.#connections.add(connection);
     siblings?.add(connection);
     connection.link.socket.once('close', () => {
@@ -88,14 +100,14 @@ export class Target {
     return connection;
   }
 
-  /** Connections that carry a client's PROXY header serve nobody else, and close when it leaves. */
+  /** Connections that carry a client's PROXY header or login serve nobody else, and close when it leaves. */
   #connectionsOf(client: Client): Set<Connection> {
-    const known = this.#announced.get(client);
+    const known = this.#owned.get(client);
     if (known) return known;
     const connections = new Set<Connection>();
-    this.#announced.set(client, connections);
+    this.#owned.set(client, connections);
     client.onClose(() => {
-      this.#announced.delete(client);
+      this.#owned.delete(client);
       setImmediate(() => connections.forEach((connection) => connection.close()));
     });
     return connections;
@@ -119,4 +131,12 @@ export class Target {
   destroy(): void {
     for (const { link } of this.#connections) link.socket.destroy();
   }
+}
+
+export function logsInConnection(headers: readonly string[]): boolean {
+  for (let i = 0; i < headers.length; i += 2) {
+    const isLogin = isNamed(headers[i]!, 'authorization') || isNamed(headers[i]!, 'proxy-authorization');
+    if (isLogin && CONNECTION_LOGIN.test(headers[i + 1]!)) return true;
+  }
+  return false;
 }

@@ -11,8 +11,8 @@ import type { Call, Connection, Sending } from './connection.js';
 import { Http1Connection } from './http1-connection.js';
 import type { Claim } from './pool.js';
 import { RepeatableBody } from './repeatable-body.js';
-import { shouldRetry } from './retry.js';
-import type { Target } from './target.js';
+import { shouldRetry, wasDeclined } from './retry.js';
+import { logsInConnection, type Target } from './target.js';
 
 /** Informational responses have no backpressure, so their number is bounded. */
 const MAX_INFORMATIONAL = 1000;
@@ -32,6 +32,7 @@ export class UpstreamCall implements Call, Claim {
   readonly body: RepeatableBody | undefined;
   key = '';
   multiplexed = false;
+  logsIn = false;
   fresh = false;
 
   readonly #context: CallContext;
@@ -64,9 +65,9 @@ export class UpstreamCall implements Call, Claim {
     if (!this.exchange.ended) this.#attempt();
   }
 
-  #attempt(): void {
+  #attempt(same?: Target): void {
     const { settings, balancer } = this.#context;
-    const target = (this.#target = balancer.choose(this.exchange.clientIp, this.#tried));
+    const target = (this.#target = same ?? balancer.choose(this.exchange, this.#tried));
     if (target === undefined)
       return this.#giveUp(new HartapError('NO_TARGET', 'every target fails its health check'));
     target.active++;
@@ -85,7 +86,9 @@ export class UpstreamCall implements Call, Claim {
 
   #claim(target: Target): void {
     this.key = target.keyFor(this.exchange);
-    this.multiplexed = target.connector.protocol === 'h2' && this.request.upgrade === undefined;
+    this.multiplexed =
+      target.connector.protocolFor(this.request) === 'h2' && this.request.upgrade === undefined;
+    this.logsIn = target.hasLoginOf(this.exchange.client) && logsInConnection(this.request.headers);
     this.fresh &&= !this.multiplexed;
     try {
       target.pool.acquire(this);
@@ -210,6 +213,7 @@ export class UpstreamCall implements Call, Claim {
     const { settings, balancer } = this.#context;
     const facts = this.#facts;
     const isStale = error.code === 'UPSTREAM_CLOSED' && facts.reused && this.#phase !== 'answering';
+    const wantsHttp1 = error.code === 'UPSTREAM_WANTS_HTTP1';
     const tried = (this.#tried = [...(this.#tried ?? []), target]);
     const again =
       this.#phase !== 'answering' &&
@@ -218,6 +222,7 @@ export class UpstreamCall implements Call, Claim {
         method: this.request.method,
         repeatable: this.body?.repeatable ?? true,
         hasUntriedTarget: balancer.hasUntried(tried),
+        hasHttp1: wantsHttp1 && target.connector.protocolFor(this.request) === 'http/1.1',
         declines: this.#declines,
         repeats: this.#repeats,
         maxRepeats: settings.retries,
@@ -226,11 +231,11 @@ export class UpstreamCall implements Call, Claim {
     if (!isStale) target.health.onFailure(error);
     if (!again || this.exchange.ended) return this.#giveUp(error);
 
-    if (error.code === 'UPSTREAM_DECLINED') this.#declines++;
+    if (wasDeclined(error.code)) this.#declines++;
     if (error.code === 'UPSTREAM_CLOSED') this.#repeats++;
     this.fresh = isStale;
     Object.assign(facts, blankFacts(facts.name), { beganAt: facts.beganAt, attempts: facts.attempts });
-    this.#attempt();
+    this.#attempt(wantsHttp1 ? target : undefined);
   }
 
   #giveUp(error: HartapError): void {

@@ -11,6 +11,8 @@ import { UpstreamCall } from './upstream-call.js';
 export class Upstream {
   readonly settings: UpstreamSettings;
   readonly targets: readonly Target[];
+  /** Of the targets, as `Host` names them. */
+  readonly authorities: ReadonlySet<string>;
   readonly handle: Handler;
   readonly #checks: readonly HealthChecks[];
   #credentials: UpstreamCredentials | undefined;
@@ -21,6 +23,7 @@ export class Upstream {
   ) {
     this.settings = settings;
     this.targets = settings.targets.map((target) => new Target(target, settings, context));
+    this.authorities = new Set(this.targets.map(({ authority }) => authority));
     this.#checks = settings.health
       ? settings.targets.map(
           (target, i) => new HealthChecks(target, this.targets[i]!.health, settings, context),
