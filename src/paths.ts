@@ -5,15 +5,24 @@ export function pathOf(target: string): string {
   return end === -1 ? target : target.slice(0, end);
 }
 
+/** Path and query, also of a target in absolute form. */
+export function originForm(target: string): string {
+  if (target.startsWith('/')) return target;
+  return target.replace(/^[a-z][a-z0-9+.-]*:\/\/[^/?#]*\/?/i, '/');
+}
+
+/** Escapes decoded once, to bytes, one per character. */
+export function decodeBytes(path: string): string {
+  return path.replace(/%([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
 /**
- * The path as the most forgiving application would read it: escapes decoded once (to bytes, one per character),
- * empty and dot segments resolved. So no spelling of a path gets past the route that was written for it.
+ * The path with escapes decoded, and then empty and dot segments resolved. Applications read dot segments in other
+ * ways too: routing/path-readings.ts has those.
  */
 export function normalisePath(path: string): string {
   if (!/%|\/[/.]/.test(path)) return path;
-  const decoded = path.replace(/%([0-9a-f]{2})/gi, (_, hex: string) =>
-    String.fromCharCode(parseInt(hex, 16)),
-  );
+  const decoded = decodeBytes(path);
   const segments: string[] = [];
   for (const segment of decoded.split('/')) {
     if (segment === '..') segments.pop();
@@ -21,16 +30,6 @@ export function normalisePath(path: string): string {
   }
   const isFolder = segments.length > 0 && /\/\.{0,2}$/.test(decoded);
   return `/${segments.join('/')}${isFolder ? '/' : ''}`;
-}
-
-/** A path from a config or a flag, in the form that `hasPrefix` takes: normalised, with no slash at its end. */
-export function toPrefix(path: string): string {
-  return normalisePath(Buffer.from(path).toString('latin1')).replace(/\/$/, '');
-}
-
-/** By whole segments: `/api` is a prefix of `/api/users`, and not of `/apiary`. */
-export function hasPrefix(normalisedPath: string, prefix: string): boolean {
-  return normalisedPath.startsWith(prefix) && (normalisedPath[prefix.length] ?? '/') === '/';
 }
 
 /** Percent-encodes a character that stands for one byte. */

@@ -17,6 +17,8 @@ export type LogLevel = 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'fatal' |
 export type ProxyVersion = 'off' | 'v1' | 'v2';
 
 export interface Settings {
+  /** Where they were read from, if that was a file. */
+  readonly configFile?: string;
   readonly workers: number;
   readonly stateDir: string;
   readonly runDir: string;

@@ -43,7 +43,7 @@ export function addFilters(command: Command): Command {
   return command
     .optionsGroup('Filters:')
     .option('--host <host>', 'such as api.example.com or *.example.com', list(parseHostPattern))
-    .option('--path <prefix>', 'by whole segments, such as /api', repeated(toPath))
+    .option('--path <prefix>', 'by whole segments, such as /api or "/**/*.php"', repeated(toPath))
     .option('--method <method>', 'such as GET,POST', list(toMethod))
     .option('--status <status>', 'such as 404,5xx', list(parseStatusRange))
     .option('--slower-than <duration>', 'by time taken, such as 500ms', checked(parseDuration))

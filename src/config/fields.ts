@@ -139,8 +139,14 @@ export const status = scalar('a status such as 404 or 5xx', parseStatusRange);
 
 export const pathPrefix = scalar('a path such as /api', (value) => {
   const path = parseLine(value);
-  if (/\*$|^[~^]|^= /.test(path))
-    refuse(`${quoted(path)} is a pattern, but a path is a plain prefix: /api covers everything below /api`);
+  if (/^[~^]|^= /.test(path))
+    refuse(
+      `${quoted(path)} is not a path; write a prefix such as /api, or one with stars such as "/**/*.php"`,
+    );
+  if (/^\*[^*/]/.test(path))
+    refuse(
+      `a path begins with a slash; write ${quoted(`/**/${path}`)} for every folder, or ${quoted(`/${path}`)} for the top one`,
+    );
   if (!path.startsWith('/')) refuse(`a path begins with a slash; write ${quoted(`/${path}`)}`);
   return /[?#]/.test(path) ? refuse(`${quoted(path)} is more than a path; a query is not matched`) : path;
 });

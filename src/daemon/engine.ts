@@ -137,8 +137,8 @@ export class Engine implements ServerContext, ListenerContext {
     const { router, credentials, settings } = this.#current;
     exchange.onEnd(this.#onEnd);
     try {
-      const route = router.route(exchange);
-      if (capture.active && route?.settings.record !== false) {
+      const handler = router.route(exchange);
+      if (capture.active && exchange.route?.record !== false) {
         onCapture?.(exchange);
         capture.observe(exchange);
       }
@@ -146,7 +146,7 @@ export class Engine implements ServerContext, ListenerContext {
       if (refused) return fail(exchange, refused);
       if (credentials.httpChallenges.size > 0 && answerChallenge(exchange, credentials.httpChallenges))
         return;
-      if (route) route.handle(exchange);
+      if (handler) handler(exchange);
       else fail(exchange, new HartapError('NO_ROUTE', 'no route matches the request'));
     } catch (error) {
       fail(exchange, toError(error));

@@ -5,13 +5,14 @@
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import type { Exchange } from '../exchange.js';
+import { originForm } from '../paths.js';
 import type { RecordingFilter, RecordingSettings } from '../settings.js';
 import { Filter, inRanges } from './filter.js';
 import { Holdback } from './holdback.js';
 import { BodyBudget } from './kept-body.js';
 import { Link, type Order, type Report } from './link.js';
 import { BatchWriter, sharedClockOffsetMs } from './record.js';
-import { originForm, Tap } from './tap.js';
+import { Tap } from './tap.js';
 
 const FLUSH_MS = 25;
 /** On top of the past that a recording begins with. */

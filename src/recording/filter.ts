@@ -1,24 +1,25 @@
 /** Which exchanges a recording takes. Hosts and paths are compared as routes compare them. */
 import { hostOf, matchesHost } from '../host-patterns.js';
-import { hasPrefix, normalisePath, pathOf, toPrefix } from '../paths.js';
+import { PathPattern } from '../path-patterns.js';
+import { normalisePath, pathOf } from '../paths.js';
 import type { RecordingFilter, StatusRange } from '../settings.js';
 
 export class Filter {
   readonly #lists: RecordingFilter;
-  readonly #prefixes: readonly string[];
+  readonly #patterns: readonly PathPattern[];
 
   constructor(lists: RecordingFilter) {
     this.#lists = lists;
-    this.#prefixes = lists.paths.map(toPrefix);
+    this.#patterns = lists.paths.map((path) => new PathPattern(path));
   }
 
   takesRequest(method: string, authority: string, target: string): boolean {
     const { methods, hosts } = this.#lists;
     if (methods.length > 0 && !methods.includes(method)) return false;
     if (hosts.length > 0 && !hosts.some((pattern) => matchesHost(pattern, hostOf(authority)))) return false;
-    if (this.#prefixes.length === 0) return true;
+    if (this.#patterns.length === 0) return true;
     const path = normalisePath(pathOf(target));
-    return this.#prefixes.some((prefix) => hasPrefix(path, prefix));
+    return this.#patterns.some((pattern) => pattern.matchedLength(path) !== -1);
   }
 
   takesStatus(status: number): boolean {

@@ -10,6 +10,7 @@ import {
   type ResponseHead,
 } from '../exchange.js';
 import { getHeader, type RawHeaders } from '../headers.js';
+import { originForm } from '../paths.js';
 import { KeptBody, type BodyBudget } from './kept-body.js';
 import { measurePhases, type Moments } from './phases.js';
 import type { Arrivals, Facts } from './facts.js';
@@ -145,13 +146,6 @@ export class Tap implements Moments {
       ((this.#arrivals.send.length + this.#arrivals.receive.length) / 2) * ARRIVAL_BYTES;
     this.#arrivals = undefined;
   }
-}
-
-/** Path and query, also of a target in absolute form. */
-export function originForm(target: string): string {
-  if (target.startsWith('/')) return target;
-  const rest = /^[a-z][a-z0-9+.-]*:\/\/[^/?#]*\/?(.*)$/is.exec(target)?.[1];
-  return rest === undefined ? target : `/${rest}`;
 }
 
 class RequestTap extends BodyRelay {

@@ -1,7 +1,14 @@
+import { lazily } from '../descriptors.js';
+import type { Handler } from '../exchange.js';
 import type { Settings } from '../settings.js';
+
+const loadPlayer = lazily(() => import('./playback.js'));
+
+export async function openPlayback(har: string): Promise<Handler> {
+  return (await loadPlayer()).loadPlayback(har);
+}
 
 /** Opens the files that routes are built from, and throws what building them would. */
 export async function checkRoutes({ routes }: Settings): Promise<void> {
-  for (const { action } of routes)
-    if (action.kind === 'playback') await (await import('./playback.js')).loadPlayback(action.har);
+  for (const { action } of routes) if (action.kind === 'playback') await openPlayback(action.har);
 }

@@ -7,6 +7,7 @@ import { toError, type HartapError } from '../errors.js';
 import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../exchange.js';
 import { getHeader, getHeaders, removeHeader, setHeader, tokensOf, type RawHeaders } from '../headers.js';
 import { pump } from '../streams.js';
+import { compressedTag } from './compress-tags.js';
 
 /** Below this, the coding's own framing eats the gain. */
 const MIN_BYTES = 256;
@@ -59,25 +60,24 @@ function negotiate(headers: readonly string[]): Coding | undefined {
   return coding === 'br' || coding === 'gzip' ? coding : undefined;
 }
 
+/** Of a 206 it tells whether the whole would be. */
 function isCompressible({ status, headers }: ResponseHead): boolean {
-  if (status < 200 || status === 204 || status === 205 || status === 206) return false;
-  if (getHeader(headers, 'content-range') !== undefined) return false;
+  const range = getHeader(headers, 'content-range');
+  if (status < 200 || status === 204 || status === 205 || (range !== undefined && status !== 206))
+    return false;
   if (listOf(headers, 'content-encoding').some((coding) => coding !== 'identity')) return false;
   if (listOf(headers, 'cache-control').includes('no-transform')) return false;
-  if (Number(getHeader(headers, 'content-length')) < MIN_BYTES) return false;
+  const length = status === 206 ? range?.split('/')[1] : getHeader(headers, 'content-length');
+  if (Number(length) < MIN_BYTES) return false;
   const type = (getHeader(headers, 'content-type') ?? '').split(';')[0]!.trim().toLowerCase();
+  // Several ranges hide the type of the whole.
+  if (status === 206 && type === 'multipart/byteranges') return true;
   return COMPRESSIBLE.some((pattern) => pattern.test(type));
 }
 
 function addVary(headers: RawHeaders): void {
   if (listOf(headers, 'vary').some((name) => name === '*' || name === 'accept-encoding')) return;
   setHeader(headers, 'Vary', [...getHeaders(headers, 'vary'), 'Accept-Encoding'].join(', '));
-}
-
-/** The bytes differ from those that a strong tag stands for (RFC 9110 section 8.8.3.3). */
-function weakenEtag(headers: RawHeaders): void {
-  const etag = getHeader(headers, 'etag');
-  if (etag !== undefined && !etag.startsWith('W/')) setHeader(headers, 'ETag', `W/${etag}`);
 }
 
 class Compressor extends ResponseRelay {
@@ -99,10 +99,12 @@ class Compressor extends ResponseRelay {
       // It has no type to go by, and must repeat the Vary and ETag of the response that the client holds.
       addVary(headers);
       const held = getHeaders(asked, 'if-none-match').join();
-      if (held.includes(`W/${getHeader(headers, 'etag')}`)) weakenEtag(headers);
+      const etag = getHeader(headers, 'etag');
+      const repeated = etag && [compressedTag(etag), `W/${etag}`].find((tag) => held.includes(tag));
+      if (repeated) setHeader(headers, 'ETag', repeated);
     } else if (isCompressible(head)) {
       addVary(headers);
-      const coding = negotiate(asked);
+      const coding = head.status !== 206 && negotiate(asked);
       if (coding) this.#encode(head, coding);
     }
     this.next.head(head);
@@ -113,7 +115,8 @@ class Compressor extends ResponseRelay {
     if (follows === 'nothing' && exchange.request.method !== 'HEAD') return;
     for (const name of OUTDATED) removeHeader(headers, name);
     setHeader(headers, 'Content-Encoding', coding);
-    weakenEtag(headers);
+    const etag = getHeader(headers, 'etag');
+    if (etag !== undefined && !etag.startsWith('W/')) setHeader(headers, 'ETag', compressedTag(etag));
     if (follows === 'nothing') return;
 
     const encoder = (this.#encoder = ENCODERS[coding]());

@@ -26,13 +26,15 @@ export function select(request: RequestHead, { etag, lastModified, sizeBytes }: 
   const tags = header('if-match')?.split(',');
   const hasChanged = tags
     ? !tags.some((tag) => tag.trim() === etag || tag === '*')
-    : Date.parse(lastModified) > Date.parse(header('if-unmodified-since') ?? '');
+    : Date.parse(lastModified) > parseDate(header('if-unmodified-since'));
   if (hasChanged) return { status: 412 };
 
+  // A date that is still to come was never ours, and says nothing of what the client holds.
+  const sinceMs = parseDate(header('if-modified-since'));
   // `fresh` is not shown Cache-Control: `no-cache` asks for validation by the origin, and this is it.
   const conditions = {
     'if-none-match': header('if-none-match'),
-    'if-modified-since': header('if-modified-since'),
+    'if-modified-since': sinceMs <= Date.now() ? new Date(sinceMs).toUTCString() : undefined,
   };
   if (fresh(conditions, { etag, 'last-modified': lastModified })) return { status: 304 };
 
@@ -46,4 +48,10 @@ export function select(request: RequestHead, { etag, lastModified, sizeBytes }: 
   if (ranges === -1) return { status: 416 };
   // A server may ignore Range, and does for a malformed one or for several parts.
   return ranges === -2 || ranges.length > 1 ? whole : { status: 206, ...ranges[0]! };
+}
+
+/** NaN for what is no HTTP date (RFC 9110 section 5.6.7). `Date.parse` alone finds one in almost any number. */
+function parseDate(text = ''): number {
+  if (text.length > 64 || !/^[a-z]{3}.*\d\d:\d\d:\d\d/i.test(text)) return NaN;
+  return Date.parse(/\d$/.test(text) ? `${text} GMT` : text);
 }

@@ -3,6 +3,7 @@ import { realpath, stat } from 'node:fs/promises';
 import { codeOf, HartapError } from '../errors.js';
 import type { Exchange } from '../exchange.js';
 import { normalisePath, pathOf } from '../paths.js';
+import type { PrivateFiles } from './private-files.js';
 
 /** Errors that mean "no such file for you". Any other is our failure, and must not be cached as a 404. */
 const ABSENT: readonly unknown[] = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EACCES'];
@@ -10,8 +11,14 @@ const DOTFILE = /\/\.(?!well-known(\/|$))/;
 /** Kubernetes mounts each file as a link into a folder whose name begins with two dots. */
 const LINKED_DOTFILE = /\/\.(?!\.|well-known(\/|$))/;
 
+export interface Root {
+  /** With no slash at its end. */
+  readonly root: string;
+  readonly privateFiles: PrivateFiles;
+}
+
 export interface Found {
-  /** `barred` exists, but is a link out of the root or to a dotfile, or a device, pipe or socket. */
+  /** `barred` exists, but is private, or a link out of the root or to a dotfile, or a device, pipe or socket. */
   readonly kind: 'file' | 'folder' | 'barred';
   /** As it was asked for. */
   readonly path: string;
@@ -39,7 +46,7 @@ export function isAbsent(error: unknown): boolean {
 }
 
 /** Looks a normalised path up. The root is resolved every time, since deployments swap it as a link. */
-export async function find(root: string, path: string): Promise<Found | undefined> {
+export async function find({ root, privateFiles }: Root, path: string): Promise<Found | undefined> {
   const resolve = (bytes: string): Promise<string> => realpath(Buffer.from(bytes, 'latin1'), 'latin1');
   try {
     const [realRoot, realPath] = await Promise.all([resolve(`${root}/`), resolve(root + path)]);
@@ -49,6 +56,11 @@ export async function find(root: string, path: string): Promise<Found | undefine
       return { kind: 'barred', path, realPath };
     }
     const stats = await stat(Buffer.from(realPath, 'latin1'));
+    const spellings = [
+      { root, path: root + path },
+      { root: prefix.slice(0, -1), path: realPath },
+    ];
+    if (await privateFiles.has(spellings, stats)) return { kind: 'barred', path, realPath };
     return { kind: stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : 'barred', path, realPath };
   } catch (error) {
     if (isAbsent(error)) return undefined;
@@ -58,7 +70,7 @@ export async function find(root: string, path: string): Promise<Found | undefine
 
 /** The first of these names that is a file in the folder. */
 export async function findIndex(
-  root: string,
+  root: Root,
   folder: string,
   names: readonly string[],
 ): Promise<Found | undefined> {

@@ -1,8 +1,9 @@
 /** The answers that a file or folder gets, once it has been found. */
-import { constants, open, type FileHandle } from 'node:fs/promises';
+import { constants, type FileHandle } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { contentType } from 'mime-types';
 import { answer } from '../answer.js';
+import { openForTraffic } from '../descriptors.js';
 import { HartapError } from '../errors.js';
 import type { Exchange } from '../exchange.js';
 import type { RawHeaders } from '../headers.js';
@@ -18,7 +19,7 @@ export async function sendFile(exchange: Exchange, { path, realPath }: Found): P
   const { method } = exchange.request;
   if (method !== 'GET' && method !== 'HEAD') return answerEmpty(exchange, 405, ['Allow', 'GET, HEAD']);
 
-  const file = await open(Buffer.from(realPath, 'latin1'), OPEN_FLAGS).catch((error: unknown) => {
+  const file = await openForTraffic(Buffer.from(realPath, 'latin1'), OPEN_FLAGS).catch((error: unknown) => {
     throw isAbsent(error) ? notFound() : error;
   });
   try {

@@ -6,9 +6,10 @@ import type { FilesSettings } from '../settings.js';
 import { bytesOf, rootOf } from '../wire/cgi-variables.js';
 import { find, findIndex, isDotfile, notFound, requestedPath } from './files-root.js';
 import { redirectToFolder, sendFile } from './files-send.js';
+import type { PrivateFiles } from './private-files.js';
 
-export function files(settings: FilesSettings): Handler {
-  const root = rootOf(settings.root);
+export function files(settings: FilesSettings, privateFiles: PrivateFiles): Handler {
+  const root = { root: rootOf(settings.root), privateFiles };
   const indexes = settings.index.map(bytesOf);
   const fallbacks = settings.fallback === undefined ? [] : [bytesOf(settings.fallback)];
 

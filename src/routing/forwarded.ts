@@ -3,28 +3,47 @@ import { isIP } from 'node:net';
 import { canonicalIp, type AddressList } from '../addresses.js';
 import { fail } from '../answer.js';
 import { HartapError } from '../errors.js';
-import type { Exchange, Layer } from '../exchange.js';
-import { getHeader, getHeaders, setHeader, toHeaderValue, tokensOf, type RawHeaders } from '../headers.js';
+import type { Exchange, Layer, RequestHead } from '../exchange.js';
+import {
+  getHeader,
+  getHeaders,
+  removeHeaders,
+  setHeader,
+  toHeaderValue,
+  tokensOf,
+  type RawHeaders,
+} from '../headers.js';
+import { dropRequestTrailers } from './trailers.js';
 
 // Many applications read `_` and `-` in a name as the same.
 const CLAIM = /^(x[-_](forwarded[-_].*|real[-_]ip|request[-_]id)|forwarded)$/i;
 const SUBJECT = /^x[-_]client[-_]subject$/i;
+const SCHEMES = new Map<string, RequestHead['scheme']>([
+  ['http', 'http'],
+  ['https', 'https'],
+  ['ws', 'http'],
+  ['wss', 'https'],
+]);
 const REQUEST_ID = /^[!-~]{1,200}$/;
 /** A request may pass through hartap this often, as in a chain of proxies, before it counts as a loop. */
 const MAX_PASSES = 10;
 
-function removeMatching(headers: RawHeaders, pattern: RegExp): void {
-  for (let i = headers.length - 2; i >= 0; i -= 2) {
-    const first = headers[i]!.charCodeAt(0) | 0x20;
-    if ((first === 0x78 || first === 0x66) && pattern.test(headers[i]!)) headers.splice(i, 2);
-  }
+const isSubject = (name: string): boolean => name.length === 16 && SUBJECT.test(name);
+
+function isClaim(name: string): boolean {
+  const first = name.charCodeAt(0) | 0x20;
+  return (first === 0x78 || first === 0x66) && (CLAIM.test(name) || isSubject(name));
 }
 
-/** Drops the claims of a sender that is not trusted, and takes the id and the client's address from one that is. */
+/** Drops the claims of a sender that is not trusted, and takes the id, scheme and address from one that is. */
 export function weighClaims(exchange: Exchange, trusted: AddressList | undefined): void {
   const { headers } = exchange.request;
-  removeMatching(headers, SUBJECT);
-  if (!trusted?.has(exchange.client.source.ip)) return removeMatching(headers, CLAIM);
+  if (!trusted?.has(exchange.client.source.ip)) return removeHeaders(headers, isClaim);
+  removeHeaders(headers, isSubject);
+
+  // The first member is the client's hop.
+  const scheme = SCHEMES.get(tokensOf(getHeader(headers, 'x-forwarded-proto') ?? '')[0] ?? '');
+  if (scheme) exchange.request.scheme = scheme;
 
   const id = getHeader(headers, 'x-request-id');
   if (id !== undefined && REQUEST_ID.test(id)) exchange.id = id;
@@ -56,6 +75,8 @@ export const announceClient: Layer = (next) => (exchange) => {
   const certificate = client.tls?.clientCertificate;
   if (certificate) headers.push('X-Client-Subject', toHeaderValue(certificate.subject));
   headers.push('CDN-Loop', 'hartap');
+  // Also those of a trusted proxy, which passes on the trailers of its own client.
+  dropRequestTrailers(exchange, isClaim);
   next(exchange);
 };
 

@@ -1,24 +1,34 @@
 /** `request_headers` and `response_headers`. */
 import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../exchange.js';
-import { getHeader, removeHeader, setHeader, type RawHeaders } from '../headers.js';
+import { getHeader, removeHeader, removeHeaders, setHeader, type RawHeaders } from '../headers.js';
 import type { HeaderRules } from '../settings.js';
 import { compileTemplate } from './templates.js';
+import { dropRequestTrailers } from './trailers.js';
 
-type Apply = (headers: RawHeaders, exchange: Exchange) => void;
+interface Rules {
+  apply(headers: RawHeaders, exchange: Exchange): void;
+  /** Whether a rule sets or removes this field. */
+  readonly governs: (name: string) => boolean;
+}
 
-function compile({ set, remove }: HeaderRules): Apply {
+function compile({ set, remove }: HeaderRules): Rules {
   const templates = set.map(([name, text]) => [name, compileTemplate(text)] as const);
-  return (headers, exchange) => {
-    for (const name of remove) removeHeader(headers, name);
-    for (const [name, template] of templates) setHeader(headers, name, template(exchange));
+  const names = new Set([...remove, ...set.map(([name]) => name.toLowerCase())]);
+  return {
+    apply(headers, exchange) {
+      for (const name of remove) removeHeader(headers, name);
+      for (const [name, template] of templates) setHeader(headers, name, template(exchange));
+    },
+    governs: (name) => names.has(name.toLowerCase()),
   };
 }
 
 export function requestRules(rules: HeaderRules): Layer {
-  const apply = compile(rules);
+  const compiled = compile(rules);
   return (next) => (exchange) => {
     const { request } = exchange;
-    apply(request.headers, exchange);
+    compiled.apply(request.headers, exchange);
+    dropRequestTrailers(exchange, compiled.governs);
     // Without a Host, the upstream gets the target's.
     if (getHeader(request.headers, 'host') === undefined) request.authority = '';
     next(exchange);
@@ -27,12 +37,12 @@ export function requestRules(rules: HeaderRules): Layer {
 
 class RuledResponse extends ResponseRelay {
   readonly #exchange: Exchange;
-  readonly #apply: Apply | undefined;
+  readonly #rules: Rules | undefined;
 
-  constructor(exchange: Exchange, apply: Apply | undefined) {
+  constructor(exchange: Exchange, rules: Rules | undefined) {
     super(exchange.response);
     this.#exchange = exchange;
-    this.#apply = apply;
+    this.#rules = rules;
   }
 
   borrows(bytes: number): boolean {
@@ -42,16 +52,21 @@ class RuledResponse extends ResponseRelay {
   override head(head: ResponseHead): void {
     if (getHeader(head.headers, 'x-request-id') === undefined)
       head.headers.push('X-Request-Id', this.#exchange.id);
-    this.#apply?.(head.headers, this.#exchange);
+    this.#rules?.apply(head.headers, this.#exchange);
     this.next.head(head);
+  }
+
+  override end(trailers?: RawHeaders): void {
+    if (trailers && this.#rules) removeHeaders(trailers, this.#rules.governs);
+    this.next.end(trailers);
   }
 }
 
 /** Every response gets `X-Request-Id` first, so that a rule can remove it. */
 export function responseRules(rules: HeaderRules | undefined): Layer {
-  const apply = rules && compile(rules);
+  const compiled = rules && compile(rules);
   return (next) => (exchange) => {
-    exchange.response = new RuledResponse(exchange, apply);
+    exchange.response = new RuledResponse(exchange, compiled);
     next(exchange);
   };
 }

@@ -5,15 +5,14 @@
  */
 import { posix } from 'node:path';
 import { splitScript, type Script } from '../wire/cgi-variables.js';
-import { find, findIndex, isDotfile, notFound, type Found } from './files-root.js';
+import { find, findIndex, isDotfile, notFound, type Found, type Root } from './files-root.js';
 
 /** In any case, and with whatever an editor or a backup added: `a.PHP`, `a.php5`, `a.php~`, `a.php.bak`. */
 const SOURCE = /\.ph(p\d*|ps|t|tml|ar)([^a-z0-9/][^/]*)?$/i;
 /** Files that PHP applications include, Drupal's among them. `menu.inc.css` is none, so backups are named. */
 const INCLUDED = /\.(inc|module|install|theme|engine|profile)([~#]|\.(bak|old|orig|save|sw[op]))?$/i;
 
-export interface Site {
-  readonly root: string;
+export interface Site extends Root {
   /** The front controller within the root. Its last segment is also the index of each folder. */
   readonly index: string;
 }
@@ -24,18 +23,19 @@ export type Resolved =
   | { readonly kind: 'script'; readonly script: Script; readonly isIndex: boolean };
 
 /** Throws NOT_FOUND for what must not be served. */
-export async function resolve({ root, index }: Site, path: string): Promise<Resolved> {
+export async function resolve(site: Site, path: string): Promise<Resolved> {
+  const { root, index } = site;
   const indexName = posix.basename(index);
   let script = splitScript(path);
-  let found = await lookUp(root, script?.name ?? path);
+  let found = await lookUp(site, script?.name ?? path);
   // A folder may be named like a script, as libraries such as highlight.php are.
   while (script?.pathInfo && found?.kind === 'folder') {
     script = splitScript(path, script.name.length);
-    found = await lookUp(root, script?.name ?? path);
+    found = await lookUp(site, script?.name ?? path);
   }
 
   const isIndex = found?.kind === 'folder';
-  const file = isIndex ? await findIndex(root, path, [indexName, 'index.html']) : found;
+  const file = isIndex ? await findIndex(site, path, [indexName, 'index.html']) : found;
   if (file) {
     if (!isScript(file.path, indexName)) return staticFile(file, isIndex);
     // A link does not make a script of another kind of file.
@@ -44,17 +44,17 @@ export async function resolve({ root, index }: Site, path: string): Promise<Reso
   }
 
   // With no front controller here, the scripts may exist on php-fpm's side alone.
-  if (script && !found && !(await find(root, `/${index}`))) {
-    if (await mayRunAnotherFile(root, script.name)) throw notFound();
+  if (script && !found && !(await find(site, `/${index}`))) {
+    if (await mayRunAnotherFile(site, script.name)) throw notFound();
     return { kind: 'script', script: { root, ...script }, isIndex: false };
   }
   return { kind: 'script', script: { root, name: `/${index}`, pathInfo: '' }, isIndex: false };
 }
 
 /** `name` stops at the script. What follows that is the script's own business. */
-async function lookUp(root: string, name: string): Promise<Found | undefined> {
+async function lookUp(site: Site, name: string): Promise<Found | undefined> {
   if (isDotfile(name)) throw notFound();
-  const found = await find(root, name);
+  const found = await find(site, name);
   if (found?.kind === 'barred') throw notFound();
   return found;
 }
@@ -69,10 +69,10 @@ function staticFile(file: Found, isIndex: boolean): Resolved {
 }
 
 /** When a script is missing, PHP shortens its name until it finds a file: `/upload.jpg/x.php` runs the upload. */
-async function mayRunAnotherFile(root: string, name: string): Promise<boolean> {
+async function mayRunAnotherFile(site: Site, name: string): Promise<boolean> {
   if (name.split('/').slice(0, -1).some(hasExtension)) return true;
   for (let end = name.indexOf('/', 1); end !== -1; end = name.indexOf('/', end + 1)) {
-    const found = await find(root, name.slice(0, end));
+    const found = await find(site, name.slice(0, end));
     if (found?.kind !== 'folder') return found !== undefined;
   }
   return false;

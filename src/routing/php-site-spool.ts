@@ -1,9 +1,10 @@
 /** Holds an upload of unknown length until it has ended, because CGI must state the length before the body. */
 import { randomUUID } from 'node:crypto';
-import { open, unlink, type FileHandle } from 'node:fs/promises';
+import { unlink, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
+import { openForTraffic } from '../descriptors.js';
 import { HartapError } from '../errors.js';
 import type { BodySource, Exchange } from '../exchange.js';
 import { sinkOf, sourceOf } from '../streams.js';
@@ -74,7 +75,10 @@ function takeRoom({ maxBytes, space }: SpoolLimits, heldBytes: number, moreBytes
 /** The file loses its name at once, so not even a crash leaves an upload behind. */
 async function openTemporary(exchange: Exchange): Promise<FileHandle> {
   const path = join(tmpdir(), `hartap-upload-${randomUUID()}`);
-  const file = await open(path, 'wx+', 0o600);
+  const file = await openForTraffic(path, 'wx+', 0o600).catch(async (error: unknown) => {
+    await unlink(path).catch(() => {});
+    throw error;
+  });
   exchange.onEnd(() => void file.close().catch(() => {}));
   await unlink(path);
   return file;

@@ -14,15 +14,17 @@ import { requestedPath } from './files-root.js';
 import { redirectToFolder, sendFile } from './files-send.js';
 import { resolve, type Site } from './php-site-resolve.js';
 import { spool, type SpoolLimits } from './php-site-spool.js';
+import type { PrivateFiles } from './private-files.js';
 import type { SpoolSpace } from './spool-space.js';
 
 export function phpSite(
   { root, index, maxSpoolBytes }: FastCgiSettings,
   space: SpoolSpace,
+  privateFiles: PrivateFiles,
   log: Logger,
 ): Layer {
   const spoolLimits = { maxBytes: maxSpoolBytes, space };
-  const site = root === undefined ? undefined : { root: rootOf(root), index: bytesOf(index) };
+  const site = root === undefined ? undefined : { root: rootOf(root), index: bytesOf(index), privateFiles };
   if (root !== undefined && !existsSync(root)) {
     log.info({ root }, 'fastcgi.root does not exist here, so every request goes to the FastCGI application');
   }

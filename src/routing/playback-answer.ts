@@ -22,6 +22,7 @@ export function isPlayable({ response }: HarEntry): boolean {
   return Number.isInteger(response.status) && response.status >= 200 && response.status <= 999;
 }
 
+/** The text may quote the request. Without a `<` it stays text even if a header rule calls it HTML. */
 export function explanation(status: number, text: string): Played {
   // prettier-ignore
   const headers = [
@@ -32,7 +33,7 @@ export function explanation(status: number, text: string): Played {
   return {
     status,
     headers,
-    body: Buffer.from(`${text}\n`),
+    body: Buffer.from(`${text.replaceAll('<', '\\u003c')}\n`),
     trailers: undefined,
     cut: false,
     recordedLength: undefined,

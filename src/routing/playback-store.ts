@@ -2,7 +2,7 @@
  * The recorded answers, each in a slot that counts from 0. The first ones are held in memory, and the rest are read
  * from the file on demand. What is known of every slot is kept in columns, which take a third of what objects would.
  */
-import { open } from 'node:fs/promises';
+import { openForTraffic } from '../descriptors.js';
 import { HartapError, printable } from '../errors.js';
 import { normaliseEntry, startOf } from '../har/normalise.js';
 import type { ReadEntry } from '../har/read.js';
@@ -61,7 +61,7 @@ export class PlaybackStore {
   async get(slot: number): Promise<Played> {
     const held = this.#held[slot];
     if (held) return held;
-    const handle = await open(this.#file);
+    const handle = await openForTraffic(this.#file);
     try {
       const { buffer } = await handle.read(Buffer.alloc(this.#lengths[slot]!), {
         position: this.#offsets[slot]!,

@@ -1,15 +1,21 @@
 /** The actions that answer from the config: `respond` and `redirect`. */
 import { answer } from '../answer.js';
 import { expectsContinue, type Handler } from '../exchange.js';
-import { getHeader } from '../headers.js';
-import type { Action } from '../settings.js';
+import { getHeader, getHeaders } from '../headers.js';
+import type { Action, HeaderRules } from '../settings.js';
 import { compileTemplate } from './templates.js';
 
-export function respond({ status, body, headers }: Extract<Action, { kind: 'respond' }>): Handler {
-  const type = getHeader(headers.flat(), 'content-type');
+/** `rules` are the route's `response_headers`, which have the last word on the type. */
+export function respond(
+  { status, body, headers }: Extract<Action, { kind: 'respond' }>,
+  rules: HeaderRules | undefined,
+): Handler {
+  const hasType = getHeader(headers.flat(), 'content-type') !== undefined;
+  const plain = !hasType && body !== '' ? ['Content-Type', 'text/plain; charset=utf-8'] : [];
   const fields = headers.map(([name, text]) => [name, compileTemplate(text)] as const);
-  const text = compileTemplate(body, escapeFor(type ?? ''));
-  const plain = type === undefined && body !== '' ? ['Content-Type', 'text/plain; charset=utf-8'] : [];
+  const kept = rules?.remove.includes('content-type') ? [] : [...plain, ...headers.flat()];
+  const ruled = getHeaders(rules?.set.flat() ?? [], 'content-type').at(-1);
+  const text = compileTemplate(body, escapeFor(ruled ?? getHeaders(kept, 'content-type').join()));
   return afterBody((exchange) =>
     answer(exchange, {
       status,
@@ -19,11 +25,13 @@ export function respond({ status, body, headers }: Extract<Action, { kind: 'resp
   );
 }
 
-/** What a client sent stays text in a page or a document. */
+/** What a client sent stays text in a page, a document or a script. With no fixed type, a browser may see a page. */
 function escapeFor(type: string): ((value: string) => string) | undefined {
-  if (/html|xml/i.test(type))
+  if (/html|xml|\{|^$/i.test(type))
     return (value) => value.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
   if (/json/i.test(type)) return (value) => value.replace(/["\\]/g, '\\$&');
+  if (/(java|ecma)script/i.test(type))
+    return (value) => value.replace(/["'`$<\\]/g, (char) => `\\x${char.charCodeAt(0).toString(16)}`);
   return undefined;
 }
 

@@ -1,22 +1,34 @@
 /**
- * Finds the first route that matches. Routes are indexed by host and then by path segment, so a lookup costs
- * the same with a thousand routes as with ten.
+ * Finds the first route that matches. Routes are indexed by host and then by path segment, as far as the first
+ * star, so a lookup costs the same with a thousand routes as with ten.
  */
-import type { Exchange } from '../exchange.js';
-import { hostOf } from '../host-patterns.js';
-import { normalisePath, pathOf, toPrefix } from '../paths.js';
+import { PathPattern } from '../path-patterns.js';
 import type { RouteSettings } from '../settings.js';
 
-type Conditions = Pick<RouteSettings, 'listeners' | 'hosts' | 'paths' | 'methods'>;
+/** No host pattern is longer (RFC 1035 section 2.3.4). */
+const MAX_SUFFIX_CHARS = 254;
+
+export type Conditions = Pick<RouteSettings, 'listeners' | 'hosts' | 'paths' | 'methods'>;
+
+/** A request as routes see it. */
+export interface Query {
+  readonly listener: string;
+  /** As `hostOf` gives it. */
+  readonly host: string;
+  /** Normalised. */
+  readonly path: string;
+  readonly method: string;
+}
 
 interface Entry<T> {
   readonly position: number;
   readonly route: T;
   readonly conditions: Conditions;
+  readonly pattern: PathPattern;
 }
 
 class PathNode<T> {
-  /** The routes whose path ends here, in their order. */
+  /** The routes whose prefix ends here, in their order. */
   readonly entries: Entry<T>[] = [];
   readonly children = new Map<string, PathNode<T>>();
 }
@@ -35,14 +47,15 @@ export class RouteTable<T extends { readonly settings: Conditions }> {
   constructor(routes: readonly T[]) {
     for (const [position, route] of routes.entries()) {
       const { hosts, paths } = route.settings;
-      for (const host of hosts.length > 0 ? hosts : ['*']) {
-        for (const path of paths.length > 0 ? paths : ['/']) {
-          const segments = toPrefix(path).split('/').slice(1);
+      for (const path of paths.length > 0 ? paths : ['/']) {
+        const pattern = new PathPattern(path);
+        const segments = pattern.prefix.split('/').slice(1);
+        for (const host of hosts.length > 0 ? hosts : ['*']) {
           const node = segments.reduce(
             (parent, segment) => nodeIn(parent.children, segment),
             this.#rootFor(host),
           );
-          node.entries.push({ position, route, conditions: route.settings });
+          node.entries.push({ position, route, conditions: route.settings, pattern });
         }
       }
     }
@@ -53,33 +66,45 @@ export class RouteTable<T extends { readonly settings: Conditions }> {
     return pattern.startsWith('*') ? nodeIn(this.#bySuffix, pattern.slice(1)) : nodeIn(this.#byHost, pattern);
   }
 
-  find(exchange: Pick<Exchange, 'request' | 'client'>): T | undefined {
-    const { authority, target } = exchange.request;
-    const path = normalisePath(pathOf(target));
-    let best = search(this.#anyHost, path, exchange, undefined);
-    if (this.#byHost.size + this.#bySuffix.size === 0) return best?.route;
+  /** Otherwise a query's `host` is not looked at. */
+  get hasHosts(): boolean {
+    return this.#byHost.size + this.#bySuffix.size > 0;
+  }
 
-    const host = hostOf(authority);
-    best = search(this.#byHost.get(host), path, exchange, best);
+  /** HEAD goes where GET would (RFC 9110 section 9.3.2), unless it first meets a route that names it. */
+  find(query: Query): T | undefined {
+    const route = this.#first(query);
+    const isAsGet = query.method === 'HEAD' && !route?.settings.methods.length;
+    return isAsGet ? this.#first({ ...query, method: 'GET' }) : route;
+  }
+
+  #first(query: Query): T | undefined {
+    const { host } = query;
+    let best = search(this.#anyHost, query, undefined);
+    if (this.#byHost.size > 0) best = search(this.#byHost.get(host), query, best);
     if (this.#bySuffix.size > 0)
-      for (let dot = host.indexOf('.'); dot !== -1; dot = host.indexOf('.', dot + 1))
-        best = search(this.#bySuffix.get(host.slice(dot)), path, exchange, best);
+      for (
+        let dot = host.indexOf('.', host.length - MAX_SUFFIX_CHARS);
+        dot !== -1;
+        dot = host.indexOf('.', dot + 1)
+      )
+        best = search(this.#bySuffix.get(host.slice(dot)), query, best);
     return best?.route;
   }
 }
 
-/** The earlier of `best` and the routes on the way down `path`. */
+/** The earlier of `best` and the routes on the way down the path. */
 function search<T>(
   node: PathNode<T> | undefined,
-  path: string,
-  { request, client }: Pick<Exchange, 'request' | 'client'>,
+  { path, method, listener }: Query,
   best: Entry<T> | undefined,
 ): Entry<T> | undefined {
   for (let at = 1; node !== undefined;) {
     for (const entry of node.entries) {
       if (best !== undefined && entry.position >= best.position) break;
-      const { methods, listeners } = entry.conditions;
-      if (allows(methods, request.method) && allows(listeners, client.listener)) best = entry;
+      const { conditions, pattern } = entry;
+      if (!allows(conditions.methods, method) || !allows(conditions.listeners, listener)) continue;
+      if (!pattern.hasStars || pattern.matchedLength(path) !== -1) best = entry;
     }
     if (at >= path.length || node.children.size === 0) break;
     const slash = path.indexOf('/', at);

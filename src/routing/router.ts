@@ -1,21 +1,35 @@
 /** All that one config says about requests. A reload builds a new router and swaps it in. */
 import { isDeepStrictEqual } from 'node:util';
 import { AddressList } from '../addresses.js';
-import type { Exchange } from '../exchange.js';
+import { fail } from '../answer.js';
+import { HartapError } from '../errors.js';
+import type { Exchange, Handler } from '../exchange.js';
+import { hostOf } from '../host-patterns.js';
+import { normalisePath, pathOf } from '../paths.js';
 import type { Settings } from '../settings.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { UpstreamContext } from '../upstream/target.js';
 import { Upstream } from '../upstream/upstream.js';
 import { weighClaims } from './forwarded.js';
+import { readingsOf } from './path-readings.js';
+import { PrivateFiles } from './private-files.js';
 import { RouteTable } from './route-table.js';
-import { buildRoute, type Route } from './routes.js';
+import { buildRoute, type Route, type RouteContext } from './routes.js';
 import { SpoolSpace } from './spool-space.js';
+
+function refuseAmbiguous(exchange: Exchange): void {
+  fail(
+    exchange,
+    new HartapError('BAD_REQUEST', 'the route depends on how the dot segments of the path are read'),
+  );
+}
 
 export class Router {
   readonly upstreams: ReadonlyMap<string, Upstream>;
   readonly #routes: readonly Route[];
   readonly #table: RouteTable<Route>;
   readonly #spoolSpace: SpoolSpace;
+  readonly #privateFiles: PrivateFiles;
   /** By listener id. */
   readonly #trusted: ReadonlyMap<string, AddressList>;
 
@@ -36,37 +50,56 @@ export class Router {
     for (const { targets } of upstreams.values())
       for (const { connector } of targets) await connector.prepare();
     const spoolSpace = new SpoolSpace(settings.limits.spoolBytes, previous && previous.#spoolSpace);
+    const privateFiles = new PrivateFiles(settings, previous && previous.#privateFiles);
     const routeContext = {
       upstreams,
       spoolSpace,
+      privateFiles,
       log: context.log,
-      previous: previous ? previous.#routes : [],
+      compresses: settings.routes.some(({ compress }) => compress),
+      limiters: new Map(
+        previous ? previous.#routes.map(({ settings, limiter }) => [settings.name, limiter]) : [],
+      ),
     };
     const routes: Route[] = [];
     for (const route of settings.routes) routes.push(await buildRoute(route, routeContext));
-    return new Router(settings, upstreams, routes, spoolSpace);
+    return new Router(settings, upstreams, routes, routeContext);
   }
 
   private constructor(
     { listeners }: Settings,
     upstreams: ReadonlyMap<string, Upstream>,
     routes: readonly Route[],
-    spoolSpace: SpoolSpace,
+    { spoolSpace, privateFiles }: RouteContext,
   ) {
     this.upstreams = upstreams;
     this.#routes = routes;
     this.#spoolSpace = spoolSpace;
+    this.#privateFiles = privateFiles;
     this.#table = new RouteTable(routes);
     this.#trusted = new Map(listeners.map(({ id, trustForwarded }) => [id, new AddressList(trustForwarded)]));
   }
 
-  /** Settles who the client is, and finds its route. */
-  route(exchange: Exchange): Route | undefined {
-    weighClaims(exchange, this.#trusted.get(exchange.client.listener));
-    const route = this.#table.find(exchange);
+  /** Settles who the client is, and finds what answers it. */
+  route(exchange: Exchange): Handler | undefined {
+    const { request, client } = exchange;
+    const { listener } = client;
+    const { method, target } = request;
+    weighClaims(exchange, this.#trusted.get(listener));
+    const host = this.#table.hasHosts ? hostOf(request.authority) : '';
+    const query = { listener, method, host, path: normalisePath(pathOf(target)) };
+    const route = this.#table.find(query);
     exchange.route = route?.settings;
     exchange.comment = route?.settings.comment;
-    return route;
+    const readings = readingsOf(target);
+    if (readings === 'too many') return refuseAmbiguous;
+    let handler = route?.handle;
+    for (const path of readings) {
+      const other = this.#table.find({ ...query, path });
+      if (other !== route) handler = refuseAmbiguous;
+      if (other?.settings.record === false) exchange.route = other.settings;
+    }
+    return handler;
   }
 
   setCredentials(credentials: Credentials): void {

@@ -1,16 +1,26 @@
 /** Builds each route of a config into one handler: its layers around its action. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
+import { lazily } from '../descriptors.js';
 import { required } from '../errors.js';
 import type { Handler, Layer } from '../exchange.js';
 import type { RouteSettings } from '../settings.js';
 import type { Upstream } from '../upstream/upstream.js';
+import { openPlayback } from './check.js';
+import { restoreTags } from './compress-tags.js';
 import { announceClient } from './forwarded.js';
 import { requestRules, responseRules } from './header-rules.js';
+import { countHop } from './max-forwards.js';
+import type { PrivateFiles } from './private-files.js';
+import { publicAddress } from './public-address.js';
 import { RateLimiter } from './rate-limit.js';
 import { redirect, respond } from './respond.js';
 import type { SpoolSpace } from './spool-space.js';
 import { stripPrefix } from './strip-prefix.js';
+
+const loadCompress = lazily(() => import('./compress.js'));
+const loadFiles = lazily(() => import('./files.js'));
+const loadPhpSite = lazily(() => import('./php-site.js'));
 
 export interface Route {
   readonly settings: RouteSettings;
@@ -21,53 +31,60 @@ export interface Route {
 export interface RouteContext {
   readonly upstreams: ReadonlyMap<string, Upstream>;
   readonly spoolSpace: SpoolSpace;
+  readonly privateFiles: PrivateFiles;
   readonly log: Logger;
-  /** The routes before a reload. One with the same name and rate keeps its counts. */
-  readonly previous: readonly Route[];
+  /** Whether any route has `compress`. */
+  readonly compresses: boolean;
+  /** Those before a reload, by route. A route with the same name and rate keeps its counts. */
+  readonly limiters: ReadonlyMap<string, RateLimiter | undefined>;
 }
 
 export async function buildRoute(settings: RouteSettings, context: RouteContext): Promise<Route> {
-  const limiter = limiterFor(settings, context.previous);
+  const { action } = settings;
+  const upstream = action.kind === 'upstream' && context.upstreams.get(action.name);
+  const limiter = limiterFor(settings, context.limiters.get(settings.name));
   // From the client inwards. Compression sees the head as the rules left it, so no rule can undo its `Vary`.
   const layers: (Layer | false | undefined)[] = [
-    settings.compress && (await import('./compress.js')).compress,
+    settings.compress && (await loadCompress()).compress,
     responseRules(settings.responseHeaders),
     limiter?.layer,
-    settings.action.kind === 'upstream' && announceClient,
+    context.compresses && restoreTags,
+    upstream && countHop,
+    upstream && announceClient,
+    upstream && upstream.settings.hostHeader === 'target' && publicAddress(upstream.authorities),
     settings.requestHeaders && requestRules(settings.requestHeaders),
     settings.stripPrefix && stripPrefix(settings.paths),
   ];
-  const action = await buildAction(settings, context);
+  const handler = await buildAction(settings, context);
   return {
     settings,
     limiter,
-    handle: layers.reduceRight<Handler>((next, layer) => (layer ? layer(next) : next), action),
+    handle: layers.reduceRight<Handler>((next, layer) => (layer ? layer(next) : next), handler),
   };
 }
 
-function limiterFor({ name, rateLimit }: RouteSettings, previous: readonly Route[]): RateLimiter | undefined {
+function limiterFor({ rateLimit }: RouteSettings, kept: RateLimiter | undefined): RateLimiter | undefined {
   if (rateLimit === undefined) return undefined;
-  const kept = previous.find((route) => route.settings.name === name)?.limiter;
   return kept && isDeepStrictEqual(kept.rate, rateLimit) ? kept : new RateLimiter(rateLimit);
 }
 
 async function buildAction(
-  { action }: RouteSettings,
-  { upstreams, spoolSpace, log }: RouteContext,
+  { action, responseHeaders }: RouteSettings,
+  { upstreams, spoolSpace, privateFiles, log }: RouteContext,
 ): Promise<Handler> {
   switch (action.kind) {
     case 'respond':
-      return respond(action);
+      return respond(action, responseHeaders);
     case 'redirect':
       return redirect(action);
     case 'files':
-      return (await import('./files.js')).files(action);
+      return (await loadFiles()).files(action, privateFiles);
     case 'playback':
-      return (await import('./playback.js')).loadPlayback(action.har);
+      return openPlayback(action.har);
     case 'upstream': {
       const { settings, handle } = required(upstreams.get(action.name), `the upstream ${action.name}`);
       return settings.fastcgi
-        ? (await import('./php-site.js')).phpSite(settings.fastcgi, spoolSpace, log)(handle)
+        ? (await loadPhpSite()).phpSite(settings.fastcgi, spoolSpace, privateFiles, log)(handle)
         : handle;
     }
   }

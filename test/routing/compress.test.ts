@@ -55,12 +55,12 @@ test.for([
   ['a compressed type', { 'content-type': 'image/png' }],
   ['gRPC', { 'content-type': 'application/grpc+json' }],
   ['no-transform', { 'cache-control': 'public, No-Transform' }],
-  ['a part', { 'content-range': `bytes 0-${TEXT.length - 1}/9999` }, 206],
+  ['a part', { 'content-range': `bytes 0-${TEXT.length - 1}/9999` }, 206, TEXT, 'Accept-Encoding'],
   ['a short body', {}, 200, 'short'],
-])('%s is left alone', async ([, headers, status, body = TEXT]) => {
+])('%s is left alone', async ([, headers, status, body = TEXT, vary]) => {
   const { ask } = await start(answering(headers, status, body));
   const response = await ask();
-  expect([response.text, response.headers.vary]).toEqual([body, undefined]);
+  expect([response.text, response.headers.vary]).toEqual([body, vary]);
 });
 
 test('headers describe the compressed body, on HEAD and 304 too', async () => {
@@ -70,14 +70,17 @@ test('headers describe the compressed body, on HEAD and 304 too', async () => {
       response,
     ),
   );
-  const expected = { etag: 'W/"v1"', vary: 'Accept-Encoding' };
+  const expected = { etag: 'W/"v1~hartap"', vary: 'Accept-Encoding' };
   for (const method of ['GET', 'HEAD']) {
     const { headers } = await ask(undefined, { method });
     expect(headers).toMatchObject({ ...expected, 'content-encoding': 'gzip' });
     expect([headers['content-length'], headers['accept-ranges']]).toEqual([undefined, undefined]);
   }
-  const revalidated = await ask({ 'accept-encoding': 'gzip', 'if-none-match': 'W/"v1"' });
-  expect(revalidated).toMatchObject({ status: 304, headers: expected });
+  // A client may hold the tag with or without the mark.
+  for (const etag of [expected.etag, 'W/"v1"']) {
+    const revalidated = await ask({ 'accept-encoding': 'gzip', 'if-none-match': etag });
+    expect(revalidated).toMatchObject({ status: 304, headers: { ...expected, etag } });
+  }
 });
 
 test.for(['br', 'gzip'])('%s passes each event on as it comes', async (coding) => {

@@ -64,6 +64,13 @@ describe.for(['http/1.1', 'h2'])('over %s', (protocol) => {
     expect((await ask('GET /b?token=real')).status).toBe(200);
   });
 
+  test('a 404 holds no markup', async () => {
+    const ask = await mock([entry('GET /a?<i>')]);
+    expect((await ask('GET /a?<b>')).text).toBe(
+      'No recorded answer for GET /a?\\u003cb>\nThe nearest is GET /a?\\u003ci>\n',
+    );
+  });
+
   test('a 404 gives away no secret of the nearest URL', async () => {
     const ask = await mock([entry('GET /me?access_token=hunter2hunter2')]);
     expect((await ask('GET /me')).text).toMatch(/nearest is GET \/me\?access_token=redacted-\w+\n$/);

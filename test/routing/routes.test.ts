@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { hostOf, matchesHost } from '../../src/host-patterns.js';
-import { hasPrefix, normalisePath, pathOf, toPrefix } from '../../src/paths.js';
+import { normalisePath, pathOf } from '../../src/paths.js';
 import { RateLimiter } from '../../src/routing/rate-limit.js';
 import { RouteTable } from '../../src/routing/route-table.js';
 import { stripPrefix } from '../../src/routing/strip-prefix.js';
@@ -24,7 +24,7 @@ test('the first route that matches by listener, host, path and method wins; none
   });
   const text = async (path, more) => (await request({ port: ports[0], path, ...more })).text;
   expect(await text('/admin', { port: ports[1] })).toBe('inner');
-  for (const path of ['/admin/x', '/public/../admin', '//admin', '/%61dmin?x', '/public/%2e%2e%2fadmin'])
+  for (const path of ['/admin/x', '/admin/a/../b', '//admin', '/%61dmin?x', '/admin%2fx'])
     expect(await text(path)).toBe('admin');
   expect(await text('/api/x', { method: 'PUT' })).toBe('write');
   expect(await text('/api/x', { headers: { Host: 'A.b.Example.com.:8443' } })).toBe('wild');
@@ -48,14 +48,16 @@ test('the index finds what a search from the top finds', () => {
     const expected = routes.find(
       ({ settings: { hosts, paths, methods, listeners } }) =>
         any(hosts, (host) => matchesHost(host, hostOf(authority))) &&
-        any(paths, (path) => hasPrefix(normalisePath(pathOf(target)), toPrefix(path))) &&
+        any(paths, (path) => `${normalisePath(pathOf(target))}/`.startsWith(path.replace(/\/?$/, '/'))) &&
         any(methods, (method) => method === 'GET') &&
         any(listeners, (id) => id === 'x'),
     );
     expect(
       new RouteTable(routes).find({
-        request: { method: 'GET', target, authority },
-        client: { listener: 'x' },
+        method: 'GET',
+        path: normalisePath(pathOf(target)),
+        host: hostOf(authority),
+        listener: 'x',
       }),
     ).toBe(expected);
   };

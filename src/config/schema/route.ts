@@ -68,7 +68,9 @@ export const route = z.strictObject({
   // An empty list would match everything, which is the opposite of how it reads.
   listener: list(name, 1).optional().describe('Names of listeners.'),
   host: list(host, 1).optional().describe('Hosts; "*.example.com" is every name below example.com.'),
-  path: list(pathPrefix, 1).optional().describe('Prefixes, by whole segments.'),
+  path: list(pathPrefix, 1)
+    .optional()
+    .describe('Prefixes, by whole segments. * is any text within a segment, ** across segments.'),
   method: list(method, 1).optional().describe('Request methods.'),
   ...actions,
   strip_prefix: toggle.prefault(false).describe('Remove the matched path before the action.'),

@@ -1,0 +1,80 @@
+/**
+ * A path from a config or a flag. It matches itself and all that lies below it, by whole segments: `/api` matches
+ * `/api/users`, and not `/apiary`. `*` stands for any text within a segment, and `**` for any text at all.
+ */
+import { normalisePath } from './paths.js';
+
+/** No byte has this code, so an escaped star (`%2A`) stays a character. */
+const STAR = '\u0100';
+const [SLASH, ANY_IN_SEGMENT, ANY] = [0x2f, -1, -2];
+
+export class PathPattern {
+  /** Its whole segments before the first star, with no slash at the end. */
+  readonly prefix: string;
+  /** What follows the prefix: bytes and stars. */
+  readonly #steps: readonly number[];
+  /** The longest text in those that every match has. Most paths lack it, and need not be walked. */
+  readonly #sign: string;
+
+  constructor(path: string) {
+    const bytes = Buffer.from(path).toString('latin1').replaceAll('*', STAR);
+    const whole = normalisePath(bytes).replace(/\/$/, '');
+    const star = whole.indexOf(STAR);
+    this.prefix = star === -1 ? whole : whole.slice(0, whole.lastIndexOf('/', star));
+    const texts = whole.slice(this.prefix.length).split(/[/\u0100]/);
+    this.#sign = texts.reduce((longest, text) => (text.length > longest.length ? text : longest));
+    this.#steps = (whole.slice(this.prefix.length).match(/\u0100+|./gs) ?? []).map((step) =>
+      step === STAR ? ANY_IN_SEGMENT : step.length > 1 ? ANY : step.charCodeAt(0),
+    );
+  }
+
+  get hasStars(): boolean {
+    return this.#steps.length > 0;
+  }
+
+  /** Paths that it matches, such that a pattern which matches them all is sure to match all that this one does. */
+  get examples(): string[] {
+    const spell = (any: string): string =>
+      this.#steps
+        .map((step) => (step === ANY ? any : step === ANY_IN_SEGMENT ? '\u0101' : String.fromCharCode(step)))
+        .join('');
+    const shortest = spell('\u0102').replace(/\/\u0102(?=\/|$)|\u0102/g, '');
+    const rests = [shortest, spell('\u0101'), spell(`${'\u0101/'.repeat(32)}\u0101`)];
+    return rests.map((rest) => this.prefix + rest || '/');
+  }
+
+  /** The length of the shortest beginning of a normalised path that matches, or -1. Linear in the path. */
+  matchedLength(path: string): number {
+    const { prefix } = this;
+    const steps = this.#steps;
+    if (!path.startsWith(prefix) || (path[prefix.length] ?? '/') !== '/') return -1;
+    if (steps.length === 0) return prefix.length;
+    if (!path.includes(this.#sign, prefix.length)) return -1;
+    // Every step that the path could have led to, so that no choice is ever taken back.
+    let reached = this.#reach([], 0);
+    for (let at = prefix.length; reached.length > 0; at++) {
+      const byte = at < path.length ? path.charCodeAt(at) : SLASH;
+      if (byte === SLASH && reached.includes(steps.length)) return at;
+      if (at === path.length) break;
+      const next: number[] = [];
+      for (const i of reached) {
+        if (steps[i] === byte) this.#reach(next, i + 1);
+        else if (steps[i] === ANY || (steps[i] === ANY_IN_SEGMENT && byte !== SLASH)) this.#reach(next, i);
+      }
+      reached = next;
+    }
+    return -1;
+  }
+
+  /** Adds the step, and those that follow from it without a byte. */
+  #reach(reached: number[], i: number): number[] {
+    const steps = this.#steps;
+    if (reached.includes(i)) return reached;
+    reached.push(i);
+    if (steps[i] === ANY || steps[i] === ANY_IN_SEGMENT) this.#reach(reached, i + 1);
+    // `**` as a whole segment may stand for none.
+    else if (steps[i] === SLASH && steps[i + 1] === ANY && (steps[i + 2] ?? SLASH) === SLASH)
+      this.#reach(reached, i + 2);
+    return reached;
+  }
+}

@@ -1,0 +1,59 @@
+/**
+ * The ways in which applications read a path with dot segments. Some leave the dots alone, some resolve them by
+ * RFC 3986, and some decode or merge slashes first. The upstream gets the path as it was sent, so a route guards
+ * its path only if all of these lead to the same route.
+ */
+import { decodeBytes, pathOf } from '../paths.js';
+
+const DOT_SEGMENT = /[/\\]\.\.?(?:[/\\;#]|$)/;
+/** No byte has this code. It stands for an escaped slash that is not taken for a slash. */
+const KEPT_SLASH = '\u0100';
+/** What is taken for a dot segment: nothing, plain dots, or escaped ones too. */
+const DOTS = [undefined, /^\.\.?$/, /^(?:\.|%2e){1,2}$/i];
+const withoutParameters = (path: string): string => path.replace(/;[^/]*/g, '');
+/** What may happen to a path before its dots are read. Any of these may follow any earlier one. */
+const REWRITES: readonly ((path: string) => string)[] = [
+  // Servlet containers, also behind a hop that decodes.
+  withoutParameters,
+  (path) => path.replace(/%2f/gi, '/'),
+  // URL parsers that follow browsers; Windows.
+  (path) => path.replaceAll('\\', '/'),
+  (path) => path.replace(/%5c/gi, '/'),
+  (path) => withoutParameters(path.replace(/%3b/gi, ';')),
+  // `new URL(target, base)` takes this for a host.
+  (path) => path.replace(/^\/{2,}[^/]*\/?/, '/'),
+  (path) => path.replace(/\/{2,}/g, '/'),
+];
+/** Each rewrite can double the work. */
+const MAX_SPELLINGS = 32;
+const MAX_SPELLED_BYTES = 64 * 1024;
+const NONE: readonly string[] = [];
+
+/** In the form that routes are matched against. There are none for a path without dot segments. */
+export function readingsOf(target: string): Iterable<string> | 'too many' {
+  if (!target.includes('.') && !target.includes('%')) return NONE;
+  const whole = target.split('?', 1)[0]!;
+  if (!DOT_SEGMENT.test(decodeBytes(whole))) return NONE;
+  const spellings = new Set([pathOf(whole), whole]);
+  const most = Math.max(1, Math.min(MAX_SPELLINGS, MAX_SPELLED_BYTES / whole.length));
+  for (const rewrite of REWRITES) {
+    for (const each of [...spellings]) spellings.add(rewrite(each));
+    if (spellings.size > most) return 'too many';
+  }
+  const readings = new Set<string>();
+  for (const each of spellings) for (const dots of DOTS) readings.add(resolve(each, dots));
+  return readings;
+}
+
+/** RFC 3986 section 5.2.4, for the segments that `dots` takes for dots. */
+function resolve(path: string, dots: RegExp | undefined): string {
+  const kept: string[] = [];
+  let endsInDots = false;
+  for (const segment of path.split('/').slice(1)) {
+    endsInDots = dots?.test(segment) ?? false;
+    if (!endsInDots) kept.push(segment);
+    else if (decodeBytes(segment) === '..') kept.pop();
+  }
+  if (endsInDots) kept.push('');
+  return decodeBytes(`/${kept.join('/')}`.replace(/%2f/gi, KEPT_SLASH));
+}
