@@ -1,6 +1,7 @@
 /** `hartap har ls`. */
 import { printable } from '../errors.js';
 import { errorOf } from '../har/failure.js';
+import { hasDoubt } from '../har/layout.js';
 import { startOf } from '../har/normalise.js';
 import { readHar, type ReadEntry } from '../har/read.js';
 import { Summary } from '../har/summary.js';
@@ -44,6 +45,7 @@ export async function list(files: string[], options: ListOptions, terminal: Term
   };
 
   let dropped = 0;
+  let uncounted: true | undefined;
   try {
     for (const file of files) {
       const reader = readHar(file, { onProgress: terminal.reading(file) });
@@ -54,6 +56,7 @@ export async function list(files: string[], options: ListOptions, terminal: Term
         if (!options.summary && batch.push(row) === BATCH_ROWS) await flush();
       }
       dropped += Number(reader.log._dropped) || 0;
+      if (hasDoubt(reader.log)) uncounted = true;
     }
   } finally {
     await flush();
@@ -61,11 +64,16 @@ export async function list(files: string[], options: ListOptions, terminal: Term
 
   if (!options.json) {
     const gap = options.summary || summary.count === 0 ? '' : '\n';
-    await terminal.print(gap + describe(summary, dropped, files.length > 1));
+    const doubt = uncounted
+      ? 'more may be missing: the recording is unfinished, or lost some uncounted\n'
+      : '';
+    await terminal.print(gap + describe(summary, dropped, files.length > 1) + doubt);
   } else if (options.summary) {
     const { count, slowest, latencies } = summary;
     const statuses = Object.fromEntries(summary.statusClasses);
-    await terminal.print(jsonLine({ count, statuses, ...latencies.percentiles(), slowest, dropped }));
+    await terminal.print(
+      jsonLine({ count, statuses, ...latencies.percentiles(), slowest, dropped, uncounted }),
+    );
   }
 }
 

@@ -79,3 +79,7 @@ export function countOf(count: number, one: string, many = `${one}s`): string {
 export function jsonLine(value: object): string {
   return `${printable(JSON.stringify(value))}\n`;
 }
+
+export function jsonText(value: object): string {
+  return JSON.stringify(value, null, 2).split('\n').map(printable).join('\n');
+}

@@ -5,7 +5,7 @@ import type { RecordingStatus } from '../recording/recorder.js';
 import type { StatusRange } from '../settings.js';
 import { locate, type ClientFlags } from './client.js';
 import { columns } from './columns.js';
-import { formatBytes } from './har-terminal.js';
+import { formatBytes, jsonText } from './har-terminal.js';
 
 /** A flag that takes commas has one list for each time that it was given. */
 interface StartFlags extends ClientFlags {
@@ -39,10 +39,11 @@ export async function start(flags: StartFlags): Promise<void> {
 
 /** Standard output has the paths and nothing else, for `$(hartap record stop)`. */
 export async function stop(flags: ClientFlags): Promise<void> {
-  const { files, dropped, error } = await askDaemon(await locate(flags), 'stopRecording');
+  const { files, dropped, uncounted, error } = await askDaemon(await locate(flags), 'stopRecording');
   if (files.length === 0) return console.error('hartap: no recording is running');
   console.log(files.join('\n'));
   if (dropped > 0) console.error(`hartap: ${dropped} entries were dropped`);
+  if (uncounted) console.error('hartap: a worker died or hung, so exchanges may be missing uncounted');
   if (error) throw new HartapError('RECORDING', error);
 }
 
@@ -58,7 +59,7 @@ export function recordingRows(status: RecordingStatus): string[][] {
       [recording ? 'file' : 'last file', status.file + (files.length > 1 ? ` (part ${files.length})` : '')],
       ['entries', `${status.entries}`],
       ['bytes', `${status.bytes}${status.bytes < 1024 ? '' : ` (${formatBytes(status.bytes)})`}`],
-      ['dropped', `${status.dropped}`],
+      ['dropped', `${status.dropped}${status.uncounted ? ', and maybe more that could not be counted' : ''}`],
     );
   }
   if (rewind) rows.push(['rewind', `${rewind.entries} entries, ${formatBytes(rewind.bytes)}`]);
@@ -68,5 +69,5 @@ export function recordingRows(status: RecordingStatus): string[][] {
 
 export async function status(flags: ClientFlags): Promise<void> {
   const answer = await askDaemon(await locate(flags), 'recordingStatus');
-  console.log(flags.json ? JSON.stringify(answer, null, 2) : columns(recordingRows(answer)));
+  console.log(flags.json ? jsonText(answer) : columns(recordingRows(answer)));
 }

@@ -3,6 +3,7 @@ import { askDaemon } from '../daemon/control-client.js';
 import type { DaemonStatus, RouteStatus } from '../daemon/status.js';
 import { locate, type ClientFlags } from './client.js';
 import { columns } from './columns.js';
+import { jsonText } from './har-terminal.js';
 import { recordingRows } from './record.js';
 
 const DAY_MS = 86_400_000;
@@ -76,5 +77,5 @@ export function formatStatus(status: DaemonStatus, nowMs: number): string {
 
 export async function status(flags: ClientFlags): Promise<void> {
   const answer = await askDaemon(await locate(flags), 'status');
-  console.log(flags.json ? JSON.stringify(answer, null, 2) : formatStatus(answer, Date.now()));
+  console.log(flags.json ? jsonText(answer) : formatStatus(answer, Date.now()));
 }

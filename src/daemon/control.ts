@@ -12,6 +12,8 @@ import { clearStaleSocket, shorten, type ShortPath } from './unix-socket.js';
 const MAX_CONNECTIONS = 64;
 const MAX_REQUEST_CHARS = 1 << 20;
 const REQUEST_MS = 10_000;
+/** While a command runs, a space is sent this often, so that the client can tell a long one from a frozen daemon. */
+const SIGN_OF_LIFE_MS = 10_000;
 
 export interface Commands {
   status(): Promise<DaemonStatus>;
@@ -49,9 +51,12 @@ function serve(socket: Socket, commands: Commands): void {
     if (socket.destroyed || !part.includes('\n')) return;
     socket.off('data', read);
     clearTimeout(deadline);
-    void answer(text, commands).then((reply) =>
-      socket.end(`${JSON.stringify(reply)}\n`, () => socket.destroy()),
-    );
+    const signs = setInterval(() => socket.write(' '), SIGN_OF_LIFE_MS).unref();
+    socket.on('close', () => clearInterval(signs));
+    void answer(text, commands).then((reply) => {
+      clearInterval(signs);
+      socket.end(`${JSON.stringify(reply)}\n`, () => socket.destroy());
+    });
   });
   socket.on('end', () => text.includes('\n') || socket.destroy());
 }

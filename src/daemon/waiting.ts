@@ -7,8 +7,9 @@ export function settlesWithin(work: Promise<unknown>, ms: number, signal?: Abort
       resolve(settled);
     };
     const giveUp = (): void => end(false);
-    // Node fires a timer that is too long for 32 bits at once.
-    const timer = setTimeout(giveUp, Math.min(ms, 2 ** 31 - 1));
+    // Node fires a timer that is too long for 32 bits at once. And if it was this process that was busy, the answer
+    // may be waiting to be read, which happens between a timer and an immediate.
+    const timer = setTimeout(() => setImmediate(giveUp), Math.min(ms, 2 ** 31 - 1));
     work.then(
       () => end(true),
       () => end(true),

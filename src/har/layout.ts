@@ -30,13 +30,23 @@ export function entryText(entry: HarEntry): string {
   return JSON.stringify(entry);
 }
 
-/** Always of one length, so that the count can be brought up to date on a full disk. */
-export function tailText(dropped: number): string {
-  return `\n],"_dropped":${`${dropped}}}`.padEnd(18)}\n`;
+/** Why entries and `_dropped` may not add up: some exchanges were lost uncounted, or the file is still open. */
+export type Doubt = '_uncounted' | '_unfinished';
+
+export const TAIL_BYTES = 52;
+/** The source of a pattern for a tail, without its line breaks. */
+export const TAIL = /\],(?:"_un(?:counted|finished)":true,)?"_dropped":\d+\}\} */.source;
+
+/** Always of one length, so that it can be brought up to date on a full disk. */
+export function tailText(dropped: number, doubt?: Doubt): string {
+  return `${`\n],${doubt ? `"${doubt}":true,` : ''}"_dropped":${dropped}}}`.padEnd(TAIL_BYTES - 1)}\n`;
 }
 
-export const TAIL_BYTES = tailText(0).length;
-
 export function isTail(text: string): boolean {
-  return /\n\],"_dropped":\d+\}\}\s*$/.test(text);
+  return new RegExp(`\\n${TAIL}$`).test(text.trimEnd());
+}
+
+/** Whether a log, as it was read, says that it may lack more than `_dropped`. */
+export function hasDoubt(log: Readonly<Record<string, unknown>>): boolean {
+  return log._uncounted === true || log._unfinished === true;
 }

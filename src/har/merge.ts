@@ -1,6 +1,6 @@
 /** Several files as one timeline. */
 import type { Members } from './envelope.js';
-import { harHead } from './layout.js';
+import { harHead, hasDoubt } from './layout.js';
 import { objectsOf, startOf } from './normalise.js';
 import type { HarReader } from './read.js';
 import { Timeline } from './timeline.js';
@@ -34,6 +34,7 @@ export async function* merge(
     const pageIds = new PageIds();
     const pages: Members[] = [];
     let dropped = 0;
+    let doubted = false;
     for (const reader of readers) {
       const pageId = pageIds.forOneFile();
       for await (const { entry } of reader) {
@@ -43,10 +44,16 @@ export async function* merge(
       }
       for (const page of objectsOf(reader.log.pages)) pages.push({ ...page, id: pageId(String(page.id)) });
       dropped += Number(reader.log._dropped) || 0;
+      doubted ||= hasDoubt(reader.log);
     }
     const startOfPage = (page: Members): number => Date.parse(String(page.startedDateTime)) || 0;
     pages.sort((a, b) => startOfPage(a) - startOfPage(b));
-    const log = { ...harHead({}), pages, ...(dropped > 0 && { _dropped: dropped }) };
+    const log = {
+      ...harHead({}),
+      pages,
+      ...(doubted && { _uncounted: true }),
+      ...(dropped > 0 && { _dropped: dropped }),
+    };
 
     async function* entries(): AsyncGenerator<string, void> {
       let written = 0;

@@ -2,13 +2,15 @@
 import { open, type FileHandle } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HartapError } from '../errors.js';
-import { HEAD_END, isTail, TAIL_BYTES, tailText } from './layout.js';
+import { HEAD_END, isTail, TAIL, TAIL_BYTES, tailText } from './layout.js';
 
 const BLOCK_BYTES = 64 * 1024;
 /** A torn write leaves part of one entry and part of the old tail. A file with more damage is not this file's job. */
 const MAX_TORN_LINES = 4;
 /** A file that changes within this time has a living writer. */
 const QUIET_MS = 100;
+/** What follows an entry on its line is a comma, or a comma and the remains of the tail that it overwrote. */
+const AFTER_ENTRY = new RegExp(`,(?:${TAIL}| *)$`);
 
 /** Tells whether it changed the file. */
 export async function repairTornEnd(path: string): Promise<boolean> {
@@ -25,9 +27,13 @@ export async function repairTornEnd(path: string): Promise<boolean> {
       );
     }
     await file.truncate(end);
-    await file.write(tailText(0), end);
+    await file.write(tailText(0, '_uncounted'), end);
     return true;
   });
+}
+
+export async function isUnfinished(path: string): Promise<boolean> {
+  return (await withFile(path, 'r', readEnd)).text.includes('\n],"_unfinished"');
 }
 
 async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {
@@ -39,19 +45,21 @@ async function withFile<T>(path: string, flags: string, use: (file: FileHandle) 
   }
 }
 
-async function sizeIfTorn(file: FileHandle): Promise<number | undefined> {
+async function readEnd(file: FileHandle): Promise<{ size: number; text: string }> {
   const { size } = await file.stat();
-  return isTail((await read(file, size - 2 * TAIL_BYTES, size)).toString()) ? undefined : size;
+  return { size, text: (await read(file, size - 2 * TAIL_BYTES, size)).toString() };
+}
+
+async function sizeIfTorn(file: FileHandle): Promise<number | undefined> {
+  const { size, text } = await readEnd(file);
+  return isTail(text) ? undefined : size;
 }
 
 /** Where the last whole entry ends, or the head if there is none. */
 async function endOfLastWholeLine(file: FileHandle, size: number): Promise<number | undefined> {
   for (let end = size, lines = 0; end > 0 && lines < MAX_TORN_LINES; lines++) {
     const start = await startOfLine(file, end);
-    // What follows an entry on its line is a comma, or a comma and the remains of the tail that it overwrote.
-    const line = (await read(file, start, end))
-      .toString('latin1')
-      .replace(/,(?:\],"_dropped":\d+\}\} *)?$/, '');
+    const line = (await read(file, start, end)).toString('latin1').replace(AFTER_ENTRY, '');
     if (start === 0 ? line.endsWith(HEAD_END) : isEntry(line)) return start + line.length;
     end = start - 1;
   }

@@ -11,6 +11,7 @@ export class Salvage {
   /** The first of the damaged places, each with the number of entries that were saved before it. */
   readonly places: (Damage & { readonly after: number })[] = [];
   readonly #reader: HarReader;
+  #hasLost = false;
 
   constructor(reader: HarReader) {
     this.#reader = reader;
@@ -23,7 +24,10 @@ export class Salvage {
   }
 
   text(): AsyncGenerator<string, void> {
-    return harText(this.#entries(), () => this.#reader);
+    const reader = this.#reader;
+    return harText(this.#entries(), () =>
+      this.#hasLost ? { root: reader.root, log: { ...reader.log, _uncounted: true } } : reader,
+    );
   }
 
   async *#entries(): AsyncGenerator<string, void> {
@@ -31,7 +35,10 @@ export class Salvage {
       if (parsed.kind === 'entry') {
         this.entries++;
         yield JSON.stringify(normaliseEntry(parsed.value));
-      } else if (++this.damaged <= MAX_LISTED) this.places.push({ ...parsed, after: this.entries });
+      } else {
+        this.#hasLost ||= parsed.fault !== 'not-utf8';
+        if (++this.damaged <= MAX_LISTED) this.places.push({ ...parsed, after: this.entries });
+      }
     }
   }
 }

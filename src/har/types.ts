@@ -156,6 +156,10 @@ export interface HarLog extends HarHead {
   entries: HarEntry[];
   /** Entries lost to a full queue or disk. */
   _dropped?: number;
+  /** More may be missing than `_dropped` says: a worker died or hung, or a write was torn. */
+  _uncounted?: true;
+  /** The file is still being written, or hartap was killed while it was. */
+  _unfinished?: true;
 }
 
 export interface Har {

@@ -48,6 +48,7 @@ export class Capture {
   }
 
   configure(settings: RecordingSettings): void {
+    if (!this.#settings) this.#link.send({ kind: 'serving' });
     this.#settings = settings;
     this.#budget.maxBodyBytes = Math.min(settings.maxBodyBytes, MAX_BODY_BYTES);
     this.#budget.maxBytes = settings.maxMemoryBytes;
@@ -75,6 +76,7 @@ export class Capture {
     this.#flush();
     this.#holdback.sendAll();
     this.#shut();
+    this.#link.send({ kind: 'done' });
     const timer = setTimeout(() => this.#link.destroy(), CLOSE_MS);
     await this.#link.end();
     clearTimeout(timer);
@@ -83,6 +85,9 @@ export class Capture {
   #obey(order: Order): void {
     if (order.kind === 'workers') {
       this.#workers = order.count;
+    } else if (order.kind === 'past') {
+      this.#flush();
+      this.#holdback.sendAll();
     } else {
       if (this.#recording && !order.filter) this.#shipRunning();
       this.#flush();

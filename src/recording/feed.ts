@@ -1,49 +1,65 @@
 /** One worker's capture, as the recorder sees it. */
 import type { Duplex } from 'node:stream';
-import type { RecordingFilter } from '../settings.js';
 import { Link, type Order, type Report } from './link.js';
 import type { Recording } from './recording.js';
 
-/** A worker that is stuck must not hold up a start or a stop. */
-const OBEY_MS = 1500;
+/** A worker that sends nothing for this long after an order is stuck, and must not hold up a start or a stop. */
+const SILENCE_MS = 10_000;
 
 export interface FeedListener {
   /** Records that belong to no recording. */
   spare(batch: Buffer): void;
+  /** Some of those were lost. */
+  gap(): void;
   trigger(why: string): void;
   closed(): void;
 }
 
 export class Feed {
   readonly #link: Link<Report, Order>;
+  readonly #listener: FeedListener;
   #recording: Recording | undefined;
+  /** Whether the worker may hold exchanges that have not arrived here. */
+  #isServing = false;
   #lastOrderId = 0;
-  /** What to do once each order is obeyed. */
-  readonly #pending = new Map<number, () => void>();
+  /** What to do once each order is obeyed or, with a reason, given up. */
+  readonly #pending = new Map<number, (failure?: string) => void>();
+  #silence: NodeJS.Timeout | undefined;
+  #chunksHeard = 0;
 
   constructor(stream: Duplex, listener: FeedListener) {
+    this.#listener = listener;
     this.#link = new Link(stream, {
       batch: (batch) => (this.#recording ? this.#recording.add(this, batch) : listener.spare(batch)),
-      message: (report) => {
-        if (report.kind === 'obeyed') this.#pending.get(report.id)?.();
-        else if (report.kind === 'dropped') this.#recording?.drop(report.count);
-        else listener.trigger(report.why);
-      },
+      message: (report) => this.#hear(report),
       closed: () => {
-        for (const settle of this.#pending.values()) settle();
+        if (this.#isServing && this.#recording) {
+          this.#recording.noteGap('a worker died');
+          this.#isServing = false;
+        } else if (this.#isServing && this.#pending.size === 0) listener.gap();
+        this.#giveUp('a worker died');
         listener.closed();
       },
+    });
+    stream.on('data', () => {
+      this.#chunksHeard++;
+      this.#silence?.refresh();
     });
   }
 
   /** What the worker had before it obeys goes to the ring. Also brings the worker's filter up to date. */
   join(recording: Recording): Promise<void> {
-    return this.#order(recording.filter, () => (this.#recording = recording));
+    return this.#order(recording);
   }
 
-  /** When it resolves, the recording has all that the worker had for it, and gets nothing more. */
+  /** When it resolves, the recording has all that the worker had for it, or knows that it has not. */
   leave(): Promise<void> {
-    return this.#order(undefined, () => (this.#recording = undefined));
+    return this.#order(undefined);
+  }
+
+  /** The worker sends what it holds back of the past, where that would grow too old. */
+  fetchPast(): void {
+    this.#link.send({ kind: 'past' });
   }
 
   tellWorkers(count: number): void {
@@ -54,18 +70,39 @@ export class Feed {
     this.#link.destroy();
   }
 
-  #order(filter: RecordingFilter | undefined, atOnce: () => void): Promise<void> {
+  #hear(report: Report): void {
+    if (report.kind === 'obeyed') this.#pending.get(report.id)?.();
+    else if (report.kind === 'dropped' && this.#recording) this.#recording.drop(report.count);
+    else if (report.kind === 'dropped') this.#listener.gap();
+    else if (report.kind === 'trigger') this.#listener.trigger(report.why);
+    else this.#isServing = report.kind === 'serving';
+  }
+
+  #order(next: Recording | undefined): Promise<void> {
     const id = ++this.#lastOrderId;
-    this.#link.send({ kind: 'record', id, filter });
+    this.#link.send({ kind: 'record', id, filter: next?.filter });
+    this.#silence ??= setTimeout(() => this.#checkSilence(), SILENCE_MS);
     return new Promise((resolve) => {
-      const settle = (): void => {
-        clearTimeout(timer);
+      this.#pending.set(id, (failure) => {
+        if (failure && this.#isServing && next !== this.#recording)
+          (next ?? this.#recording)?.noteGap(failure);
+        this.#recording = next;
         this.#pending.delete(id);
-        atOnce();
+        if (this.#pending.size === 0) this.#silence = void clearTimeout(this.#silence);
         resolve();
-      };
-      const timer = setTimeout(settle, OBEY_MS);
-      this.#pending.set(id, settle);
+      });
     });
+  }
+
+  /** It may be this process that was busy, so the pipe is read once more before the worker is blamed. */
+  #checkSilence(): void {
+    const heard = this.#chunksHeard;
+    setImmediate(() => {
+      if (this.#chunksHeard === heard) this.#giveUp(`a worker was silent for ${SILENCE_MS / 1000}s`);
+    });
+  }
+
+  #giveUp(failure: string): void {
+    for (const settle of this.#pending.values()) settle(failure);
   }
 }

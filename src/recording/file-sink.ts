@@ -1,13 +1,14 @@
 /** A recording as files in a folder: it rotates them, and keeps the folder within `max_total`. */
-import { mkdir, rm } from 'node:fs/promises';
+import { rm } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { HartapError, messageOf } from '../errors.js';
 import { entryText, headText, separator, TAIL_BYTES } from '../har/layout.js';
 import type { HarEntry } from '../har/types.js';
+import { makeOwnFolder } from '../own-folders.js';
 import type { RecordingSettings } from '../settings.js';
 import { listOwnFiles, type OwnFile } from './folder.js';
-import { HarFile } from './har-file.js';
+import { HarFile, type Losses } from './har-file.js';
 import type { Sink, SinkWriter } from './sinks.js';
 
 type FolderSettings = Pick<RecordingSettings, 'dir' | 'rotate' | 'maxTotalBytes' | 'whenFull'>;
@@ -40,7 +41,7 @@ class FolderWriter implements SinkWriter {
   #others: OwnFile[] = [];
   #othersBytes = 0;
   /** Of this recording's earlier parts. */
-  readonly #earlier = { entries: 0, bytes: 0, dropped: 0 };
+  readonly #earlier = { entries: 0, bytes: 0, dropped: 0, gaps: 0 };
 
   constructor(settings: () => FolderSettings, head: string, log: Logger | undefined) {
     this.#settings = settings;
@@ -60,7 +61,7 @@ class FolderWriter implements SinkWriter {
 
   open(): Promise<this> {
     return this.#explained(async () => {
-      await mkdir(this.#dir, { recursive: true, mode: 0o700 });
+      await makeOwnFolder(this.#dir, 0o700);
       await this.#survey();
       await this.#makeRoom(this.#emptyBytes);
       this.#file = await HarFile.create(this.#dir, Date.now(), this.#head);
@@ -69,16 +70,17 @@ class FolderWriter implements SinkWriter {
     });
   }
 
-  write(entries: readonly HarEntry[], dropped: number): Promise<void> {
+  write(entries: readonly HarEntry[], dropped: number, gaps = 0): Promise<void> {
+    const losses = { dropped, gaps };
     return this.#explained(async () => {
-      if (await this.#file.isDeleted()) await this.#replaceDeleted(dropped);
+      if (await this.#file.isDeleted()) await this.#replaceDeleted(losses);
       const { rotate, maxTotalBytes, whenFull } = this.#settings();
       // Dropping the oldest file must not mean dropping everything.
       const partBytes = Math.min(rotate.bytes, whenFull === 'drop-oldest' ? maxTotalBytes / 2 : Infinity);
       const lines: string[] = [];
       let bytes = this.#file.bytes;
       let isDue = performance.now() - this.#file.openedAt >= rotate.everyMs;
-      const flush = (): Promise<void> => this.#file.append(lines.splice(0), dropped - this.#earlier.dropped);
+      const flush = (): Promise<void> => this.#file.append(lines.splice(0), this.#inThisPart(losses));
       for (const entry of entries) {
         const text = entryText(entry);
         const textBytes = Buffer.byteLength(text);
@@ -88,7 +90,7 @@ class FolderWriter implements SinkWriter {
           await flush();
           // A recording that has to stop should not end on an empty part.
           if (whenFull === 'stop') await this.#makeRoom(bytes + this.#emptyBytes + lineBytes);
-          await this.#rotate(dropped);
+          await this.#rotate(losses);
           bytes = this.#file.bytes;
           index = 0;
         }
@@ -104,29 +106,33 @@ class FolderWriter implements SinkWriter {
     });
   }
 
-  close(dropped: number): Promise<void> {
-    return this.#explained(() => this.#file.close(dropped - this.#earlier.dropped));
+  close(dropped: number, gaps = 0): Promise<void> {
+    return this.#explained(() => this.#file.close(this.#inThisPart({ dropped, gaps })));
   }
 
-  async #rotate(dropped: number): Promise<void> {
+  #inThisPart({ dropped, gaps }: Losses): Losses {
+    return { dropped: dropped - this.#earlier.dropped, gaps: gaps - this.#earlier.gaps };
+  }
+
+  async #rotate(losses: Losses): Promise<void> {
     const full = this.#file;
     this.#file = await HarFile.create(this.#dir, Math.max(Date.now(), full.namedAt + 1), this.#head);
     this.#paths = [...this.#paths, this.#file.path];
     this.#others.push({ path: full.path, bytes: full.bytes });
     this.#othersBytes += full.bytes;
     const earlier = this.#earlier;
-    const droppedInPart = dropped - earlier.dropped;
+    const lostInPart = this.#inThisPart(losses);
     earlier.entries += full.entries;
     earlier.bytes += full.bytes;
-    earlier.dropped = dropped;
-    await full.close(droppedInPart);
+    Object.assign(earlier, losses);
+    await full.close(lostInPart);
     this.#log?.info({ file: full.path, entries: full.entries, next: this.#file.path }, 'recording rotated');
   }
 
-  async #replaceDeleted(dropped: number): Promise<void> {
+  async #replaceDeleted(losses: Losses): Promise<void> {
     this.#log?.warn({ file: this.#file.path }, 'the file being recorded to was deleted');
-    await mkdir(this.#dir, { recursive: true, mode: 0o700 });
-    await this.#rotate(dropped);
+    await makeOwnFolder(this.#dir, 0o700);
+    await this.#rotate(losses);
     await this.#survey(this.#file.path);
   }
 

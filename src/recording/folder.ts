@@ -3,7 +3,7 @@ import { open, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { SIGNATURE } from '../har/layout.js';
-import { repairTornEnd } from '../har/repair.js';
+import { isUnfinished, repairTornEnd } from '../har/repair.js';
 
 export interface OwnFile {
   readonly path: string;
@@ -51,10 +51,13 @@ async function sizeIfOwn(path: string): Promise<number | undefined> {
 /** Mends what a crash left behind. Never rejects. */
 export async function repairFolder(dir: string, log: Logger): Promise<void> {
   // A folder that cannot be read is reported when a recording starts.
-  for (const { path } of await listOwnFiles(dir, MOST_TO_CHECK).catch(() => [])) {
+  const files = await listOwnFiles(dir, MOST_TO_CHECK).catch(() => []);
+  for (const { path } of files) {
     try {
       if (await repairTornEnd(path))
         log.warn({ file: path }, 'repaired a recording whose last write was torn');
+      else if (path === files.at(-1)?.path && (await isUnfinished(path)))
+        log.warn({ file: path }, 'the last recording was never finished, and may lack its last exchanges');
     } catch (err) {
       log.error({ err, file: path }, 'could not repair a recording');
     }

@@ -2,12 +2,18 @@
 import { link, open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf } from '../errors.js';
-import { TAIL_BYTES, tailText } from '../har/layout.js';
+import { TAIL_BYTES, tailText, type Doubt } from '../har/layout.js';
 import { draftName, nameAt } from './folder.js';
 
 const MAX_NAME_TRIES = 1000;
 /** Writes up to this size go through one buffer. With a new one for each, tens of megabytes would await collection. */
 const ROOM_BYTES = 2 * 1024 * 1024;
+
+/** As a sink is told them. */
+export interface Losses {
+  readonly dropped: number;
+  readonly gaps: number;
+}
 
 export class HarFile {
   readonly path: string;
@@ -31,7 +37,7 @@ export class HarFile {
     const draft = join(dir, draftName());
     const handle = await open(draft, 'wx', 0o600);
     try {
-      await writeAt(handle, Buffer.from(head + tailText(0)), 0);
+      await writeAt(handle, Buffer.from(head + tailText(0, '_unfinished')), 0);
       for (let at = time; at < time + MAX_NAME_TRIES; at++) {
         const path = join(dir, nameAt(at));
         if (await giveName(draft, path)) return new HarFile(handle, path, at, Buffer.byteLength(head));
@@ -54,8 +60,12 @@ export class HarFile {
   }
 
   /** Each line begins with its separator. If it fails, the file is as it was. */
-  async append(lines: readonly string[], dropped: number): Promise<void> {
-    const bytes = this.#encode([...lines, tailText(dropped)]);
+  append(lines: readonly string[], { dropped, gaps }: Losses): Promise<void> {
+    return this.#write(lines, dropped, gaps > 0 ? '_uncounted' : '_unfinished');
+  }
+
+  async #write(lines: readonly string[], dropped: number, doubt: Doubt | undefined): Promise<void> {
+    const bytes = this.#encode([...lines, tailText(dropped, doubt)]);
     try {
       await writeAt(this.#handle, bytes, this.#tailAt);
     } catch (error) {
@@ -78,9 +88,9 @@ export class HarFile {
     );
   }
 
-  async close(dropped: number): Promise<void> {
+  async close({ dropped, gaps }: Losses): Promise<void> {
     try {
-      await this.append([], dropped);
+      await this.#write([], dropped, gaps > 0 ? '_uncounted' : undefined);
     } finally {
       this.#room = undefined;
       await this.#handle.close();

@@ -5,13 +5,18 @@
 import { Duplex } from 'node:stream';
 import type { RecordingFilter } from '../settings.js';
 
-/** From the recorder: record by this filter or, without one, stop; or how many workers there are. */
+/** From the recorder: record by this filter or, without one, stop; send the past; or how many workers there are. */
 export type Order =
+  | { readonly kind: 'past' }
   | { readonly kind: 'record'; readonly id: number; readonly filter?: RecordingFilter }
   | { readonly kind: 'workers'; readonly count: number };
 
-/** From a capture. All that it recorded before it obeyed an order comes before its `obeyed`. */
+/**
+ * From a capture. All that it recorded before it obeyed an order comes before its `obeyed`. It says `serving` before
+ * its first exchange, and `done` after its last.
+ */
 export type Report =
+  | { readonly kind: 'serving' | 'done' }
   | { readonly kind: 'obeyed'; readonly id: number }
   | { readonly kind: 'dropped'; readonly count: number }
   | { readonly kind: 'trigger'; readonly why: string };

@@ -30,6 +30,8 @@ export interface RecordingStatus {
   readonly entries: number;
   readonly bytes: number;
   readonly dropped: number;
+  /** More may be missing than `dropped` says: a worker died or hung. */
+  readonly uncounted?: true;
   readonly startedAt?: string;
   readonly stopsAt?: string;
   readonly cause?: 'request' | 'trigger';
@@ -85,6 +87,7 @@ export class Recorder {
     const tell = (): void => this.#feeds.forEach((each) => each.tellWorkers(this.#feeds.size));
     const feed: Feed = new Feed(link, {
       spare: (batch) => this.#ring.add(feed, batch),
+      gap: () => this.#ring.noteGap(),
       trigger: (why) => this.#trigger(why),
       closed: () => {
         this.#feeds.delete(feed);
@@ -112,7 +115,7 @@ export class Recorder {
 
   /** Resolves once every worker records. Does nothing if they do already. */
   start(options: StartOptions = {}): Promise<RecordingStatus> {
-    return this.#inTurn(async () => {
+    return this.#inTurnWithPast(async () => {
       const take = this.#take;
       if (take?.state !== 'on') await this.#begin('request', options);
       else if (take.cause === 'trigger') {
@@ -145,6 +148,7 @@ export class Recorder {
       entries,
       bytes,
       dropped,
+      uncounted: take?.recording.gaps ? true : undefined,
       startedAt: take?.recording.startedAt.toISOString(),
       stopsAt: take?.stop?.at.toISOString(),
       cause: take?.cause,
@@ -176,12 +180,18 @@ export class Recorder {
     return result;
   }
 
+  /** A start may have to wait for a stop, a worker or the disk. The past that it begins with is the past of now. */
+  #inTurnWithPast<T>(step: () => Promise<T>): Promise<T> {
+    for (const feed of this.#feeds) feed.fetchPast();
+    return this.#ring.holdDuring(this.#inTurn(step));
+  }
+
   #trigger(why: string): void {
     const { trigger } = this.#settings;
     const now = performance.now();
     if (!trigger || this.#running || now - this.#triggeredAt < trigger.cooldownMs) return;
     this.#triggeredAt = now;
-    this.#inTurn(async () => {
+    this.#inTurnWithPast(async () => {
       if (!this.#running) await this.#begin('trigger', { forMs: trigger.afterMs }, why);
     }).catch(() => {});
   }
@@ -229,10 +239,11 @@ export class Recorder {
     await take.written;
     await recording.close();
     take.state = 'over';
-    const { error: err, dropped, stored } = recording;
-    const facts = { file: stored.files.at(-1), entries: stored.entries, bytes: stored.bytes, dropped };
+    const { error: err } = recording;
+    const { file, entries, bytes, dropped, uncounted } = this.status();
+    const facts = { file, entries, bytes, dropped, uncounted };
     if (err)
       this.#log.error({ err, ...facts }, `recording ${began ? 'stopped' : 'not started'}: ${err.message}`);
-    else this.#log[dropped > 0 ? 'warn' : 'info'](facts, 'recording finished');
+    else this.#log[dropped > 0 || uncounted ? 'warn' : 'info'](facts, 'recording finished');
   }
 }

@@ -13,6 +13,7 @@ import type { RecordingFilter, RecordingSettings } from '../settings.js';
 import { Backlog } from './backlog.js';
 import { buildEntry } from './entry.js';
 import { Filter, overrule } from './filter.js';
+import { totalMs } from './phases.js';
 import { countRecords, sharedClockOffsetMs, type ExchangeRecord } from './record.js';
 import type { Ring } from './ring.js';
 import type { Sink, SinkWriter } from './sinks.js';
@@ -24,12 +25,16 @@ const SETTLE_MS = 100;
 const POLL_MS = 50;
 const SLICE_MS = 4;
 /** How long the sink may take to open, and over all that is left once the recording has stopped. */
-const SINK_PATIENCE_MS = 5000;
+const OPEN_PATIENCE_MS = 5000;
+const STOP_PATIENCE_MS = 10_000;
+/** What it gets for closing, even if the rest is used up. */
+const CLOSE_PATIENCE_MS = 2000;
 const WARN_EVERY_MS = 5000;
 
 export class Recording {
   readonly startedAt = new Date();
-  dropped = 0;
+  /** How often exchanges may have been lost that nobody could count. */
+  gaps = 0;
   error: HartapError | undefined;
   readonly #backlog = new Backlog();
   #maxQueueBytes = MAX_QUEUE_BYTES;
@@ -41,13 +46,18 @@ export class Recording {
   /** Added to a time on the shared clock, it gives the time of day. */
   #epochOffsetMs = performance.timeOrigin - this.#clockOffsetMs;
   #settings!: RecordingSettings;
-  #filter!: Filter;
+  readonly #firstFilter: Filter;
+  /** On the shared clock. From then on every worker knew the filter. */
+  #joinedAt = Infinity;
   #redactor: Redactor | undefined;
   #writer: SinkWriter | undefined;
+  /** Settles when the sink has no write under way. */
+  #writing: Promise<unknown> = Promise.resolve();
+  #lost = 0;
   #written = 0;
   #offered = 0;
   #finishing = false;
-  #patienceMs = SINK_PATIENCE_MS;
+  #patienceMs = OPEN_PATIENCE_MS;
   /** Tells whatever is being waited for that the recording is finishing. */
   #hurry: (() => void) | undefined;
   #warnedAt = -Infinity;
@@ -56,6 +66,12 @@ export class Recording {
     this.#ownFilter = filter;
     this.#log = log;
     this.configure(settings);
+    this.#firstFilter = new Filter(this.filter);
+  }
+
+  /** A write that was given up may still land, and then its entries no longer count here. */
+  get dropped(): number {
+    return this.#lost + (this.error ? this.#offered - this.stored.entries : 0);
   }
 
   get filter(): RecordingFilter {
@@ -68,13 +84,13 @@ export class Recording {
 
   configure(settings: RecordingSettings): void {
     this.#settings = settings;
-    this.#filter = new Filter(this.filter);
     this.#redactor = settings.redact && new Redactor(settings.redact, this.#key);
   }
 
   beginWith(past: Ring): void {
     this.#maxQueueBytes += past.size().bytes;
-    past.moveTo(this.#backlog);
+    if (!past.moveTo(this.#backlog)) this.noteGap('a worker died or fell behind within the rewind window');
+    this.#joinedAt = performance.now() + this.#clockOffsetMs;
   }
 
   add(source: object, batch: Buffer): void {
@@ -83,11 +99,19 @@ export class Recording {
   }
 
   drop(count: number): void {
-    this.dropped += count;
+    this.#lost += count;
     const now = performance.now();
     if (this.error || now - this.#warnedAt < WARN_EVERY_MS) return;
     this.#warnedAt = now;
     this.#log.warn({ dropped: this.dropped }, 'the recording cannot keep up, and is dropping entries');
+  }
+
+  noteGap(why: string): void {
+    this.gaps++;
+    this.#log.warn(
+      { file: this.stored.files.at(-1) },
+      `${why}, so the recording may lack exchanges that it cannot count`,
+    );
   }
 
   /** Sets `error` if it fails. */
@@ -95,10 +119,10 @@ export class Recording {
     const opening = (async () => sink.open(harHead(this.#settings.meta)))();
     try {
       this.#writer = await this.#fromSink(opening, true);
-      this.#patienceMs = SINK_PATIENCE_MS;
+      this.#patienceMs = STOP_PATIENCE_MS;
     } catch (error) {
       this.#fail(error);
-      opening.then((late) => late.close(0)).catch(() => {});
+      opening.then((late) => late.close(this.dropped, this.gaps)).catch(() => {});
     }
   }
 
@@ -110,15 +134,15 @@ export class Recording {
       let reported = 0;
       while (!this.#finishing || this.#backlog.entries > 0) {
         const [entries, more] = await this.#slice();
-        if (entries.length > 0 || this.dropped > reported) {
-          this.#offered += entries.length;
-          await this.#fromSink(writer.write(entries, (reported = this.dropped)));
-          this.#written += entries.length;
+        if (entries.length > 0 || this.dropped + this.gaps > reported) {
+          reported = this.dropped + this.gaps;
+          const write = this.#write(writer, entries);
+          this.#writing = write.catch(() => {});
+          await this.#fromSink(write);
         }
         await (more || this.#finishing ? nextTurn() : this.#pause());
       }
     } catch (error) {
-      this.dropped += this.#offered - this.stored.entries;
       this.#fail(error);
     }
   }
@@ -133,17 +157,34 @@ export class Recording {
   async close(): Promise<void> {
     // The status keeps the last recording, and would keep its spare memory too.
     this.#backlog.trim(0);
-    this.#patienceMs = Math.max(this.#patienceMs, SINK_PATIENCE_MS / 5);
+    this.#patienceMs = Math.max(this.#patienceMs, CLOSE_PATIENCE_MS);
+    // Never beside a write, however late that ends: both would write where the tail is.
+    const closed = this.#writing.then(() => this.#writer?.close(this.dropped, this.gaps));
     try {
-      await this.#fromSink(this.#writer?.close(this.dropped), true);
+      await this.#fromSink(closed, true);
     } catch (error) {
       this.#fail(error);
+      const facts = (): object => ({
+        file: this.stored.files.at(-1),
+        entries: this.stored.entries,
+        dropped: this.dropped,
+      });
+      closed.then(
+        () => this.#log.warn(facts(), 'the recording was finished late'),
+        () => {},
+      );
     }
+  }
+
+  async #write(writer: SinkWriter, entries: readonly HarEntry[]): Promise<void> {
+    this.#offered += entries.length;
+    await writer.write(entries, this.dropped, this.gaps);
+    this.#written += entries.length;
   }
 
   #fail(error: unknown): void {
     this.error ??= toError(error, 'RECORDING');
-    this.dropped += this.#backlog.entries;
+    for (let record; (record = this.#backlog.take(Infinity));) if (this.#takes(record)) this.#lost++;
     this.#backlog.trim(0);
   }
 
@@ -160,7 +201,7 @@ export class Recording {
         const entry = await buildEntry(record, this.#epochOffsetMs, this.#settings.maxBodyBytes);
         entries.push(this.#redactor?.entry(entry) ?? entry);
       } catch (err) {
-        this.dropped++;
+        this.#lost++;
         this.#log.error({ err, requestId: record.facts.id }, 'an exchange could not be recorded');
       }
       if (performance.now() - began > SLICE_MS) return [entries, true];
@@ -168,9 +209,10 @@ export class Recording {
     return [entries, false];
   }
 
-  /** Workers filter too, but what is in the ring was taken before this recording's filter was known. */
-  #takes({ facts }: ExchangeRecord): boolean {
-    const filter = this.#filter;
+  /** Workers apply the filter, but not to what began before they knew it, such as all that the ring had. */
+  #takes({ facts, endedAt }: ExchangeRecord): boolean {
+    if (endedAt - totalMs(facts.phases) > this.#joinedAt) return true;
+    const filter = this.#firstFilter;
     return (
       filter.takesStatus(facts.status) && filter.takesRequest(facts.method, facts.authority, facts.target)
     );

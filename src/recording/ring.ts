@@ -11,6 +11,9 @@ const EXPIRE_EVERY_MS = 1000;
 export class Ring {
   readonly #clockOffsetMs = sharedClockOffsetMs();
   readonly #backlog = new Backlog();
+  /** When each start was asked for that has not yet taken the past. The window ends at the first. */
+  readonly #holds = new Set<{ readonly at: number }>();
+  #gapAt = -Infinity;
   #limits = NONE;
   #timer: NodeJS.Timeout | undefined;
 
@@ -25,6 +28,18 @@ export class Ring {
     this.#trim();
   }
 
+  /** Nothing grows too old until `work` has settled. */
+  holdDuring<T>(work: Promise<T>): Promise<T> {
+    const hold = { at: performance.now() };
+    this.#holds.add(hold);
+    return work.finally(() => this.#holds.delete(hold));
+  }
+
+  /** Exchanges that belong here were lost just now. */
+  noteGap(): void {
+    if (this.#limits !== NONE) this.#gapAt = performance.now();
+  }
+
   size(): { entries: number; bytes: number } {
     this.#trim();
     return { entries: this.#backlog.entries, bytes: this.#backlog.bytes };
@@ -34,9 +49,13 @@ export class Ring {
     return this.#backlog.takeBatch();
   }
 
-  moveTo(queue: Backlog): void {
+  /** Tells whether that was all of the window. */
+  moveTo(queue: Backlog): boolean {
     this.#trim();
     queue.absorb(this.#backlog);
+    const isWhole = this.#gapAt < this.#windowStart;
+    this.#gapAt = -Infinity;
+    return isWhole;
   }
 
   close(): void {
@@ -50,8 +69,12 @@ export class Ring {
     if (limits !== NONE) this.#timer = setInterval(() => this.#trim(), EXPIRE_EVERY_MS).unref();
   }
 
+  get #windowStart(): number {
+    const [first] = this.#holds;
+    return (first?.at ?? performance.now()) - this.#limits.windowMs;
+  }
+
   #trim(): void {
-    const { maxBytes, windowMs } = this.#limits;
-    this.#backlog.trim(maxBytes, performance.now() + this.#clockOffsetMs - windowMs);
+    this.#backlog.trim(this.#limits.maxBytes, this.#windowStart + this.#clockOffsetMs);
   }
 }

@@ -10,11 +10,14 @@ export interface Sink {
   open(head: HarHead): SinkWriter | Promise<SinkWriter>;
 }
 
-/** One call at a time. `dropped` is how many entries the recording has lost so far. */
+/**
+ * One call at a time. `dropped` is how many entries the recording has lost so far, and `gaps` is how often it may
+ * have lost some that it could not count.
+ */
 export interface SinkWriter {
-  write(entries: readonly HarEntry[], dropped: number): void | Promise<void>;
+  write(entries: readonly HarEntry[], dropped: number, gaps?: number): void | Promise<void>;
   /** Also called after a `write` that failed. */
-  close(dropped: number): void | Promise<void>;
+  close(dropped: number, gaps?: number): void | Promise<void>;
   /** What has been stored, from a sink that knows. */
   readonly stored?: { readonly files: readonly string[]; readonly entries: number; readonly bytes: number };
 }
@@ -66,8 +69,8 @@ export function streamSink(destination: Writable | (() => Writable)): Sink {
           await send(entries.map((entry, i) => separator(stored.entries + i) + entryText(entry)).join(''));
           stored.entries += entries.length;
         },
-        async close(dropped) {
-          await send(tailText(dropped));
+        async close(dropped, gaps) {
+          await send(tailText(dropped, gaps ? '_uncounted' : undefined));
           // Standard output and error never finish.
           if (stream !== process.stdout && stream !== process.stderr) {
             await finished(stream.end(), { readable: false });

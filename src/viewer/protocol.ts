@@ -37,6 +37,7 @@ export interface About {
   readonly creator?: string;
   readonly comment?: string;
   readonly dropped?: number;
+  readonly uncounted?: boolean;
 }
 
 export interface Batch<Item> {

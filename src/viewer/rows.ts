@@ -53,11 +53,17 @@ function typeOf({ response, _webSocketMessages }: HarEntry): string {
 }
 
 /** `log` is the HAR log object, or as much of it as has been read. */
-export function aboutOf({ creator, comment, _dropped }: Readonly<Record<string, unknown>>): About {
+export function aboutOf({
+  creator,
+  comment,
+  _dropped,
+  _uncounted,
+}: Readonly<Record<string, unknown>>): About {
   const { name, version } = (creator ?? {}) as Record<string, unknown>;
   return {
     ...(typeof name === 'string' && { creator: clip([name, version].filter(isScalar).join(' ')) }),
     ...(typeof comment === 'string' && { comment: clip(comment) }),
     ...(typeof _dropped === 'number' && { dropped: _dropped }),
+    ...(_uncounted === true && { uncounted: true }),
   };
 }

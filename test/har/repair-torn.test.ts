@@ -6,26 +6,34 @@ import { repairTornEnd } from '../../src/har/repair.js';
 import { scratchDir } from '../support/scratch.js';
 
 const lines = (...ids) =>
-  ids.map((id) => `${separator(id)}{"request":{"é":${id}},"longer":"than the tail"}`).join('');
+  ids
+    .map((id) => `${separator(id)}{"startedDateTime":"2026-03-01T09:30:12.502Z","request":{"é":${id}}}`)
+    .join('');
 
 test.for([
-  [[], [0, 1]],
-  [[0], [1, 2]],
-])('after %j, a write of %j that is torn at any byte leaves all whole entries', async ([old, added]) => {
-  const dir = scratchDir();
-  const before = Buffer.from(headText(harHead({})) + lines(...old));
-  const oldTail = Buffer.from(tailText(0));
-  const write = Buffer.from(lines(...added) + tailText(0));
-  const tear = async (_, length) => {
-    const path = join(dir, `${length}.har`);
-    writeFileSync(path, Buffer.concat([before, write.subarray(0, length), oldTail.subarray(length)]));
-    await repairTornEnd(path);
-    const whole = added.filter((_, i) => Buffer.byteLength(lines(...added.slice(0, i + 1))) <= length);
-    const { entries } = JSON.parse(readFileSync(path, 'utf8')).log;
-    expect(entries.map(({ request }) => request.é)).toEqual([...old, ...whole]);
-  };
-  await Promise.all(Array.from({ length: write.length + 1 }, tear));
-});
+  [[], [0, 1], tailText(0)],
+  [[0], [1, 2], tailText(0)],
+  [[0], [1, 2], tailText(3, '_unfinished')],
+  [[0], [1, 2], `\n],"_dropped":0}}${' '.repeat(15)}\n`],
+])(
+  'after %j, a write of %j over %j that is torn at any byte leaves all whole entries',
+  async ([old, added, tail]) => {
+    const dir = scratchDir();
+    const before = Buffer.from(headText(harHead({})) + lines(...old));
+    const oldTail = Buffer.from(tail);
+    const write = Buffer.from(lines(...added) + tail);
+    const tear = async (_, length) => {
+      const path = join(dir, `${length}.har`);
+      writeFileSync(path, Buffer.concat([before, write.subarray(0, length), oldTail.subarray(length)]));
+      const isRepaired = await repairTornEnd(path);
+      const whole = added.filter((_, i) => Buffer.byteLength(lines(...added.slice(0, i + 1))) <= length);
+      const { entries, _uncounted = false } = JSON.parse(readFileSync(path, 'utf8')).log;
+      expect(entries.map(({ request }) => request.é)).toEqual([...old, ...whole]);
+      expect(_uncounted).toBe(isRepaired);
+    };
+    await Promise.all(Array.from({ length: write.length + 1 }, tear));
+  },
+);
 
 test('a whole file is left alone, and so is one that is beyond this repair', async () => {
   const whole = headText(harHead({})) + lines(0) + tailText(7);

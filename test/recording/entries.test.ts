@@ -1,5 +1,5 @@
 // Every kind of entry, from real traffic through the proxy. `record` passes each file through har-validator.
-import { randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
@@ -10,6 +10,9 @@ import { bytesOf } from '../support/har.js';
 import { CLIENTS, mirror, proxyTo, signal, startOrigin, startRawOrigin } from '../support/origins.js';
 import { startProxy } from '../support/proxy.js';
 import { freePort } from '../support/scratch.js';
+
+/** The same in every run: by chance, random bytes spell something like `pw=`, which is redacted. */
+const noise = (outputLength) => createHash('shake128', { outputLength }).digest();
 
 const PLAIN = { listeners: [{ listen: '127.0.0.1:0', tls: 'off' }] };
 const flat = (headers) => headers.flatMap(({ name, value }) => [name, value]);
@@ -89,7 +92,7 @@ describe.for(CLIENTS)('over %s', (protocol) => {
 
   test('bodies are byte-exact: text, or base64 that is marked', async () => {
     const proxy = await proxied((request, response) => request.pipe(response));
-    const bodies = [Buffer.from([0xff, 0]), randomBytes(300_000), Buffer.from('\uFEFFa\0\r\n\u2028😀')];
+    const bodies = [Buffer.from([0xff, 0]), noise(300_000), Buffer.from('\uFEFFa\0\r\n\u2028😀')];
     const entries = await proxy.record(async () => {
       for (const body of bodies) await send(proxy, { method: 'PUT', body });
     });
@@ -308,7 +311,7 @@ describe('content codings and max_body', () => {
   });
 
   test('an encoded body that was cut is decoded as far as it goes', async () => {
-    const plain = randomBytes(50_000);
+    const plain = noise(50_000);
     const content = await recordOne('gzip', gzipSync(plain), { max_body: '1KiB' });
     expect([content._truncated, content.size > 900]).toEqual([true, true]);
     expect(bytesOf(content)).toEqual(plain.subarray(0, content.size));

@@ -46,6 +46,7 @@ export class Status {
     const notices = [
       loading.problem ?? search?.problem,
       about.dropped && `The recorder dropped ${plural(about.dropped, 'entry', 'entries')}.`,
+      about.uncounted && 'Exchanges may be missing that the recorder could not count.',
       parseFilter(view.filter).complaint,
     ];
     say(this.notices, notices.filter(Boolean).join('\n'));
