@@ -54,7 +54,9 @@ const limits = z.strictObject({
   spool_size: size('0').prefault('512MiB').describe('Of all uploads that one worker holds for FastCGI.'),
   connections: integer(1).prefault(20_000).describe('Client connections of one worker.'),
   http2_streams: integer(1).prefault(256).describe('Open at once on one connection.'),
-  http2_resets: integer(1).prefault(1000).describe('Streams that one connection may reset in ten seconds.'),
+  http2_resets: integer(1)
+    .prefault(1000)
+    .describe('Streams that one connection may reset in ten seconds before their answer began.'),
 });
 
 export const configSchema = z.strictObject({

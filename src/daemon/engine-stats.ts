@@ -1,4 +1,5 @@
 /** What one engine knows of itself. Plain data, so that a worker can send it. Totals count from its start. */
+import type { LimitCount } from '../limit-tally.js';
 
 export interface ListenerStats {
   readonly id: string;
@@ -25,5 +26,14 @@ export interface TargetStats {
 
 export interface EngineStats {
   readonly listeners: readonly ListenerStats[];
+  readonly limits: readonly LimitCount[];
   readonly targets: readonly TargetStats[];
+}
+
+/** The targets of each upstream in which something has changed. Both lists are of one config. */
+export function changedTargets(before: readonly TargetStats[], now: readonly TargetStats[]): TargetStats[] {
+  const figures = ['healthy', 'active', 'created', 'reused', 'idle', 'waiting'] as const;
+  const changed = now.filter((stats, i) => figures.some((figure) => stats[figure] !== before[i]?.[figure]));
+  const upstreams = new Set(changed.map(({ upstream }) => upstream));
+  return now.filter(({ upstream }) => upstreams.has(upstream));
 }

@@ -9,6 +9,7 @@ import { buildEntrance, Listener, type ListenerContext } from '../edge/listener.
 import { HartapError, required, toError } from '../errors.js';
 import type { Endpoint, Exchange, Handler } from '../exchange.js';
 import { getHeader } from '../headers.js';
+import { LimitTally } from '../limit-tally.js';
 import { Router } from '../routing/router.js';
 import type { ServedConnection, ServerContext } from '../server/context.js';
 import { InternalServer } from '../server/internal-server.js';
@@ -42,6 +43,7 @@ interface Running {
 export class Engine implements ServerContext, ListenerContext {
   readonly log: Logger;
   readonly deadlines = new Deadlines();
+  readonly limitTally: LimitTally;
   openConnections = 0;
 
   readonly #options: EngineOptions;
@@ -54,6 +56,7 @@ export class Engine implements ServerContext, ListenerContext {
 
   constructor(options: EngineOptions) {
     this.log = options.log;
+    this.limitTally = new LimitTally(options.log);
     this.#options = options;
   }
 
@@ -171,12 +174,18 @@ export class Engine implements ServerContext, ListenerContext {
     this.log[level](fields, 'a request failed');
   }
 
+  /** Connections that were accepted or refused. */
+  get arrivals(): number {
+    return [...this.#listeners.values()].reduce((sum, { accepted, refused }) => sum + accepted + refused, 0);
+  }
+
   stats(): EngineStats {
     const upstreams = [...(this.#running?.router.upstreams ?? [])];
     return {
       listeners: [...this.#listeners].map(([id, { open, accepted, refused, handshakes }]) => {
         return { id, open, accepted, refused, handshakes: { ...handshakes } };
       }),
+      limits: this.limitTally.counts,
       targets: upstreams.flatMap(([upstream, { targets }]) =>
         targets.map(({ url, health, active, created, reused, pool: { idle = 0, waiting = 0 } }) => {
           return { upstream, target: url, healthy: health.healthy, active, created, reused, idle, waiting };

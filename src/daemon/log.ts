@@ -2,6 +2,9 @@ import { pino, stdTimeFunctions, type DestinationStream, type Logger } from 'pin
 import { errorFields, printable } from '../errors.js';
 import type { LogLevel } from '../settings.js';
 
+/** JSON escapes only some of the characters that a terminal obeys. The rest can stand only in its strings. */
+export const LOG_HOOKS = { streamWrite: (line: string): string => `${printable(line.slice(0, -1))}\n` };
+
 export function createLogger(level: LogLevel, destination: DestinationStream): Logger {
   return pino(
     {
@@ -10,6 +13,7 @@ export function createLogger(level: LogLevel, destination: DestinationStream): L
       timestamp: stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
       serializers: { err: errorFields },
+      hooks: LOG_HOOKS,
     },
     destination,
   );
@@ -28,7 +32,7 @@ export async function loadPrettifier(colorize: boolean): Promise<(lines: string)
   const defuse = (_: string, value: unknown): unknown =>
     typeof value === 'string' ? printable(value) : value;
   return (lines) =>
-    lines.replace(/[^\n]*\n/g, (line) => {
+    lines.replace(/(?<![^\n])[^\n]*\n/g, (line) => {
       try {
         return pretty(JSON.parse(line, defuse));
       } catch {

@@ -3,6 +3,7 @@ import { toError, type ErrorCode } from '../errors.js';
 import type { Settings } from '../settings.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { Sample } from './metrics.js';
+import type { RouteCounts } from './request-counters.js';
 
 /** A worker's descriptors after the standard three and Node's own channel. */
 export const RECORDING_FD = 4;
@@ -18,7 +19,8 @@ export interface WorkerCalls {
   discard(): void;
   setCredentials(credentials: Credentials): void;
   setTicketKeys(keys: Buffer): void;
-  samples(): Sample[];
+  /** Sends a `Counts` ahead of its reply. */
+  report(): void;
   drain(): Promise<void>;
   destroy(): void;
   /** Hands over what is left of the recording and the logs. The process then ends, and does not reply. */
@@ -42,7 +44,17 @@ export function toFailure(thrown: unknown): Failure {
   return { code, message };
 }
 
+/** What has changed since the last of these, so that an idle worker costs nothing however large its config is. */
+export interface Counts {
+  readonly kind: 'counts';
+  readonly routes: ReadonlyMap<string, RouteCounts>;
+  readonly samples: readonly Sample[];
+  /** After a change of config: the series that are not among the samples have ended. */
+  readonly areAll: boolean;
+}
+
 export type WorkerMessage =
+  | Counts
   | { readonly kind: 'loaded' }
   /** An exception went uncaught. The worker still runs, and asks to be replaced. */
   | { readonly kind: 'broken' }

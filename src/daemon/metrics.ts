@@ -12,6 +12,7 @@ export const METRICS = {
   hartap_connections: ['gauge', 'Open client connections.'],
   hartap_connections_total: ['counter', 'Accepted client connections.'],
   hartap_connections_refused_total: ['counter', 'Connections over the limit, or from a sender not allowed.'],
+  hartap_connections_limited_total: ['counter', 'Connections and streams that a limit ended, by limit.'],
   hartap_tls_handshakes_total: ['counter', 'TLS handshakes with clients, by result.'],
   hartap_pool_created_total: ['counter', 'Connections dialled to a target.'],
   hartap_pool_reused_total: ['counter', 'Requests sent over a connection that was used before.'],
@@ -47,7 +48,7 @@ export function sample(name: MetricName, labels: Labels, value: number | boolean
   return { name, labels, value: Number(value) };
 }
 
-export function engineSamples({ listeners, targets }: EngineStats): Sample[] {
+export function engineSamples({ listeners, limits, targets }: EngineStats): Sample[] {
   return [
     ...listeners.flatMap(({ id: listener, open, accepted, refused, handshakes }) => [
       sample('hartap_connections', { listener }, open),
@@ -57,6 +58,7 @@ export function engineSamples({ listeners, targets }: EngineStats): Sample[] {
         sample('hartap_tls_handshakes_total', { listener, result }, count),
       ),
     ]),
+    ...limits.map(({ count, ...labels }) => sample('hartap_connections_limited_total', labels, count)),
     ...targets.flatMap(({ upstream, target, ...stats }) => [
       sample('hartap_pool_created_total', { upstream, target }, stats.created),
       sample('hartap_pool_reused_total', { upstream, target }, stats.reused),

@@ -2,57 +2,55 @@ import type { Exchange } from '../exchange.js';
 import { sample, type Sample } from './metrics.js';
 
 const BUCKETS_MS = [1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000, 60_000, Infinity];
+const BOUNDS = BUCKETS_MS.map((ms) => (ms === Infinity ? '+Inf' : `${ms / 1000}`));
 /** Stands for the codes above 599, which HTTP does not define (RFC 9110 section 15). */
 const OTHER_STATUS = 600;
 
-class RouteCounters {
-  readonly statuses = new Map<number, number>();
-  readonly errors = new Map<string, number>();
-  readonly buckets = new Float64Array(BUCKETS_MS.length);
-  totalMs = 0;
-  requestBytes = 0;
-  responseBytes = 0;
-
-  *samples(route: string): Iterable<Sample> {
-    for (const [code, count] of this.statuses) {
-      yield sample(
-        'hartap_requests_total',
-        { route, code: code === OTHER_STATUS ? 'other' : `${code}` },
-        count,
-      );
-    }
-    for (const [error, count] of this.errors)
-      yield sample('hartap_request_errors_total', { route, error }, count);
-    yield sample('hartap_request_bytes_total', { route }, this.requestBytes);
-    yield sample('hartap_response_bytes_total', { route }, this.responseBytes);
-    const name = 'hartap_request_duration_seconds';
-    let count = 0;
-    for (const [i, ms] of BUCKETS_MS.entries()) {
-      count += this.buckets[i]!;
-      yield {
-        name,
-        part: 'bucket',
-        labels: { route, le: ms === Infinity ? '+Inf' : `${ms / 1000}` },
-        value: count,
-      };
-    }
-    yield { name, part: 'sum', labels: { route }, value: this.totalMs / 1000 };
-    yield { name, part: 'count', labels: { route }, value: count };
-  }
+/** Plain data, so that a worker can send it. */
+export interface RouteCounts {
+  readonly statuses: Map<number, number>;
+  readonly errors: Map<string, number>;
+  readonly buckets: number[];
+  totalMs: number;
+  requestBytes: number;
+  responseBytes: number;
 }
 
-/** A worker's counts of finished exchanges. `count` runs for every request, so it builds no keys or objects. */
-export class RequestCounters {
-  readonly #routes = new Map<string, RouteCounters>();
+function* samplesOf(route: string, counts: RouteCounts): Iterable<Sample> {
+  const labels = { route };
+  for (const [code, count] of counts.statuses)
+    yield sample(
+      'hartap_requests_total',
+      { route, code: code === OTHER_STATUS ? 'other' : `${code}` },
+      count,
+    );
+  for (const [error, count] of counts.errors)
+    yield sample('hartap_request_errors_total', { route, error }, count);
+  yield sample('hartap_request_bytes_total', labels, counts.requestBytes);
+  yield sample('hartap_response_bytes_total', labels, counts.responseBytes);
+  const name = 'hartap_request_duration_seconds';
+  let count = 0;
+  for (const [i, le] of BOUNDS.entries()) {
+    count += counts.buckets[i]!;
+    yield { name, part: 'bucket', labels: { route, le }, value: count };
+  }
+  yield { name, part: 'sum', labels, value: counts.totalMs / 1000 };
+  yield { name, part: 'count', labels, value: count };
+}
 
+function raise<Key>(counts: Map<Key, number>, key: Key, by: number): void {
+  counts.set(key, (counts.get(key) ?? 0) + by);
+}
+
+/** Counts of finished exchanges. A worker's are taken from time to time, and added to the supervisor's. */
+export class RequestCounters {
+  #routes = new Map<string, RouteCounts>();
+
+  /** Runs for every request, so it builds no keys or objects. */
   count(exchange: Exchange): void {
-    const name = exchange.route?.name ?? '';
-    let route = this.#routes.get(name);
-    if (route === undefined) this.#routes.set(name, (route = new RouteCounters()));
-    const status = Math.min(exchange.answered?.status ?? 0, OTHER_STATUS);
-    route.statuses.set(status, (route.statuses.get(status) ?? 0) + 1);
-    const { error } = exchange;
-    if (error) route.errors.set(error.code, (route.errors.get(error.code) ?? 0) + 1);
+    const route = this.#countsOf(exchange.route?.name ?? '');
+    raise(route.statuses, Math.min(exchange.answered?.status ?? 0, OTHER_STATUS), 1);
+    if (exchange.error) raise(route.errors, exchange.error.code, 1);
     const ms = performance.now() - exchange.startedAt;
     let bucket = 0;
     while (ms > BUCKETS_MS[bucket]!) bucket++;
@@ -62,7 +60,43 @@ export class RequestCounters {
     route.responseBytes += exchange.responseBytes;
   }
 
+  /** By route, what was counted since the last call. */
+  take(): ReadonlyMap<string, RouteCounts> {
+    const taken = this.#routes;
+    this.#routes = new Map();
+    return taken;
+  }
+
+  add(taken: ReadonlyMap<string, RouteCounts>): void {
+    for (const [name, more] of taken) {
+      const route = this.#countsOf(name);
+      for (const [status, count] of more.statuses) raise(route.statuses, status, count);
+      for (const [error, count] of more.errors) raise(route.errors, error, count);
+      more.buckets.forEach((count, i) => (route.buckets[i]! += count));
+      route.totalMs += more.totalMs;
+      route.requestBytes += more.requestBytes;
+      route.responseBytes += more.responseBytes;
+    }
+  }
+
   samples(): Sample[] {
-    return [...this.#routes].flatMap(([name, route]) => [...route.samples(name)]);
+    return [...this.#routes].flatMap(([name, counts]) => [...samplesOf(name, counts)]);
+  }
+
+  #countsOf(name: string): RouteCounts {
+    let counts = this.#routes.get(name);
+    if (counts === undefined) {
+      const buckets = BUCKETS_MS.map(() => 0);
+      counts = {
+        statuses: new Map(),
+        errors: new Map(),
+        buckets,
+        totalMs: 0,
+        requestBytes: 0,
+        responseBytes: 0,
+      };
+      this.#routes.set(name, counts);
+    }
+    return counts;
   }
 }

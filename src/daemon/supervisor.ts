@@ -10,7 +10,6 @@ import { announceListeners } from './announce.js';
 import type { LogHub } from './log-hub.js';
 import { certificateSamples, recordingSamples, sample, type Sample } from './metrics.js';
 import { Ports } from './ports.js';
-import { sumSamples } from './totals.js';
 import { delay, Turns } from './waiting.js';
 import type { WorkerProcess } from './worker-process.js';
 import { Workers } from './workers.js';
@@ -138,9 +137,8 @@ export class Supervisor implements Monitored {
     return this.workers.serving.length === 0 ? 'no worker is serving' : undefined;
   }
 
-  async samples(): Promise<Sample[]> {
-    return sumSamples([
-      ...(await this.workers.samples()),
+  samples(): Promise<Sample[]> {
+    return this.workers.samples([
       ...(this.state === 'starting' ? [] : certificateSamples(this.workers.config.credentials)),
       ...recordingSamples(this.recorder.status()),
       sample('hartap_log_dropped_lines_total', {}, this.#logs.dropped),

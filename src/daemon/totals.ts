@@ -35,13 +35,15 @@ export class Totals {
   readonly #counters: Series = new Map();
   readonly #latest = new Map<object, Series>();
 
-  update(worker: object, samples: readonly Sample[]): void {
+  /** Unless the samples are all that the worker has, its other series stay as they were. */
+  update(worker: object, samples: readonly Sample[], areAll = true): void {
     const before = this.#latest.get(worker);
-    const now = bySeries(samples);
-    this.#latest.set(worker, now);
-    for (const [key, each] of now) {
-      if (isGauge(each)) continue;
+    const latest = before && !areAll ? before : new Map<string, Sample>();
+    this.#latest.set(worker, latest);
+    for (const [key, each] of bySeries(samples)) {
       const last = before?.get(key)?.value ?? 0;
+      latest.set(key, each);
+      if (isGauge(each)) continue;
       add(this.#counters, key, { ...each, value: each.value >= last ? each.value - last : each.value });
     }
   }

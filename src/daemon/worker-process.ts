@@ -1,14 +1,15 @@
 /** One worker, as the supervisor sees it. */
 import { fork, type ChildProcess, type SendHandle } from 'node:child_process';
 import type { Duplex } from 'node:stream';
-import { HartapError } from '../errors.js';
+import type { Logger } from 'pino';
+import { HartapError, messageOf } from '../errors.js';
 import type { Settings } from '../settings.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { Handle } from './bind.js';
 import { isInspectorFlag } from './inspector.js';
 import type { LogHub } from './log-hub.js';
 import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD } from './messages.js';
-import type { Call, WorkerCalls, WorkerMessage } from './messages.js';
+import type { Call, Counts, WorkerCalls, WorkerMessage } from './messages.js';
 import type { Sockets } from './ports.js';
 import { readLines } from './read-lines.js';
 import { settlesWithin } from './waiting.js';
@@ -43,6 +44,7 @@ export class WorkerProcess {
   readonly ended: Promise<string>;
   readonly #child: ChildProcess;
   readonly #calls = new Map<number, { resolve(value: unknown): void; reject(error: Error): void }>();
+  #log: Logger | undefined;
   #lastCallId = 0;
   #listening: Sockets = new Map();
   #staged: Sockets = new Map();
@@ -99,13 +101,13 @@ export class WorkerProcess {
 
   /** For a call that no sound worker fails. One that does is killed, and so replaced. */
   async insist(call: Promise<void>): Promise<void> {
-    await this.#inTime('answer', call).catch(() => this.kill());
+    await this.#inTime('answer', call).catch((error: unknown) => this.kill(messageOf(error)));
   }
 
   /** Lets requests finish within `ms`, or until `cut`, and cuts those that are left. Tells whether none were. */
   async drain(ms: number, cut?: AbortSignal): Promise<boolean> {
     const drained = await settlesWithin(this.call('drain'), ms, cut);
-    if (!(await settlesWithin(this.call('destroy'), EXIT_MS))) this.kill();
+    if (!(await settlesWithin(this.call('destroy'), EXIT_MS))) this.kill('it did not close its connections');
     return drained;
   }
 
@@ -115,13 +117,20 @@ export class WorkerProcess {
     await settlesWithin(this.ended, EXIT_MS);
   }
 
-  kill(): void {
+  /** Logs `why`, unless the worker has ended by itself. */
+  kill(why?: string): void {
+    if (why && this.#child.connected) this.#log?.error({ worker: this.pid, why }, 'killing a worker');
     if (this.#child.pid !== undefined) this.#child.kill('SIGKILL');
+  }
+
+  onCounts(listener: (counts: Counts) => void): void {
+    this.#child.on('message', (message: WorkerMessage) => message.kind === 'counts' && listener(message));
   }
 
   connect(outlets: WorkerOutlets): void {
     if (this.pid === undefined) return;
     const { logs } = outlets;
+    this.#log = logs.log;
     const pipe = (fd: number): Duplex => this.#child.stdio[fd] as Duplex;
     outlets.attach(pipe(RECORDING_FD));
     readLines(pipe(LOG_FD), (lines) => logs.write(lines));

@@ -1,21 +1,24 @@
 /** A worker process: one engine, doing what the supervisor says. */
 import { Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { canOpen, lazily, noDescriptor } from '../descriptors.js';
 import { errorReport, required } from '../errors.js';
 import type { Handler } from '../exchange.js';
 import { Capture } from '../recording/capture.js';
 import type { Settings } from '../settings.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { Handle } from './bind.js';
+import { changedTargets, type TargetStats } from './engine-stats.js';
 import { Engine, type Prepared } from './engine.js';
 import { LogBuffer } from './log-buffer.js';
 import { streamOutput } from './log-output.js';
 import { createLogger } from './log.js';
 import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD, toFailure } from './messages.js';
 import type { Call, WorkerCalls, WorkerMessage } from './messages.js';
-import { engineSamples, sample, type Sample } from './metrics.js';
+import { engineSamples, sample } from './metrics.js';
 import { RequestCounters } from './request-counters.js';
-import { Totals } from './totals.js';
+
+const loadAccessLog = lazily(() => import('./access-log.js'));
 
 const BACKLOG_MS = 1000;
 const BRIEF_TURN_MS = 0.2;
@@ -38,7 +41,6 @@ class Worker implements WorkerCalls {
   readonly log = createLogger('info', this.#logLines);
   readonly #capture = new Capture(new Socket({ fd: RECORDING_FD }), this.log);
   readonly #counters = new RequestCounters();
-  readonly #engineTotals = new Totals();
   readonly #engine = new Engine({
     log: this.log,
     capture: this.#capture,
@@ -49,11 +51,14 @@ class Worker implements WorkerCalls {
   });
   #logAccess: Handler | undefined;
   #staged: Staged | undefined;
+  #sentTargets: readonly TargetStats[] = [];
 
   async prepare(settings: Settings, credentials: Credentials): Promise<void> {
+    // A socket that is sent to a process without room for it is lost without a word.
+    if (!canOpen(1)) throw noDescriptor();
     const staged: Staged = (this.#staged = { settings, handles: new Map() });
     if (settings.log.access) {
-      const { accessLog } = await import('./access-log.js');
+      const { accessLog } = await loadAccessLog();
       staged.logAccess = accessLog(createLogger('info', this.#accessLines), settings.recording.redact);
     }
     staged.prepared = await this.#engine.prepare(settings, credentials);
@@ -71,9 +76,9 @@ class Worker implements WorkerCalls {
     this.#logAccess = logAccess;
     this.#capture.configure(settings.recording);
     // New pools and listeners count from zero, so the counts are read on both sides of the swap.
-    this.#readEngine();
+    this.#sendCounts(false);
     required(prepared, 'a prepared engine').commit();
-    this.#readEngine();
+    this.#sendCounts(true);
     this.#engine.setTicketKeys(ticketKeys);
     await Promise.all([...handles].map(([id, handle]) => this.#engine.listen(id, handle)));
   }
@@ -92,13 +97,10 @@ class Worker implements WorkerCalls {
     this.#engine.setTicketKeys(keys);
   }
 
-  samples(): Sample[] {
-    this.#readEngine();
-    return [
-      ...this.#counters.samples(),
-      ...this.#engineTotals.samples(),
-      sample('hartap_log_dropped_lines_total', {}, this.#logLines.dropped + this.#accessLines.dropped),
-    ];
+  report(): void {
+    if (!canOpen(1))
+      this.log.warn({ err: noDescriptor() }, 'new connections are kept waiting, or closed uncounted');
+    this.#sendCounts(false);
   }
 
   async drain(): Promise<void> {
@@ -117,8 +119,15 @@ class Worker implements WorkerCalls {
     process.exit(0);
   }
 
-  #readEngine(): void {
-    this.#engineTotals.update(this, engineSamples(this.#engine.stats()));
+  #sendCounts(areAll: boolean): void {
+    const stats = this.#engine.stats();
+    const targets = areAll ? stats.targets : changedTargets(this.#sentTargets, stats.targets);
+    this.#sentTargets = stats.targets;
+    const samples = [
+      ...engineSamples({ ...stats, targets }),
+      sample('hartap_log_dropped_lines_total', {}, this.#logLines.dropped + this.#accessLines.dropped),
+    ];
+    send({ kind: 'counts', routes: this.#counters.take(), samples, areAll });
   }
 
   /**
@@ -127,14 +136,12 @@ class Worker implements WorkerCalls {
    * that was too brief for many to have come since it looked.
    */
   async #acceptBacklog(): Promise<void> {
-    const arrivals = (): number =>
-      this.#engine.stats().listeners.reduce((sum, { accepted, refused }) => sum + accepted + refused, 0);
     const deadline = performance.now() + BACKLOG_MS;
     await nextTurn();
     while (performance.now() < deadline) {
-      const [before, beganAt] = [arrivals(), performance.now()];
+      const [before, beganAt] = [this.#engine.arrivals, performance.now()];
       await nextTurn();
-      if (arrivals() === before && performance.now() - beganAt < BRIEF_TURN_MS) return;
+      if (this.#engine.arrivals === before && performance.now() - beganAt < BRIEF_TURN_MS) return;
     }
   }
 }

@@ -4,14 +4,18 @@
  */
 import { randomBytes } from 'node:crypto';
 import type { Logger } from 'pino';
+import { lazily } from '../descriptors.js';
 import { codeOf, HartapError, required } from '../errors.js';
 import type { Settings } from '../settings.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { Sample } from './metrics.js';
 import type { Sockets } from './ports.js';
-import { Totals } from './totals.js';
+import { RequestCounters } from './request-counters.js';
+import { sumSamples, Totals } from './totals.js';
 import { settlesWithin, Turns } from './waiting.js';
 import { WorkerProcess, type WorkerOutlets } from './worker-process.js';
+
+const loadLostPlayback = lazily(() => import('./lost-playback.js'));
 
 /** The wait before a replacement, by how many workers in a row have lived for less than STEADY_MS. */
 const BACK_OFF_MS = [0, 100, 200, 400, 800, 1600, 3200, 5000];
@@ -36,6 +40,7 @@ export class Workers {
   readonly #states = new Map<WorkerProcess, 'starting' | 'serving' | 'leaving'>();
   readonly #turns = new Turns();
   readonly #totals = new Totals();
+  readonly #requests = new RequestCounters();
   readonly #sampling = new Map<WorkerProcess, Promise<unknown>>();
   readonly #timers: NodeJS.Timeout[];
   #config: WorkerConfig | undefined;
@@ -47,7 +52,7 @@ export class Workers {
     this.#log = outlets.logs.log;
     this.#timers = [
       setInterval(() => this.#rotateTicketKeys(), TICKET_ROTATION_MS).unref(),
-      setInterval(() => void this.samples(), SAMPLE_EVERY_MS).unref(),
+      setInterval(() => void this.#collect(), SAMPLE_EVERY_MS).unref(),
     ];
   }
 
@@ -102,11 +107,10 @@ export class Workers {
     );
   }
 
-  /** Summed over all workers, past and present. One that is slow to answer counts with what it last said. */
-  async samples(): Promise<Sample[]> {
-    const asked = [...this.serving, ...this.#inState('leaving')].map((worker) => this.#sample(worker));
-    await settlesWithin(Promise.allSettled(asked), SAMPLE_WAIT_MS);
-    return this.#totals.samples();
+  /** Summed over the supervisor's `own` and all workers, past and present. One that is slow to answer counts with what it last said. */
+  async samples(own: readonly Sample[]): Promise<Sample[]> {
+    await this.#collect();
+    return [...this.#requests.samples(), ...sumSamples([...this.#totals.samples(), ...own])];
   }
 
   /** Tells whether every request finished. No worker is replaced from now on. */
@@ -130,6 +134,10 @@ export class Workers {
 
   #enlist(worker: WorkerProcess): WorkerProcess {
     worker.connect(this.#outlets);
+    worker.onCounts(({ routes, samples, areAll }) => {
+      this.#requests.add(routes);
+      this.#totals.update(worker, samples, areAll);
+    });
     this.#states.set(worker, 'starting');
     void worker.ended.then(() => {
       this.#totals.retire(worker);
@@ -154,7 +162,7 @@ export class Workers {
       await this.#join(worker);
     } catch (error) {
       if (codeOf(error) !== 'BAD_HAR') throw error;
-      const { withoutLostPlayback } = await import('./lost-playback.js');
+      const { withoutLostPlayback } = await loadLostPlayback();
       await this.#join(worker, await withoutLostPlayback(this.config.settings, this.#log));
     }
   }
@@ -196,7 +204,8 @@ export class Workers {
   async #dismiss(worker: WorkerProcess): Promise<void> {
     if (!this.#states.has(worker)) return;
     this.#states.set(worker, 'leaving');
-    await worker.drain(this.config.settings.shutdownTimeoutMs);
+    if (!(await worker.drain(this.config.settings.shutdownTimeoutMs)))
+      this.#log.warn({ worker: worker.pid }, 'connections still open were cut');
     await settlesWithin(this.#sample(worker), SAMPLE_WAIT_MS);
     await worker.exit();
   }
@@ -207,11 +216,16 @@ export class Workers {
     worker.kill();
   }
 
+  async #collect(): Promise<void> {
+    const asked = [...this.serving, ...this.#inState('leaving')].map((worker) => this.#sample(worker));
+    await settlesWithin(Promise.allSettled(asked), SAMPLE_WAIT_MS);
+  }
+
   /** One question at a time. A worker that never answers is stuck, and is killed to be replaced. */
   #sample(worker: WorkerProcess): Promise<unknown> {
-    const ask = async (): Promise<void> => this.#totals.update(worker, await worker.call('samples'));
     const asked =
-      this.#sampling.get(worker) ?? worker.insist(ask()).finally(() => this.#sampling.delete(worker));
+      this.#sampling.get(worker) ??
+      worker.insist(worker.call('report')).finally(() => this.#sampling.delete(worker));
     this.#sampling.set(worker, asked);
     return asked;
   }

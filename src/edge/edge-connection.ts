@@ -7,6 +7,7 @@ import { localEndpoint, type AddressList } from '../addresses.js';
 import type { Deadline, Deadlines } from '../deadlines.js';
 import { HartapError } from '../errors.js';
 import { formatEndpoint, type Endpoint, type TlsFacts } from '../exchange.js';
+import type { LimitName, LimitTally } from '../limit-tally.js';
 import { hasLostPeer } from '../node-internals.js';
 import { peek, type Parsed } from '../peek.js';
 import type { ServedConnection } from '../server/context.js';
@@ -30,6 +31,7 @@ export interface EdgeContext {
   readonly alpnChallenges: ReadonlyMap<string, KeyPair>;
   readonly deadlines: Deadlines;
   readonly log: Logger;
+  readonly limitTally: LimitTally;
   /** The internal server. The socket's first bytes are a PROXY v2 header. */
   handOver(socket: Socket, listener: ListenerSettings, peer: Endpoint): ServedConnection;
 }
@@ -77,9 +79,7 @@ export class EdgeConnection implements ServedConnection {
     this.#counts = counts;
     this.#local = this.#peer = localEndpoint(socket);
     this.#header = { source: sender, destination: this.#local, connectionId: randomUUID().slice(-12) };
-    this.#deadline = context.deadlines.create(() =>
-      this.#fail(new HartapError('CLIENT_TIMEOUT', `the ${this.#step} took too long`)),
-    );
+    this.#deadline = context.deadlines.create(() => this.#expire());
     socket.once('close', () => this.#deadline.dispose());
   }
 
@@ -164,7 +164,8 @@ export class EdgeConnection implements ServedConnection {
     forwardDialer
       .dial({ proxyHeader: version === 'off' ? undefined : buildProxyHeader(version, this.#header) })
       .then(
-        (link) => relay(socket, link.socket, deadlines, limits.sendTimeoutMs),
+        (link) =>
+          relay(socket, link.socket, deadlines, limits.sendTimeoutMs, () => this.#note('forward_silence')),
         (err: unknown) => {
           log.warn({ ...this.#logFields(), err }, 'a connection could not be forwarded');
           socket.destroy();
@@ -185,6 +186,19 @@ export class EdgeConnection implements ServedConnection {
     ];
     this.#context.log.debug(this.#logFields(), 'plain HTTP on a TLS port');
     this.#raw.end(`${head.join('\r\n')}\r\n\r\n${PLAIN_HTTP_BODY}`).resume();
+  }
+
+  #expire(): void {
+    const limit = this.#step === 'PROXY header' ? 'accept_proxy.timeout' : 'handshake_timeout';
+    if (!this.#draining) this.#note(limit);
+    this.#fail(new HartapError('CLIENT_TIMEOUT', `the ${this.#step} took too long`));
+  }
+
+  #note(limit: LimitName): void {
+    this.#context.limitTally.note(limit, {
+      listener: this.#entrance.settings.id,
+      source: this.#header.source,
+    });
   }
 
   readonly #fail = (err: unknown): void => {

@@ -3,7 +3,10 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
 import { AddressList, remoteEndpoint } from '../addresses.js';
+import { isReserved, OUT_OF_DESCRIPTORS } from '../descriptors.js';
 import { HartapError, messageOf, required } from '../errors.js';
+import type { LimitName } from '../limit-tally.js';
+import { descriptorOf } from '../node-internals.js';
 import { formatAddress, type Address, type ListenerSettings } from '../settings.js';
 import type { Credentials } from '../tls/credentials.js';
 import { Dialer } from '../upstream/dialer.js';
@@ -58,7 +61,6 @@ export class Listener {
     this.entrance = entrance;
     this.#context = context;
     this.#server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => this.#accept(socket));
-    // Such as EMFILE. libuv then turns the waiting connections away, and goes on.
     this.#server.on(
       'error',
       (err) => this.#server.listening && this.#warn({ err }, 'cannot accept a connection'),
@@ -111,10 +113,13 @@ export class Listener {
     socket.on('error', () => socket.destroy());
     // A TCP client that has already reset the connection has no address.
     if (sender.port === 0 && this.entrance.settings.address.kind === 'tcp') return void socket.destroy();
-    const refusal = this.#refusalFor(sender.ip);
+    const [refusal, limit] = this.#refusalFor(socket, sender.ip);
     if (refusal !== undefined) {
+      const message = `refused a connection: ${refusal}`;
       this.refused++;
-      this.#warn({ client: sender.ip }, `refused a connection: ${refusal}`);
+      if (limit)
+        context.limitTally.note(limit, { listener: this.entrance.settings.id, source: sender }, message);
+      else this.#warn({ client: sender.ip }, message);
       return void socket.destroy();
     }
 
@@ -130,14 +135,15 @@ export class Listener {
     connection.start();
   }
 
-  #refusalFor(ip: string): string | undefined {
+  #refusalFor(socket: Socket, ip: string): [why?: string, limit?: LimitName] {
     const { settings, allowed, proxySenders } = this.entrance;
     if (this.#context.openConnections >= this.#context.limits.connections)
-      return 'limits.connections is reached';
-    if (allowed && !allowed.has(ip)) return 'the sender is not in allow';
+      return ['limits.connections is reached', 'connections'];
+    if (isReserved(descriptorOf(socket))) return [OUT_OF_DESCRIPTORS, 'descriptors'];
+    if (allowed && !allowed.has(ip)) return ['the sender is not in allow'];
     if (settings.acceptProxy?.optional === false && !proxySenders.has(ip))
-      return 'the sender is not in accept_proxy.from';
-    return undefined;
+      return ['the sender is not in accept_proxy.from'];
+    return [];
   }
 
   /** A flood of connections must not become a flood of lines. The metrics have the count. */

@@ -7,9 +7,18 @@ import { resetSocket } from '../node-internals.js';
 const SILENCE_MS = 60 * 60 * 1000;
 
 /** Once the far end has finished, no request is running, and the client may be silent for `lingerMs` only. */
-export function relay(client: Socket, far: Socket, deadlines: Deadlines, lingerMs: number): void {
+export function relay(
+  client: Socket,
+  far: Socket,
+  deadlines: Deadlines,
+  lingerMs: number,
+  onSilence: () => void,
+): void {
   if (client.destroyed) return void far.destroy();
-  const silence = deadlines.create(() => [client, far].forEach(resetSocket));
+  const silence = deadlines.create(() => {
+    onSilence();
+    [client, far].forEach(resetSocket);
+  });
   const heard = (): void => silence.set(far.readableEnded ? lingerMs : SILENCE_MS);
   heard();
   far.once('end', heard);

@@ -9,6 +9,7 @@
 import type { Duplex } from 'node:stream';
 import type { Deadline, Deadlines } from '../deadlines.js';
 import { HartapError } from '../errors.js';
+import type { LimitName } from '../limit-tally.js';
 import { decodePairs, encodePairs } from '../wire/fastcgi-pairs.js';
 import {
   decodeBeginRequest,
@@ -28,6 +29,8 @@ import type { FastCgiHandler, FastCgiOptions } from './fastcgi-types.js';
 const FIRST_REQUEST_MS = 1000;
 
 export interface SessionHost {
+  /** Hears which timeout is about to end a request. */
+  onLimit?(limit: LimitName): void;
   readonly handler: FastCgiHandler;
   /** May be replaced at any time. */
   readonly options: FastCgiOptions;
@@ -59,9 +62,11 @@ export class FastCgiSession {
     let resolveClosed: () => void;
     this.closed = new Promise((resolve) => (resolveClosed = resolve));
     this.#host = host;
-    this.#deadline = deadlines.create(() =>
-      this.#giveUp(new HartapError('CLIENT_TIMEOUT', 'the web server did not finish its request in time')),
-    );
+    this.#deadline = deadlines.create(() => {
+      const { kind } = this.#state;
+      if (kind !== 'idle') host.onLimit?.(kind === 'params' ? 'header_timeout' : 'body_timeout');
+      this.#giveUp(new HartapError('CLIENT_TIMEOUT', 'the web server did not finish its request in time'));
+    });
     this.#deadline.set(host.options.idleTimeoutMs);
     this.#channel = new Channel(stream, deadlines, {
       sendTimeoutMs: () => host.options.sendTimeoutMs,
@@ -187,6 +192,7 @@ export class FastCgiSession {
     const state = this.#state;
     this.#state = { kind: 'closed' };
     this.#deadline.dispose();
+    if (error?.code === 'CLIENT_TIMEOUT') this.#host.onLimit?.('send_timeout');
     if (state.kind === 'running') state.request.destroy(error ?? peerLeft());
     if (error) this.#host.options.onError(error);
   }

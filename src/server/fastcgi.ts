@@ -12,6 +12,7 @@ import { fail } from '../answer.js';
 import { HartapError, toError } from '../errors.js';
 import { BodyRelay, type BodySink, type Client, type Endpoint, type Exchange } from '../exchange.js';
 import { removeHeader } from '../headers.js';
+import type { LimitName } from '../limit-tally.js';
 import { isHeaderVariable, requestOf } from '../wire/cgi-request.js';
 import type { ServedConnection, ServerContext } from './context.js';
 import { FastCgiResponder } from './fastcgi-responder.js';
@@ -28,6 +29,7 @@ export function serveFastCgi(socket: Duplex, webServer: Client, context: ServerC
     get options() {
       return optionsOf(context, webServer);
     },
+    onLimit: (limit: LimitName) => context.limitTally.note(limit, webServer),
     async handler(request: FastCgiRequest): Promise<number> {
       const connectionId = `${webServer.connectionId}.${++requests}`;
       const { error } = await serve(request, { ...webServer, connectionId }, session, context);

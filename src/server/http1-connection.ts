@@ -58,13 +58,16 @@ export class Http1Connection implements Http1Line, ServedConnection {
 
   arrive(arrival: Arrival): void {
     if (this.#state === 'idle') return this.#serve(arrival);
-    if (this.#waiting.push(arrival) > MAX_PIPELINED) this.socket.destroy();
+    if (this.#waiting.push(arrival) <= MAX_PIPELINED || this.socket.destroyed) return;
+    this.context.limitTally.note('pipelining', this.client);
+    this.socket.destroy();
   }
 
   /** The bytes after the last head are no HTTP, or did not come in time. */
   onUnreadable(received: ReceivedHead, error: HartapError): void {
     if (this.#unreadable) return;
     this.#unreadable = true;
+    if (error.code === 'CLIENT_TIMEOUT') this.context.limitTally.note('header_timeout', this.client);
     const last = this.#waiting.at(-1) ?? this.#arrival;
     if (last?.kind !== 'request' || last.message.complete)
       return this.arrive({ kind: 'unreadable', received, error });
@@ -134,8 +137,9 @@ export class Http1Connection implements Http1Line, ServedConnection {
   }
 
   #expire(): void {
-    if (this.#state === 'idle') this.#close();
-    else this.socket.destroy();
+    if (this.#state === 'idle') return this.#close();
+    if (this.socket.writableLength > 0) this.context.limitTally.note('send_timeout', this.client);
+    this.socket.destroy();
   }
 
   #close(): void {

@@ -11,6 +11,7 @@ import type { Limits } from '../settings.js';
 import { MAX_RESPONSE_HEAD_BYTES } from '../wire/http1-response-parser.js';
 import type { ServedConnection, ServerContext } from './context.js';
 import { Http2Responder } from './http2-responder.js';
+import { ResetGate } from './http2-reset-gate.js';
 import { RequestBody } from './request-body.js';
 import { completeHttp2, draftRequest } from './request-head.js';
 
@@ -18,6 +19,8 @@ import { completeHttp2, draftRequest } from './request-head.js';
 const STREAM_WINDOW_BYTES = 256 * 1024;
 const CONNECTION_WINDOW_BYTES = 4 * 1024 * 1024;
 const RESET_WINDOW_MS = 10_000;
+/** How long a client that is over a limit has to read our GOAWAY. A close with bytes unread could destroy it. */
+const DISMISSAL_MS = 500;
 /** How long the rest of an upload is read and dropped after the response, and a closed session waits for the client's FIN. */
 const LINGER_MS = 5000;
 
@@ -30,12 +33,12 @@ const LOOKS_PER_HEADER_TIMEOUT = 4;
 const ignore = (): void => {};
 const uint32 = (value: number): number => Math.min(Math.ceil(value), 2 ** 31 - 1);
 
-function sessionOptions({ headerBytes, http2Streams, http2Resets }: Limits): ServerOptions {
+function sessionOptions({ headerBytes, http2Streams }: Limits, places: number): ServerOptions {
   return {
     settings: {
       enableConnectProtocol: true,
       initialWindowSize: STREAM_WINDOW_BYTES,
-      maxConcurrentStreams: uint32(http2Streams),
+      maxConcurrentStreams: uint32(places),
       // Beyond this Node resets the stream. Below it there is room to say 431.
       maxHeaderListSize: Math.min(headerBytes * 2 + 64 * 1024, 2 ** 24 - 1),
     },
@@ -44,9 +47,7 @@ function sessionOptions({ headerBytes, http2Streams, http2Resets }: Limits): Ser
     maxSendHeaderBlockLength: 5 * MAX_RESPONSE_HEAD_BYTES,
     // In MB. Backpressure bounds each stream; Node's default of 10 would refuse streams beside a few downloads.
     maxSessionMemory: uint32(16 + http2Streams),
-    streamResetBurst: uint32(http2Resets + 1),
-    streamResetRate: uint32(http2Resets / 10 + 1),
-  } as ServerOptions;
+  };
 }
 
 export class Http2Connection implements ServedConnection {
@@ -54,12 +55,16 @@ export class Http2Connection implements ServedConnection {
   readonly #client: Client;
   readonly #socket: Socket;
   readonly #session: ServerHttp2Session;
+  readonly #gate: ResetGate;
   readonly #deadline: Deadline;
   #running = 0;
   #idleSince = performance.now();
   /** When the client was first seen to owe us its settings or the rest of a head. */
   #owingSince = this.#idleSince;
   #lastStreamId = 0;
+  /** Later streams came in this turn of the event loop, so nothing of their answers has left. */
+  #lastSettledId = 0;
+  #dismissed = false;
   #resets = 0;
   #resetsSince = 0;
 
@@ -69,7 +74,9 @@ export class Http2Connection implements ServedConnection {
     this.#socket = socket;
     this.#deadline = context.deadlines.create(() => this.#expire());
     this.#lookAgain();
-    const session = (this.#session = performServerHandshake(socket, sessionOptions(context.limits)));
+    const { limits } = context;
+    const gate = (this.#gate = new ResetGate(socket, limits.http2Streams));
+    const session = (this.#session = performServerHandshake(gate, sessionOptions(limits, gate.places)));
     session.on('error', (err) =>
       context.log.debug({ err, connection: client.connectionId }, 'HTTP/2 failed'),
     );
@@ -98,6 +105,7 @@ export class Http2Connection implements ServedConnection {
     if ((session.state.lastProcStreamID ?? 0) > this.#lastStreamId)
       this.#owingSince = Math.min(this.#owingSince, now);
     if (now - this.#owingSince >= headerTimeoutMs) {
+      this.#context.limitTally.note('header_timeout', this.#client);
       session.destroy(); // `close` would wait for the unfinished stream.
       this.#deadline.set(LINGER_MS);
     } else if (isIdleTooLong) {
@@ -118,6 +126,8 @@ export class Http2Connection implements ServedConnection {
     raw: string[],
   ): void => {
     const context = this.#context;
+    stream.on('error', ignore);
+    if (!this.#admits(stream)) return;
     const method = fields[':method'] ?? '';
     const received: ReceivedHead = {
       method,
@@ -131,15 +141,29 @@ export class Http2Connection implements ServedConnection {
     const refused = completeHttp2(request, received) ?? checkSize(raw, context.limits.headerBytes);
     const { exchange } = new Http2Responder(stream, context, this.#client, received, request);
 
-    this.#lastStreamId = stream.id ?? this.#lastStreamId;
-    this.#owingSince = Infinity;
     if (this.#running++ === 0) this.#deadline.set(PULSE_MS);
-    stream.on('error', ignore);
     // Node holds a closed stream until the next full collection. With `once` it does not hold the exchange too.
     stream.once('close', () => this.#onClose(stream, exchange));
     if (hasBody) this.#readBody(stream, exchange);
     exchange.onEnd(this.#onExchangeEnd);
     context.handle(exchange, refused);
+  };
+
+  #admits(stream: ServerHttp2Stream): boolean {
+    if (this.#lastSettledId === this.#lastStreamId) setImmediate(this.#settle);
+    this.#lastStreamId = stream.id ?? this.#lastStreamId;
+    this.#owingSince = Infinity;
+    if (!this.#dismissed && this.#gate.admits(stream, this.#lastStreamId)) return true;
+    stream.close(constants.NGHTTP2_REFUSED_STREAM);
+    if (!this.#dismissed)
+      this.#context.limitTally.note('http2_streams', this.#client, 'refused a stream at a limit');
+    // A client's first flight leaves before it can know the limit.
+    if (!this.#session.pendingSettingsAck) this.#countReset();
+    return false;
+  }
+
+  readonly #settle = (): void => {
+    this.#lastSettledId = this.#lastStreamId;
   };
 
   #readBody(stream: ServerHttp2Stream, exchange: Exchange): void {
@@ -169,23 +193,25 @@ export class Http2Connection implements ServedConnection {
   };
 
   #onClose(stream: ServerHttp2Stream, exchange: Exchange): void {
-    if (exchange.ended) return;
-    if (exchange.request.upgrade !== undefined && !stream.aborted && !stream.rstCode)
-      return exchange.finish();
-    exchange.finish(new HartapError('CONNECTION_ABORTED', 'the client closed the stream'));
-    if (!this.#session.destroyed) this.#countReset();
+    const wasReset = Boolean(stream.rstCode) || stream.aborted;
+    if (!wasReset && (exchange.ended || exchange.request.upgrade !== undefined)) return exchange.finish();
+    const isWasted = !exchange.answered || stream.id! > this.#lastSettledId;
+    if (!exchange.ended)
+      exchange.finish(new HartapError('CONNECTION_ABORTED', 'the client closed the stream'));
+    if (isWasted) this.#countReset();
   }
 
-  /** Each reset frees a place for a new stream while the upstream still works on the old one. */
+  /** Each reset before the answer frees a place for a new stream while the upstream still works on the old one. */
   #countReset(): void {
+    if (this.#dismissed || this.#session.destroyed) return;
     const now = performance.now();
     if (now - this.#resetsSince > RESET_WINDOW_MS) [this.#resetsSince, this.#resets] = [now, 0];
     if (++this.#resets <= this.#context.limits.http2Resets) return;
-    this.#context.log.warn(
-      { client: this.#client.source.ip },
-      'closed a connection that reset too many streams',
-    );
-    this.#session.destroy(undefined, constants.NGHTTP2_ENHANCE_YOUR_CALM);
+    this.#dismissed = true;
+    this.#context.limitTally.note('http2_resets', this.#client);
+    this.#session.goaway(constants.NGHTTP2_ENHANCE_YOUR_CALM);
+    // We are inside one of nghttp2's callbacks. A session that is destroyed there sends its streams' data without end.
+    setTimeout(() => this.#socket.destroy(), DISMISSAL_MS).unref();
   }
 }
 

@@ -4,6 +4,7 @@
  */
 import type { Socket } from 'node:net';
 import { UNIX } from '../addresses.js';
+import { lazily } from '../descriptors.js';
 import { required } from '../errors.js';
 import type { Client, Endpoint } from '../exchange.js';
 import { peek, type Parsed } from '../peek.js';
@@ -12,6 +13,8 @@ import { parseProxyHeader, type ProxyHeader } from '../wire/proxy-parser.js';
 import type { ServedConnection, ServerContext } from './context.js';
 import { Http1Server } from './http1-server.js';
 import { Http2Connection } from './http2-connection.js';
+
+const loadFastCgi = lazily(() => import('./fastcgi.js'));
 
 const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 /** In a drain, how long a connection that has sent nothing yet may still begin. */
@@ -32,14 +35,18 @@ export class InternalServer {
   /** Loads the protocols that these listeners need. */
   async prepare(listeners: readonly ListenerSettings[]): Promise<void> {
     if (listeners.some(({ protocol }) => protocol === 'fastcgi'))
-      this.#serveFastCgi = (await import('./fastcgi.js')).serveFastCgi;
+      this.#serveFastCgi = (await loadFastCgi()).serveFastCgi;
   }
 
   accept(socket: Socket, listener: ListenerSettings, peer: Endpoint): ServedConnection {
     const context = this.#context;
     let served: ServedConnection | undefined;
     let draining = false;
-    const silence = context.deadlines.create(() => socket.destroy());
+    let client: Client | undefined;
+    const silence = context.deadlines.create(() => {
+      if (client && !draining) context.limitTally.note('header_timeout', client);
+      socket.destroy();
+    });
     silence.set(context.limits.headerTimeoutMs);
     socket.once('close', () => silence.dispose());
 
@@ -53,11 +60,11 @@ export class InternalServer {
       if (draining) served.drain();
     };
     const onHeader = (header: ProxyHeader | undefined): void => {
-      const client = clientOf(socket, required(header, 'the PROXY header'), listener.id, peer);
+      const known = (client = clientOf(socket, required(header, 'the PROXY header'), listener.id, peer));
       if (listener.protocol === 'fastcgi')
-        return begin(required(this.#serveFastCgi, 'FastCGI')(socket, client, context));
+        return begin(required(this.#serveFastCgi, 'FastCGI')(socket, known, context));
       const serve = (isHttp2: boolean): void =>
-        begin(isHttp2 ? new Http2Connection(socket, client, context) : this.#http1.serve(socket, client));
+        begin(isHttp2 ? new Http2Connection(socket, known, context) : this.#http1.serve(socket, known));
       peek(socket, startsWithPreface, serve, failed);
     };
     peek(socket, parseProxyHeader, onHeader, failed);

@@ -41,6 +41,7 @@ export class RequestBody implements BodySource {
     // Silence is normal in a call that streams, and once the response has begun. The upstream's timeouts bound it.
     const silence = this.#context.deadlines.create(() => {
       if (exchange.answered || isGrpc(exchange.request)) return;
+      this.#context.limitTally.note('body_timeout', exchange.client);
       fail(exchange, new HartapError('CLIENT_TIMEOUT', 'the client stopped sending the request body'));
     });
     const resume = (): void => {

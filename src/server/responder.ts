@@ -83,9 +83,10 @@ export abstract class Responder implements ResponseSink {
     const { exchange, context } = this;
     if (exchange.ended) return;
     if (this.#stalled === undefined) {
-      const stalled = (this.#stalled = context.deadlines.create(() =>
-        this.abort(new HartapError('CLIENT_TIMEOUT', 'the client stopped reading the response')),
-      ));
+      const stalled = (this.#stalled = context.deadlines.create(() => {
+        context.limitTally.note('send_timeout', exchange.client);
+        this.abort(new HartapError('CLIENT_TIMEOUT', 'the client stopped reading the response'));
+      }));
       exchange.onEnd(() => stalled.dispose());
     }
     this.#stalled.set(context.limits.sendTimeoutMs);

@@ -103,3 +103,11 @@ test('the access log can go to a standard error that is a socket, as under syste
   await until(() => daemon.output.stderr.endsWith('\n'));
   expect(JSON.parse(daemon.output.stderr).url).toBe('/seen');
 });
+
+test('no character that a terminal obeys stands raw in a JSON line', async () => {
+  const daemon = await startDaemon(plainWithAccessLog);
+  const agent = 'a\x9b31m\x85b';
+  await request({ port: daemon.port, tls: false, headers: { 'user-agent': agent } });
+  expect(await daemon.logged(/^request$/)).toMatchObject({ userAgent: agent });
+  expect(daemon.output.stdout).not.toMatch(/[\x7f-\x9f]/);
+});

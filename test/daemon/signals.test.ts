@@ -55,7 +55,7 @@ test('Ctrl-C on the process group drains: requests finish and are recorded, and 
   expect(await daemon.exited).toBe(0);
   const { log } = await readHar(join(daemon.dir, 'recordings', recordings(daemon)[0]));
   expect(log.entries.map(({ response }) => response.content.text)).toEqual(['released', 'released']);
-  expect(readdirSync(daemon.runDir)).toEqual([]);
+  expect(readdirSync(daemon.runDir)).toEqual(['.gitignore']);
 });
 
 test('clients that wait in the backlog when a drain begins are served', async () => {

@@ -1,0 +1,187 @@
+// Streams that a client cancels, beside streams that it keeps. The daemon runs as a process, since a fault here freezes it.
+import { once } from 'node:events';
+import { constants } from 'node:http2';
+import * as grpc from '@grpc/grpc-js';
+import { expect, onTestFinished, test } from 'vitest';
+import { begin, request, session } from '../support/clients.js';
+import { metric, startDaemon } from '../support/daemon.js';
+import { cancel, head, rawSession, Type } from '../support/http2.js';
+import { startOrigin } from '../support/origins.js';
+
+const { NGHTTP2_CANCEL, NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_REFUSED_STREAM } = constants;
+const odd = (count, first = 1) => Array.from({ length: count }, (_, i) => first + 2 * i);
+
+/** `/endless` floods, `/begun` sends one byte, and `/held` nothing. */
+async function setUp(limits) {
+  const held = [];
+  const origin = await startOrigin('http', ({ url }, response) => {
+    const flood = () => response.write(Buffer.alloc(64 << 10), (error) => error || setImmediate(flood));
+    if (url === '/endless') flood();
+    else if (url === '/begun') response.write('x');
+    else if (url === '/held') held.push(response);
+    else response.end('ok');
+  });
+  const routes = [{ path: '/local', respond: { body: 'local' } }, { upstream: origin.url }];
+  const daemon = await startDaemon({ limits, routes, admin: { listen: '127.0.0.1:0' } });
+  return { ...daemon, held };
+}
+
+async function cancelOnceBegun(client, path) {
+  const stream = client.request({ ':path': path });
+  await once(stream, 'data');
+  stream.close(NGHTTP2_CANCEL);
+}
+
+test('downloads that are cancelled after their first byte do not count, and the one beside them goes on', async () => {
+  const { port } = await setUp({ http2_resets: 5 });
+  const client = session({ port });
+  const download = client.request({ ':path': '/endless' }).resume();
+  for (let i = 0; i < 12; i++) await cancelOnceBegun(client, '/endless');
+  expect((await request({ port })).text).toBe('ok');
+  expect((await request({ protocol: 'h2', session: client })).text).toBe('ok');
+  await once(download, 'data');
+});
+
+test('resets before any answer end that connection alone, and the log and the metrics name the limit', async () => {
+  const daemon = await setUp({ http2_resets: 5 });
+  const { port, held } = daemon;
+  const neighbour = begin({ port, protocol: 'h2', path: '/held', hasBody: false });
+  await expect.poll(() => held).toHaveLength(1);
+  const client = session({ port });
+  const goaway = once(client, 'goaway');
+  await once(
+    client
+      .request({ ':path': '/endless' })
+      .on('error', () => {})
+      .resume(),
+    'data',
+  );
+  for (let i = 0; i < 6; i++) {
+    const stream = client.request({ ':path': '/held' }).on('error', () => {});
+    await expect.poll(() => held).toHaveLength(i + 2);
+    stream.close(NGHTTP2_CANCEL);
+  }
+  expect((await goaway)[0]).toBe(NGHTTP2_ENHANCE_YOUR_CALM);
+  held[0].end('late');
+  expect(await neighbour.read()).toMatchObject({ text: 'late', complete: true });
+  expect(await daemon.logged(/at a limit/)).toMatchObject({ level: 'warn', limit: 'http2_resets' });
+  expect(await metric(daemon, 'hartap_connections_limited_total', 'limit="http2_resets"')).toBe(1);
+  expect((await daemon.status()).workerRestarts).toBe(0);
+});
+
+test.each(['/held', '/local'])(
+  'a flood of resets on %s is ended, though its client ignores GOAWAY',
+  async (path) => {
+    const { port } = await setUp({});
+    const flood = odd(3000, 3).flatMap((id) => [head(id, path), cancel(id)]);
+    const client = rawSession({ port }, head(1, '/endless'), ...flood);
+    expect(await client.goaway()).toBe(NGHTTP2_ENHANCE_YOUR_CALM);
+    await client.closed;
+    expect((await request({ port })).text).toBe('ok');
+  },
+);
+
+test('the limit can be raised', async () => {
+  const { port } = await setUp({ http2_resets: 5000 });
+  const client = rawSession({ port }, ...odd(3000).flatMap((id) => [head(id, '/local'), cancel(id)]));
+  client.send(head(6001, '/'));
+  expect(await client.body(6001)).toBe('ok');
+  expect(client.of(Type.GOAWAY, 0)).toEqual([]);
+});
+
+test('a cancelled stream frees its place at once, however many went before, and no more than that', async () => {
+  const { port } = await setUp({ http2_streams: 50, http2_resets: 5000 });
+  const client = rawSession({ port }, ...odd(1500).flatMap((id) => [head(id, '/local'), cancel(id)]));
+  let open = [];
+  for (const first of [4001, 5001, 6001]) {
+    const ids = odd(50, first);
+    client.send(...open.map(cancel), ...ids.map((id) => head(id, '/begun')));
+    await Promise.all((open = ids).map((id) => client.next(Type.DATA, id)));
+  }
+  client.send(head(7001, '/begun'));
+  expect((await client.next(Type.RST_STREAM, 7001)).payload.readUInt32BE()).toBe(NGHTTP2_REFUSED_STREAM);
+  expect(client.of(Type.HEADERS, 7001)).toEqual([]);
+});
+
+test('resets are found wherever the bytes are cut', async () => {
+  const { port, held } = await setUp({ http2_resets: 5000 });
+  const client = rawSession({ port }, ...odd(1500).flatMap((id) => [head(id, '/local'), cancel(id)]));
+  const ids = odd(cancel(1).length, 4001);
+  client.send(...ids.map((id) => head(id, '/held')));
+  await expect.poll(() => held).toHaveLength(ids.length);
+  for (const [i, id] of ids.entries()) {
+    const probe = 5001 + 2 * i;
+    client.send(head(probe, '/local'), cancel(id).subarray(0, i));
+    await client.body(probe);
+    client.send(cancel(id).subarray(i));
+  }
+  await expect.poll(() => held.filter(({ destroyed }) => !destroyed)).toEqual([]);
+  expect(client.of(Type.GOAWAY, 0)).toEqual([]);
+});
+
+test('a gRPC client cancels 5,000 answered calls on one connection, beside a call that stays open', async () => {
+  const codec = {
+    requestSerialize: Buffer.from,
+    requestDeserialize: String,
+    responseSerialize: Buffer.from,
+    responseDeserialize: String,
+  };
+  const service = { chat: { path: '/test.Words/chat', requestStream: true, responseStream: true, ...codec } };
+  const server = new grpc.Server();
+  server.addService(service, { chat: (call) => call.on('data', (word) => call.write(word)) });
+  const originPort = await new Promise((resolve) =>
+    server.bindAsync('127.0.0.1:0', grpc.ServerCredentials.createInsecure(), (_, port) => resolve(port)),
+  );
+  onTestFinished(() => server.forceShutdown());
+  const daemon = await startDaemon({ routes: [{ upstream: `h2c://127.0.0.1:${originPort}` }] });
+  const client = new (grpc.makeGenericClientConstructor(service, 'Words'))(
+    `ipv4:127.0.0.1:${daemon.port}`,
+    grpc.credentials.createSsl(Buffer.from(daemon.ca)),
+    { 'grpc.ssl_target_name_override': 'localhost', 'grpc.enable_http_proxy': 0 },
+  );
+  onTestFinished(() => client.close());
+  const open = () => client.chat().on('error', () => {});
+  const echo = async (call, word) => (call.write(word), (await once(call, 'data'))[0]);
+
+  const kept = open();
+  const broken = once(kept, 'error').then(([error]) => error.message);
+  await echo(kept, 'first');
+  const caller = async () => {
+    for (let i = 0; i < 250; i++) {
+      const call = open();
+      await echo(call, 'x');
+      call.cancel();
+    }
+  };
+  await Promise.all(Array.from({ length: 20 }, caller));
+  expect(await Promise.race([echo(kept, 'last'), broken])).toBe('last');
+  expect((await daemon.status()).listeners[0].accepted).toBe(1);
+});
+
+test('streams of a first flight that are over http2_streams are refused and counted, and are no resets', async () => {
+  const daemon = await setUp({ http2_streams: 10, http2_resets: 5 });
+  const client = rawSession({ port: daemon.port }, ...odd(40).map((id) => head(id, '/begun')));
+  await Promise.all(odd(10).map((id) => client.next(Type.DATA, id)));
+  expect(await metric(daemon, 'hartap_connections_limited_total', 'http2_streams')).toBe(30);
+  expect(client.of(Type.GOAWAY, 0)).toEqual([]);
+  client.send(...odd(6, 101).map((id) => head(id, '/begun')));
+  expect(await client.goaway()).toBe(NGHTTP2_ENHANCE_YOUR_CALM);
+});
+
+test('an upstream session that is replaced after many cancels does not keep the only place in the pool', async () => {
+  const { url } = await startOrigin('h2c', (_, response) => response.write('x'));
+  const { port } = await startDaemon({
+    routes: [{ upstream: 'one' }],
+    upstreams: { one: { targets: url, pool: { max_connections: 1 } } },
+  });
+  const client = session({ port });
+  const kept = client.request({ ':path': '/' });
+  await once(kept, 'data');
+  const answers = new Set();
+  for (let i = 0; i < 150; i++) {
+    const stream = client.request({ ':path': '/' });
+    answers.add(String(await once(stream, 'data')));
+    stream.close(NGHTTP2_CANCEL);
+  }
+  expect([...answers, kept.closed]).toEqual(['x', false]);
+});
