@@ -3,13 +3,12 @@ import { isatty } from 'node:tty';
 import { createLogger, loadPrettifier } from '../daemon/log.js';
 import { HartapError, messageOf, printable } from '../errors.js';
 import { checkRoutes } from '../routing/check.js';
+import type { Settings } from '../settings.js';
 import { checkCredentials } from '../tls/keeper.js';
 import { configSource, type RunFlags } from './config-source.js';
 import { chosenLogLevel } from './log-level.js';
 
-export async function check(flags: RunFlags): Promise<void> {
-  const source = configSource(flags);
-  const settings = source.load();
+async function checkFiles(settings: Settings, flags: RunFlags): Promise<void> {
   const pretty = await loadPrettifier(isatty(2));
   const log = createLogger(chosenLogLevel(flags.logLevel) ?? 'warn', {
     write: (line) => process.stderr.write(pretty(line)),
@@ -19,6 +18,14 @@ export async function check(flags: RunFlags): Promise<void> {
     outcome.status === 'rejected' ? [messageOf(outcome.reason)] : [],
   );
   if (problems.length > 0) throw new HartapError('CONFIG', problems.join('\n'));
+}
+
+export async function check(flags: RunFlags): Promise<void> {
+  const source = configSource(flags);
+  await source.use(async (settings, warnings) => {
+    for (const line of warnings) console.error(line);
+    await checkFiles(settings, flags);
+  });
   console.log(
     source.file ? `${printable(source.file)} is valid` : 'found no config file; the built-in demo is valid',
   );

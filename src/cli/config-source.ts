@@ -1,7 +1,8 @@
 /** Which config a command means: a file, the flags of `run --to`, or the demo. */
 import { resolve } from 'node:path';
 import { demoConfig } from '../config/demo.js';
-import { findConfig, loadConfig, parseConfig } from '../config/load.js';
+import { findConfig, readConfigFile, readConfigValue, type Reading } from '../config/load.js';
+import { useConfig } from '../config/use.js';
 import type { ConfigSource } from '../daemon/supervisor.js';
 import { HartapError } from '../errors.js';
 import type { LogLevel, Settings } from '../settings.js';
@@ -48,13 +49,23 @@ function overrule(settings: Settings, flags: RunFlags): Settings {
   };
 }
 
+function sourceOf(file: string | undefined, read: () => Reading, flags: RunFlags): ConfigSource {
+  return {
+    file,
+    use: (use) =>
+      useConfig(read(), (settings, warnings) =>
+        use({ ...overrule(settings, flags), configFile: file }, warnings),
+      ),
+  };
+}
+
 /** The choice is made once: a reload reads the same file, and the same flags overrule it. */
 export function configSource(flags: RunFlags): ConfigSource {
   const cwd = process.cwd();
   const file = flags.config ?? (flags.to === undefined ? findConfig(cwd) : undefined);
   if (file === undefined) {
     const config = configFromFlags(flags);
-    return { file, load: () => overrule(parseConfig(config, cwd), flags) };
+    return sourceOf(file, () => readConfigValue(config, cwd), flags);
   }
   if ((flags.listen ?? flags.cert ?? flags.key) !== undefined) {
     throw new HartapError(
@@ -62,5 +73,5 @@ export function configSource(flags: RunFlags): ConfigSource {
       `--listen, --cert and --key go with --to; without it, ${file} sets the listeners`,
     );
   }
-  return { file: resolve(file), load: () => overrule(loadConfig(file), flags) };
+  return sourceOf(resolve(file), () => readConfigFile(file), flags);
 }

@@ -40,7 +40,7 @@ function report(error: unknown): number {
   const code = codeOf(error);
   const text = code === undefined || code === 'INTERNAL' ? errorReport(error) : messageOf(error);
   // Editors look for `file:line:column` at the start of a line.
-  const prefix = code === 'CONFIG' ? '' : 'hartap: ';
+  const prefix = code === 'CONFIG' || /^[^\n:]+:\d+:\d+: /.test(text) ? '' : 'hartap: ';
   process.stderr.write(`${prefix}${text.split('\n').map(printable).join('\n')}\n`);
   return error instanceof HartapError && USAGE_CODES.includes(error.code) ? EXIT_USAGE : EXIT_FAILED;
 }

@@ -27,28 +27,35 @@ export function findConfig(cwd: string): string | undefined {
 }
 
 /** There are settings exactly if there are no problems. */
-interface Outcome<P> {
+interface Outcome {
   readonly settings?: Settings;
-  readonly problems: readonly P[];
+  readonly config?: unknown;
+  readonly problems: readonly Problem[];
 }
 
-function checkValue(value: unknown, baseDir: string, env: Environment): Outcome<Problem> {
+/** A config as it was read, whether it is valid or not. */
+export interface Reading {
+  readonly settings: Settings | undefined;
+  /** As written, with its variables expanded. Undefined if it is not YAML. */
+  readonly config: unknown;
+  readonly baseDir: string;
+  /** A line for each of its problems and of these, in the order of the file. */
+  readonly tell: (more?: readonly Problem[], label?: string) => string[];
+}
+
+function checkValue(value: unknown, baseDir: string, env: Environment): Outcome {
   const unexpanded: Problem[] = [];
   const config = expandAll(value, env, unexpanded);
   const { data, error } = configSchema.safeParse(config);
   const invalid = error ? explain(error.issues, config) : [];
   const problems = withoutEchoes([...unexpanded, ...invalid, ...checkRelations(config, baseDir)]);
-  return data && problems.length === 0
-    ? { settings: toSettings(data, baseDir, env), problems }
-    : { problems };
+  const settings = data && problems.length === 0 ? toSettings(data, baseDir, env) : undefined;
+  return { settings, problems, config };
 }
 
-function checkDocument(document: ConfigDocument, baseDir: string, env: Environment): Outcome<LocatedProblem> {
-  if (document.value === undefined) return { problems: document.problems };
-  const { settings, problems } = checkValue(document.value, baseDir, env);
+function locate(document: ConfigDocument, problems: readonly Problem[]): LocatedProblem[] {
   const located = problems.map((problem) => ({ ...document.locate(problem), message: describe(problem) }));
-  const all = [...document.problems, ...located];
-  return all.length === 0 ? { settings, problems: all } : { problems: all };
+  return [...document.problems, ...located];
 }
 
 /**
@@ -62,7 +69,7 @@ function problemsBesideTabs(source: ConfigText, baseDir: string, env: Environmen
     .map((width) => source.text.replace(/^[ \t-]+/gm, (indent) => indent.replaceAll('\t', ' '.repeat(width))))
     .map((text) => new ConfigDocument({ ...source, text }))
     .filter((document) => document.value !== undefined)
-    .map((document) => checkDocument(document, baseDir, env).problems)
+    .map((document) => locate(document, checkValue(document.value, baseDir, env).problems))
     .sort((a, b) => a.length - b.length);
   const tabs = lines.flatMap((line, i) =>
     isTabbed(line) ? [{ line: i + 1, col: line.indexOf('\t') + 1, message: TAB_MESSAGE }] : [],
@@ -71,27 +78,45 @@ function problemsBesideTabs(source: ConfigText, baseDir: string, env: Environmen
   return [...tabs, ...(readings[0] ?? []).filter(({ line }) => !isTabbed(lines[line - 1]))];
 }
 
-/** Each line of the error is `file:line:column: key: cause; mend`. */
-export function loadConfig(file: string, env: Environment = process.env): Settings {
+/** Each line that it tells is `file:line:column: key: cause; mend`. */
+export function readConfigFile(file: string, env: Environment = process.env): Reading {
   const baseDir = dirname(resolve(file));
   const source = readConfigText(file);
   const document = new ConfigDocument(source);
-  const { settings, problems } = checkDocument(document, baseDir, env);
-  if (settings) return settings;
-  const withTabs = document.hasTabs ? problemsBesideTabs(source, baseDir, env) : [];
-  const sorted = (withTabs.length > 0 ? withTabs : problems).toSorted(
-    (a, b) => a.line - b.line || a.col - b.col,
-  );
-  throw configError([
-    ...new Set(sorted.map(({ line, col, message }) => `${file}:${line}:${col}: ${message}`)),
-  ]);
+  const { settings, config, problems }: Outcome =
+    document.value === undefined ? { problems: [] } : checkValue(document.value, baseDir, env);
+  const tell = (more: readonly Problem[] = [], label = ''): string[] => {
+    // Parsed anew, since a daemon would otherwise hold the syntax tree for all its life.
+    const again = new ConfigDocument(source);
+    const withTabs = again.hasTabs ? problemsBesideTabs(source, baseDir, env) : [];
+    const all = withTabs.length > 0 ? withTabs : locate(again, withoutEchoes([...problems, ...more]));
+    const sorted = all.toSorted((a, b) => a.line - b.line || a.col - b.col);
+    return [...new Set(sorted.map(({ line, col, message }) => `${file}:${line}:${col}: ${label}${message}`))];
+  };
+  return { settings: document.problems.length === 0 ? settings : undefined, config, baseDir, tell };
 }
 
-/** For a config that is an object already. Each line of the error is `key: cause; mend`. */
-export function parseConfig(value: unknown, baseDir: string, env: Environment = process.env): Settings {
-  const { settings, problems } = checkValue(value, resolve(baseDir), env);
+/** For a config that is an object already. Each line that it tells is `key: cause; mend`. */
+export function readConfigValue(value: unknown, base: string, env: Environment = process.env): Reading {
+  const baseDir = resolve(base);
+  const { settings, config, problems } = checkValue(value, baseDir, env);
+  const tell = (more: readonly Problem[] = [], label = ''): string[] =>
+    withoutEchoes([...problems, ...more]).map((problem) => label + describe(problem));
+  return { settings, config, baseDir, tell };
+}
+
+function settingsOf({ settings, tell }: Reading): Settings {
   if (settings) return settings;
-  throw configError(problems.map(describe));
+  throw configError(tell());
+}
+
+/** Opens no file but the config. */
+export function loadConfig(file: string, env?: Environment): Settings {
+  return settingsOf(readConfigFile(file, env));
+}
+
+export function parseConfig(value: unknown, baseDir: string, env?: Environment): Settings {
+  return settingsOf(readConfigValue(value, baseDir, env));
 }
 
 /** Where the daemon of this config keeps its control socket, even if the rest of the file is broken or gone. */

@@ -1,5 +1,5 @@
 /** What is wrong with a config, and how that is told: one line for each problem. */
-import { HartapError, printable } from '../errors.js';
+import { HartapError, printable, type ErrorCode } from '../errors.js';
 
 export type Path = readonly (string | number)[];
 
@@ -51,7 +51,11 @@ export function withoutEchoes(problems: readonly Problem[]): Problem[] {
 
 const MAX_LINES = 100;
 
-export function configError(lines: readonly string[]): HartapError {
-  const more = lines.length > MAX_LINES ? [`and ${lines.length - MAX_LINES} more problems`] : [];
-  return new HartapError('CONFIG', [...lines.slice(0, MAX_LINES), ...more].map(printable).join('\n'));
+export function abridged(lines: readonly string[], what: string): string[] {
+  const more = lines.length > MAX_LINES ? [`and ${lines.length - MAX_LINES} more ${what}`] : [];
+  return [...lines.slice(0, MAX_LINES), ...more].map(printable);
+}
+
+export function configError(lines: readonly string[], code: ErrorCode = 'CONFIG'): HartapError {
+  return new HartapError(code, abridged(lines, 'problems').join('\n'));
 }

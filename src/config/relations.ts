@@ -4,69 +4,16 @@
  */
 import { isIPv4 } from 'node:net';
 import { resolve } from 'node:path';
-import type * as z from 'zod';
 import { messageOf } from '../errors.js';
 import { formatAddress, type Address } from '../settings.js';
 import { switchOf } from './fields.js';
-import { formatPath, isMap, type Path, type Problem } from './problems.js';
+import { Place, type Problems } from './place.js';
+import { formatPath, isMap, type Path } from './problems.js';
 import { listenAddress, listener, listenerTls } from './schema/listener.js';
 import { actions, route } from './schema/route.js';
 import { upstream } from './schema/upstream.js';
 import { either, nearest } from './spelling.js';
 import { parseTarget, quoted } from './values.js';
-
-/** A place in the config, which may hold anything or nothing. */
-class Place {
-  readonly value: unknown;
-  readonly path: Path;
-
-  constructor(value: unknown, path: Path) {
-    this.value = value;
-    this.path = path;
-  }
-
-  get given(): boolean {
-    return this.value !== undefined;
-  }
-
-  get keys(): string[] {
-    return isMap(this.value) ? Object.keys(this.value) : [];
-  }
-
-  /** A single value is a list of one. */
-  get items(): Place[] {
-    if (!Array.isArray(this.value)) return this.given ? [this] : [];
-    return this.value.map((item, i) => new Place(item, [...this.path, i]));
-  }
-
-  at(key: string): Place {
-    return new Place(isMap(this.value) ? this.value[key] : undefined, [...this.path, key]);
-  }
-
-  as<T>(field: z.ZodType<T>): T | undefined {
-    return field.safeParse(this.value).data;
-  }
-
-  wrong(message: string): Problem {
-    return { path: this.path, message };
-  }
-
-  misplaced(message: string): Problem {
-    return { path: this.path, message, atKey: true };
-  }
-
-  *needs(keys: readonly string[], message: string): Problems {
-    if (isMap(this.value) && !keys.some((key) => this.at(key).given))
-      yield { path: this.path, message, lacks: keys };
-  }
-
-  *excludes(first: string, second: string): Problems {
-    if (this.at(first).given && this.at(second).given)
-      yield this.at(second).misplaced(`${first} and ${second} exclude each other; keep one`);
-  }
-}
-
-type Problems = Generator<Problem, void>;
 
 function isLocal(address: Address): boolean {
   if (address.kind === 'unix') return true;
@@ -164,13 +111,13 @@ function undefinedName(kind: string, name: string, known: readonly string[], oth
   return `no ${kind} is named ${quoted(name)}; ${near ? `did you mean ${near}?` : mend}`;
 }
 
-function* checkUpstreamReference(place: Place, names: readonly string[]): Problems {
+function* checkUpstreamReference(place: Place, names: ReadonlySet<string>): Problems {
   const name = place.as(actions.upstream);
-  if (name === undefined || names.includes(name)) return;
+  if (name === undefined || names.has(name)) return;
   // A bare word could be a host, but is far more likely a misspelt name.
   if (!/[:/]|^\d+$/.test(name)) {
     const otherwise = 'define it under upstreams, or give a URL such as http://127.0.0.1:3000';
-    yield place.wrong(undefinedName('upstream', name, names, otherwise));
+    yield place.wrong(undefinedName('upstream', name, [...names], otherwise));
     return;
   }
   try {
@@ -183,7 +130,7 @@ function* checkUpstreamReference(place: Place, names: readonly string[]): Proble
 function* checkRoute(
   place: Place,
   listeners: ReadonlyMap<string, Place>,
-  upstreams: readonly string[],
+  upstreams: ReadonlySet<string>,
 ): Problems {
   const kinds = Object.keys(actions);
   yield* place.needs(kinds, `the route has no action; add ${either(kinds)}`);
@@ -249,7 +196,7 @@ export function* checkRelations(config: unknown, baseDir: string): Problems {
     const name = each.at('name').as(listener.shape.name);
     if (name !== undefined) listenersByName.set(name, each);
   }
-  const upstreamNames = upstreams.keys;
+  const upstreamNames = new Set(upstreams.keys);
   for (const each of routes) yield* checkRoute(each, listenersByName, upstreamNames);
   for (const name of upstreamNames) yield* checkUpstream(upstreams.at(name));
   const trigger = root.at('recording').at('trigger');

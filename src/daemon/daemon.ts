@@ -72,9 +72,11 @@ async function supervise(
 }
 
 /** Resolves after a clean shutdown, and rejects if the daemon could not start. */
-export async function runDaemon(source: ConfigSource, firstWorker: WorkerProcess): Promise<void> {
-  const settings = source.load();
-  const logs = await LogHub.open(settings.log.level);
-  const supervisor = new Supervisor(source, new Recorder(settings.recording, logs.log), logs);
-  await supervise(supervisor, settings, firstWorker, logs.log).finally(() => logs.flush());
+export function runDaemon(source: ConfigSource, firstWorker: WorkerProcess): Promise<void> {
+  return source.use(async (settings, warnings) => {
+    const logs = await LogHub.open(settings.log.level);
+    for (const line of warnings) logs.log.warn(line);
+    const supervisor = new Supervisor(source, new Recorder(settings.recording, logs.log), logs);
+    await supervise(supervisor, settings, firstWorker, logs.log).finally(() => logs.flush());
+  });
 }

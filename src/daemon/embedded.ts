@@ -1,7 +1,8 @@
 /** The daemon's parts in the caller's process: no workers, no signals, no pid file. */
 import { pino, type Logger } from 'pino';
-import { parseConfig } from '../config/load.js';
+import { readConfigValue } from '../config/load.js';
 import type { Config } from '../config/schema.js';
+import { useConfig } from '../config/use.js';
 import { errorFields } from '../errors.js';
 import type { Exchange } from '../exchange.js';
 import { getHeader } from '../headers.js';
@@ -10,12 +11,13 @@ import { linkPair } from '../recording/link.js';
 import { Recorder } from '../recording/recorder.js';
 import type { Sink } from '../recording/sinks.js';
 import type { Toggle } from '../recording/toggles.js';
-import type { Address } from '../settings.js';
+import type { Address, Settings } from '../settings.js';
 import { caPath } from '../tls/generated.js';
 import { CredentialKeeper } from '../tls/keeper.js';
 import type { Pool } from '../upstream/pool.js';
 import { accessLog } from './access-log.js';
 import { Engine } from './engine.js';
+import { LOG_HOOKS } from './log.js';
 
 export interface RequestSummary {
   readonly id: string;
@@ -51,11 +53,20 @@ export interface RunningProxy {
 }
 
 export async function startProxy(config: Config, options: ProxyOptions = {}): Promise<RunningProxy> {
-  const settings = parseConfig(config, options.baseDir ?? process.cwd());
-  const log = (options.log ?? pino({ level: settings.log.level }, process.stderr)).child(
+  const reading = readConfigValue(config, options.baseDir ?? process.cwd());
+  return useConfig(reading, (settings, warnings) => start(settings, warnings, options));
+}
+
+async function start(
+  settings: Settings,
+  warnings: readonly string[],
+  options: ProxyOptions,
+): Promise<RunningProxy> {
+  const log = (options.log ?? pino({ level: settings.log.level, hooks: LOG_HOOKS }, process.stderr)).child(
     {},
     { serializers: { err: errorFields } },
   );
+  for (const line of warnings) log.warn(line);
   const keeper = new CredentialKeeper(log);
   const recorder = new Recorder(settings.recording, log, options.sink);
   const [near, far] = linkPair();
@@ -70,7 +81,11 @@ export async function startProxy(config: Config, options: ProxyOptions = {}): Pr
 
   const close = async (): Promise<void> => {
     keeper.close();
-    const cut = setTimeout(() => engine.destroy(), Math.min(settings.shutdownTimeoutMs, 2 ** 31 - 1));
+    const giveUp = (): void => {
+      log.warn('connections still open were cut');
+      engine.destroy();
+    };
+    const cut = setTimeout(giveUp, Math.min(settings.shutdownTimeoutMs, 2 ** 31 - 1));
     await engine.drain();
     clearTimeout(cut);
     await recorder.close();

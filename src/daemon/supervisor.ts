@@ -1,6 +1,7 @@
 /** What the daemon holds, and the three things that happen to it: start, reload, stop. It serves no traffic. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
+import type { ConfigUser } from '../config/use.js';
 import { HartapError, messageOf } from '../errors.js';
 import type { Recorder } from '../recording/recorder.js';
 import type { Address, Settings } from '../settings.js';
@@ -20,7 +21,8 @@ const FIXED_KEYS = { workers: 'workers', run_dir: 'runDir', 'admin.listen': 'adm
 export interface ConfigSource {
   /** Undefined for the demo and for `--to`. */
   readonly file: string | undefined;
-  load(): Settings;
+  /** Reads the config anew. */
+  use<T>(use: ConfigUser<T>): Promise<T>;
 }
 
 export interface Reloads {
@@ -95,7 +97,9 @@ export class Supervisor implements Monitored {
     return (this.#waitingReload ??= this.#turns.take(async () => {
       this.#waitingReload = undefined;
       try {
-        await this.#swapConfig();
+        if (this.state !== 'serving')
+          throw new HartapError('DAEMON', `the daemon is ${this.state}, and takes no new config`);
+        await this.source.use((settings, warnings) => this.#swapConfig(settings, warnings));
         this.reloads.applied++;
         this.reloads.error = undefined;
         this.#log.info('reloaded');
@@ -151,10 +155,8 @@ export class Supervisor implements Monitored {
   }
 
   /** Everything that can fail happens first, beside the config in use. Then all of it is swapped at once. */
-  async #swapConfig(): Promise<void> {
-    if (this.state !== 'serving')
-      throw new HartapError('DAEMON', `the daemon is ${this.state}, and takes no new config`);
-    const settings = this.source.load();
+  async #swapConfig(settings: Settings, warnings: readonly string[]): Promise<void> {
+    for (const line of warnings) this.#log.warn(line);
     const before = this.workers.config;
     refuseFixedKeys(before.settings, settings);
     const staged: { commit(): void; discard?(): void }[] = [];

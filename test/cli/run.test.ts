@@ -57,7 +57,7 @@ test('a port in use gets one sentence, and nothing is left behind', async () => 
   expect(code).toBe(1);
   expect(stderr).toMatch(ONE_SENTENCE);
   expect(stderr).toContain(`127.0.0.1:${port}: the address is already in use`);
-  expect(readdirSync(join(cwd, '.hartap'))).toEqual([]);
+  expect(readdirSync(join(cwd, '.hartap'))).toEqual(['.gitignore']);
 });
 
 test('a second daemon in the same run_dir gets one sentence, and the first is not disturbed', async () => {

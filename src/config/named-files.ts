@@ -1,0 +1,56 @@
+/**
+ * Loads the files that a config names, to tell at which key each failure belongs. Like the relations, it works on
+ * the config as written, whatever else is wrong with it.
+ */
+import { resolve } from 'node:path';
+import { messageOf } from '../errors.js';
+import { openPlayback } from '../routing/check.js';
+import { readKeyFile } from '../tls/key-files.js';
+import { loadAuthorities, loadCertificate } from '../tls/provided.js';
+import { file } from './fields.js';
+import { Place } from './place.js';
+import type { Problem } from './problems.js';
+
+export async function checkNamedFiles(config: unknown, baseDir: string): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  const pathAt = (place: Place): string | undefined => {
+    const path = place.as(file);
+    return path && resolve(baseDir, path);
+  };
+  /** A failure goes to the last of the places whose file it names. Tells whether there was none. */
+  const attempt = async (places: Place[], load: (path: string) => Promise<unknown>): Promise<boolean> => {
+    const given = places.filter(pathAt);
+    try {
+      if (given[0]) await load(pathAt(given[0])!);
+      return true;
+    } catch (thrown) {
+      const message = messageOf(thrown);
+      const place = given.findLast((each) => message.includes(pathAt(each)!)) ?? given[0]!;
+      problems.push(place.wrong(message));
+      return false;
+    }
+  };
+  const checkIdentity = async (place: Place): Promise<void> => {
+    const places = ['pfx', 'cert', 'key', 'passphrase_file'].map((key) => place.at(key));
+    let areReadable = true;
+    for (const each of places) areReadable = (await attempt([each], readKeyFile)) && areReadable;
+    const [pfx, cert, key = cert, passphraseFile] = places.map(pathAt);
+    const files = pfx ? { pfx } : cert && key && { cert, key };
+    const { value } = place.at('passphrase');
+    const passphrase = typeof value === 'string' ? value : undefined;
+    if (files && areReadable)
+      await attempt(places, () => loadCertificate({ ...files, passphrase, passphraseFile }));
+  };
+
+  const root = new Place(config, []);
+  for (const tls of root.at('listeners').items.map((listener) => listener.at('tls'))) {
+    for (const each of tls.at('certificates').items) await checkIdentity(each);
+    for (const key of ['client_auth', 'acme']) await attempt([tls.at(key).at('ca')], loadAuthorities);
+  }
+  for (const tls of root.at('upstreams').keys.map((name) => root.at('upstreams').at(name).at('tls'))) {
+    await checkIdentity(tls);
+    await attempt([tls.at('ca')], loadAuthorities);
+  }
+  for (const route of root.at('routes').items) await attempt([route.at('playback').at('har')], openPlayback);
+  return problems;
+}

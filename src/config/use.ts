@@ -1,0 +1,30 @@
+/** Puts a config to use, and tells all that is wrong with it at once: in its text, and in the files that it names. */
+import { codeOf, messageOf } from '../errors.js';
+import type { Settings } from '../settings.js';
+import type { Reading } from './load.js';
+import { checkNamedFiles } from './named-files.js';
+import { abridged, configError } from './problems.js';
+import { findWarnings } from './warnings.js';
+
+export type ConfigUser<T> = (settings: Settings, warnings: readonly string[]) => Promise<T>;
+
+/** A sound config costs nothing more: its files are looked at one by one only after `use` has failed over some. */
+export async function useConfig<T>(reading: Reading, use: ConfigUser<T>): Promise<T> {
+  const { settings, config, baseDir, tell } = reading;
+  if (!settings) throw configError(tell(await checkNamedFiles(config, baseDir)));
+  const doubts = [...findWarnings(settings)];
+  const warnings = doubts.length > 0 ? abridged(tell(doubts, 'warning: '), 'warnings') : [];
+  try {
+    return await use(settings, warnings);
+  } catch (error) {
+    const code = codeOf(error);
+    if (code !== 'CERTIFICATE' && code !== 'BAD_HAR' && code !== 'CONFIG') throw error;
+    const located = await checkNamedFiles(config, baseDir);
+    if (located.length === 0) throw error;
+    const told = new Set(located.map(({ message }) => message));
+    const others = messageOf(error)
+      .split('\n')
+      .filter((line) => !told.has(line));
+    throw configError([...tell(located), ...others], code);
+  }
+}
