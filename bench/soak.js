@@ -14,6 +14,7 @@ import { outageLane, recordingLane, reloadLane } from './soak/faults.js';
 import { Origin, writeOriginCertificate } from './soak/origins.js';
 import { ORIGINS } from './soak/plan.js';
 import { seeded } from './soak/random.js';
+import { resetLane } from './soak/resets.js';
 import { Tally } from './soak/tally.js';
 import { Traffic } from './soak/traffic.js';
 
@@ -45,9 +46,9 @@ const disk = openDisk(join(dir, 'recordings'));
 const origins = ORIGINS.map((kind) => new Origin(kind, dir, tally));
 const daemon = new Daemon(dir, origins, tally);
 
-// However this ends, no process and no mount stays behind. Workers follow their supervisor.
+// However this ends, no process and no mount stays behind.
 process.on('exit', (code) => {
-  daemon.signal('SIGKILL');
+  daemon.kill();
   for (const origin of origins) origin.kill();
   disk.close();
   if (code === 0) rmSync(dir, { recursive: true });
@@ -63,7 +64,7 @@ setTimeout(
 );
 
 const traffic = new Traffic(daemon, tally, seeded(seed, 'traffic'));
-const lanes = [outageLane, reloadLane, recordingLane].map((lane) =>
+const lanes = [outageLane, reloadLane, recordingLane, resetLane].map((lane) =>
   lane({ daemon, origins, disk, tally }, seeded(seed, lane.name)),
 );
 

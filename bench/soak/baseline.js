@@ -39,8 +39,7 @@ async function measureProcess(dir, pid) {
 
 /** Gives the figures of the supervisor, of the worker that is never killed, and of the other. */
 export async function measureAtRest(daemon, tally) {
-  daemon.configure({});
-  await daemon.ask('reload');
+  await daemon.reload({});
   let status;
   await within(SETTLE_MS, async () => leftovers((status = await daemon.ask('status'))).length === 0);
   for (const leftover of leftovers(status)) tally.fail('pools', leftover);

@@ -5,6 +5,7 @@ import http2 from 'node:http2';
 import net from 'node:net';
 import tls from 'node:tls';
 import { hasLostPeer } from '../../dist/node-internals.js';
+import { inOneFlight } from './first-flight.js';
 import { pathOf, typeOf } from './plan.js';
 
 /** Sessions are replaced, or a new worker would never see a shared one. */
@@ -44,17 +45,26 @@ export class Connections {
    * Sends the head of a request. Gives `{ output, response, leave }`, where `response` resolves to
    * `{ status, headers, input, whole }`, and `whole` to what the protocol said of the body's end.
    */
-  request(plan) {
+  request(plan, link) {
     const own = plan.cutBy === 'FIN' || plan.cutBy === 'RST' ? this.dial(plan) : undefined;
     // Without a type, random bytes are searched as text, and now and then some are redacted as a password.
     const headers = plan.uploadBytes > 0 ? { 'content-type': typeOf(plan) } : {};
     if (plan.uploadBytes > 0 && plan.sized) headers['content-length'] = plan.uploadBytes;
     if (plan.kind === 'websocket') headers['sec-websocket-version'] = 13;
-    const sent = plan.protocol === 'h2' ? this.#http2(plan, headers, own) : this.#http1(plan, headers, own);
+    const sent =
+      plan.protocol === 'h2'
+        ? this.#http2(plan, headers, link ?? this.#linkFor(plan, own))
+        : this.#http1(plan, headers, own);
     return sent.then(({ cancel, ...rest }) => ({
       ...rest,
       leave: own ? () => own.leave(plan.cutBy) : cancel,
     }));
+  }
+
+  /** One HTTP/2 connection, which is never replaced. Gives `{ session, request }`. */
+  single(kind) {
+    const link = this.#connect(this.dial(kind).socket, kind);
+    return { session: link.session, request: (plan) => this.request(plan, link) };
   }
 
   close() {
@@ -84,8 +94,7 @@ export class Connections {
     return { output: request, response, cancel };
   }
 
-  async #http2(plan, headers, own) {
-    const { session, ready, release = ignore } = own ? this.#connect(own.socket) : this.#shared(plan);
+  async #http2(plan, headers, { session, ready, release = ignore }) {
     const fields = { ':method': plan.method, ':path': pathOf(plan), ...headers };
     if (plan.kind === 'websocket') Object.assign(fields, { ':method': 'CONNECT', ':protocol': 'websocket' });
     await ready;
@@ -113,10 +122,18 @@ export class Connections {
     return this.#agents.get(secure);
   }
 
+  #linkFor(plan, own) {
+    if (!plan.firstFlight) return own ? this.#connect(own.socket, plan) : this.#shared(plan);
+    const transport = inOneFlight(() => this.dial(plan).socket);
+    const { session, ready } = this.#connect(transport, plan);
+    ready.catch(ignore); // The request does not wait for the server's settings.
+    return { session, release: () => session.close() };
+  }
+
   #shared(plan) {
     let shared = this.#sessions.get(plan.secure);
     if (!shared || shared.session.closed || shared.session.destroyed || ++shared.uses > STREAMS_PER_SESSION) {
-      shared = { ...this.#connect(this.dial(plan).socket), uses: 1, running: 0 };
+      shared = { ...this.#connect(this.dial(plan).socket, plan), uses: 1, running: 0 };
       this.#sessions.set(plan.secure, shared);
     }
     shared.running++;
@@ -125,8 +142,8 @@ export class Connections {
     return shared;
   }
 
-  #connect(socket) {
-    const origin = socket.encrypted ? 'https://localhost' : 'http://localhost';
+  #connect(socket, { secure }) {
+    const origin = secure ? 'https://localhost' : 'http://localhost';
     const session = http2.connect(origin, {
       createConnection: () => socket,
       maxSessionMemory: 1000,

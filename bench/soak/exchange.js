@@ -8,9 +8,9 @@ const READ_LATE_MS = 200;
 
 /**
  * Gives `{ violation }`, `{ failure }` for an error that the client could see, `{ left: true }` if it left as
- * planned, and `{}` if all of the response came.
+ * planned, and `{}` if all of the response came. Once there is a head, nothing is read until `onHead` resolves.
  */
-export async function exchange(plan, connections) {
+export async function exchange(plan, connections, onHead) {
   let sent, response;
   try {
     sent = await connections.request(plan);
@@ -22,6 +22,7 @@ export async function exchange(plan, connections) {
   } catch (error) {
     return { failure: error.message };
   }
+  await onHead?.();
   const { status, headers, input } = response;
   const answers = headers['x-plan'];
   if (answers === undefined && status >= 500) {
@@ -35,6 +36,19 @@ export async function exchange(plan, connections) {
   }
   if (plan.clientCuts === 'without reading') return leave(sent, READ_LATE_MS);
   return (plan.kind === 'websocket' ? converse : receive)(plan, sent, response);
+}
+
+/** Keeps the response of `run(onHead)` unread until `release`. `begun` also resolves if no head came. */
+export function holdOpen(run) {
+  let release, ended;
+  const released = new Promise((resolve) => (release = resolve));
+  const begun = new Promise((resolve) => {
+    ended = run(() => {
+      resolve();
+      return released;
+    }).finally(resolve);
+  });
+  return { begun, release, ended };
 }
 
 async function leave(sent, afterMs = LINGER_MS) {

@@ -3,16 +3,17 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TIMEOUT_MS, until } from './daemon.js';
-import { checkRecordings } from './recordings.js';
+import { checkMark, checkRecordings } from './recordings.js';
+import { countedStops } from './stops.js';
 
 /** Between outages, when no failure has an excuse. */
 const CALM_MS = 3000;
 
 export function outageLane({ daemon, origins, tally }, random) {
   tally.expect('faults', ['origin killed', 'origin stalled', 'worker killed']);
-  const outage = async (name, scope, work) => {
+  const outage = async (name, scope, work, inTurn = (begin) => begin()) => {
     await sleep(CALM_MS);
-    await tally.outage(scope, work);
+    await inTurn(() => tally.outage(scope, work));
     tally.count('faults', name);
   };
   let turn = random.between(0, origins.length - 1);
@@ -29,7 +30,7 @@ export function outageLane({ daemon, origins, tally }, random) {
       await sleep(TIMEOUT_MS + random.between(200, 1500));
       stalled.signal('SIGCONT');
     });
-    await outage('worker killed', 'all', () => daemon.killWorker());
+    await outage('worker killed', 'all', () => daemon.killWorker(), daemon.killTurn);
   };
 }
 
@@ -39,16 +40,15 @@ export function reloadLane({ daemon, tally }, random) {
     for (let i = 0; i < 3; i++) {
       await sleep(random.between(100, 2000));
       // Another order means new pools, while the old ones finish their requests.
-      daemon.configure({ order: random.pick(['lifo', 'fifo']), rewind: random.chance(0.5) });
+      const variant = { order: random.pick(['lifo', 'fifo']), rewind: random.chance(0.5) };
       const beganAt = performance.now();
-      const refusal = await daemon.ask('reload').catch((error) => error);
+      const refusal = await daemon.reload(variant).catch((error) => error);
       // All workers take a config or none does, so a worker's death may refuse a good one.
       if (!refusal) tally.count('faults', 'reload');
       else if (tally.excuses('all', beganAt)) tally.count('failed in an outage', 'reload');
       else tally.fail('failed', `a good config was answered with ${refusal}`);
     }
-    daemon.configure({ no_such_key: true });
-    const refusal = await daemon.ask('reload').catch((error) => error);
+    const refusal = await daemon.reload({ no_such_key: true }).catch((error) => error);
     if (refusal?.code !== 'CONFIG') tally.fail('failed', `a bad config was answered with ${refusal}`);
     tally.count('faults', 'bad reload');
   };
@@ -64,10 +64,13 @@ export function recordingLane({ daemon, disk, tally }, random) {
     });
   const record = async (name, end) => {
     await sleep(random.between(100, 1500));
+    const beganAt = performance.now();
     daemon.signal('SIGUSR1');
     await reaches('start', (status) => status.recording && status.entries > 0);
     await end();
-    await checkRecordings(join(daemon.dir, 'recordings'), tally);
+    const status = await daemon.ask('recordingStatus');
+    const killed = daemon.killedSince(beganAt);
+    checkMark(await checkRecordings(join(daemon.dir, 'recordings'), tally), status, killed, tally);
     tally.count('faults', name);
   };
   const stop = async () => {
@@ -81,7 +84,9 @@ export function recordingLane({ daemon, disk, tally }, random) {
     await reaches('report the full disk', (status) => !status.recording && /ENOSPC|EFBIG/.test(status.error));
     disk.free(daemon.pid);
   };
+  const stopAndCount = countedStops({ daemon, tally }, random);
   return async () => {
+    await stopAndCount();
     await record('recording', stop);
     await record('disk full', fillDisk);
     await record('recording', stop);

@@ -36,6 +36,7 @@ function serve(path, peer) {
 
 /** Tells whether there is anything more to send. */
 async function begin(plan, peer, headers) {
+  if (plan.originHolds) return false;
   if (plan.clientCuts === 'before the head') await sleep(LATE_MS);
   if (plan.originCuts === 'before the head') return void peer.cut();
   if (peer.output.destroyed || peer.output.closed) return false;

@@ -3,23 +3,38 @@ import { join } from 'node:path';
 import validator from 'har-validator';
 import { compare, planOf, requestBody, responseBody } from './plan.js';
 
-/** Checks every file of a recording that has ended, and deletes it. The last bad one is kept, as `bad.har`. */
+/**
+ * Checks every file of a recording that has ended, and deletes it. The last bad one is kept, as `bad.har`.
+ * Gives `{ entries, dropped, uncounted }` of all the files together.
+ */
 export async function checkRecordings(dir, tally) {
+  const found = { entries: 0, dropped: 0, uncounted: false };
   for (const name of readdirSync(dir).filter((name) => name !== 'ballast')) {
     const bytes = readFileSync(join(dir, name));
     rmSync(join(dir, name));
-    const problems = await problemsOf(bytes, tally).catch((error) => [
+    const problems = await problemsOf(bytes, found).catch((error) => [
       JSON.stringify(error.errors?.[0]) ?? error.message.slice(0, 200),
     ]);
     for (const problem of problems) tally.fail('har', `${name}: ${problem}`);
     if (problems.length > 0) writeFileSync(join(dir, '../bad.har'), bytes);
     tally.count('recorded', 'files');
   }
+  tally.count('recorded', 'entries', found.entries);
+  return found;
 }
 
-async function problemsOf(bytes, tally) {
+/** The only cause that the soak gives hartap to lose count is a worker that it `killed` during the recording. */
+export function checkMark(found, status, killed, tally) {
+  const marks = `uncounted is ${found.uncounted} in the files, and ${status.uncounted} in the status`;
+  if (found.uncounted !== (status.uncounted === true)) tally.fail('count', marks);
+  else if (found.uncounted && !killed) tally.fail('count', `${marks}, though no worker was killed`);
+}
+
+async function problemsOf(bytes, found) {
   const { log } = await validator.har(JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes)));
-  tally.count('recorded', 'entries', log.entries.length);
+  found.entries += log.entries.length;
+  found.dropped += log._dropped ?? 0;
+  found.uncounted ||= log._uncounted === true;
   return log.entries.flatMap((entry) => {
     const plan = planOf(entry.request.url);
     const problem = problemOf(entry, plan);
@@ -36,8 +51,18 @@ function problemOf(entry, plan) {
     const recorded = Buffer.from(body.text ?? '', body.encoding ?? body._encoding ?? 'utf8');
     return compare(expected, recorded, endedWell && !body._truncated)?.[1];
   };
+  if (plan.kind === 'tokens') return endedWell && problemOfTokens(response.content, plan);
   const hasBody = answers !== undefined && plan.kind !== 'websocket';
   return (
     check(requestBody(plan), request.postData) ?? (hasBody && check(responseBody(plan), response.content))
   );
+}
+
+/** A body that was cut short or left unredacted would have made no backlog. */
+function problemOfTokens({ text = '' }, plan) {
+  const expected = responseBody(plan)
+    .toString()
+    .replace(/[0-9a-f]{128}/g, '*');
+  if (text.replace(/redacted-[0-9a-f]{12}/g, '*') !== expected)
+    return 'its body is not the answer with every token redacted';
 }

@@ -6,6 +6,8 @@ const CHECKS = {
   failed: 'nothing fails or hangs without a cause',
   died: 'no process dies unasked',
   har: 'every HAR is valid, and true to the traffic',
+  count: 'a stop accounts for every exchange',
+  resets: 'only abuse of resets ends a connection',
   memory: 'memory returns to its baseline',
   descriptors: 'descriptors return to their baseline',
   pools: 'pool and connection counts return to zero',
@@ -14,6 +16,7 @@ const CHECKS = {
 const MAX_SHOWN_PER_CHECK = 10;
 /** For hartap to see that a target is back, and for a client to see that its connection is gone. */
 const RECOVERY_MS = 2000;
+const MAX_ATTEMPTS = 5;
 
 export class Tally {
   #startedAt = performance.now();
@@ -59,6 +62,17 @@ export class Tally {
     counts.set(name, (counts.get(name) ?? 0) + by);
   }
 
+  /** An outage may spoil an attempt, so it is repeated until `name` is counted or the run has failed. */
+  async cover(group, name, attempt) {
+    let left = MAX_ATTEMPTS;
+    do await attempt();
+    while (--left > 0 && this.passed && !this.hasCounted(group, name));
+  }
+
+  hasCounted(group, name) {
+    return this.#counts.get(group).get(name) > 0;
+  }
+
   /** Requests that overlap `work` may fail, if they need that origin. No other fault is an excuse. */
   async outage(origin, work) {
     this.#outages.set(origin, Infinity);
@@ -75,7 +89,7 @@ export class Tally {
     console.log();
     for (const [group, counts] of this.#counts) {
       const each = [...counts].map(([name, count]) => `${name} ${count.toLocaleString('en')}`);
-      console.log(`${group.padEnd(21)}${each.join('; ')}`);
+      console.log(`${group.padEnd(23)}${each.join('; ')}`);
       for (const [name, count] of counts) if (count === 0) this.fail('covered', `${group}: no ${name}`);
     }
     console.log();

@@ -1,6 +1,7 @@
 // The paced load, and the verdict on each exchange.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Connections } from './connections.js';
+import { inTime } from './daemon.js';
 import { exchange } from './exchange.js';
 import { KIND_NAMES, makePlan } from './plan.js';
 
@@ -18,6 +19,21 @@ const EARLY_CUTS = {
   'in the h2 preface': [{ secure: true, protocol: 'h2' }, 'PRI * HTTP/2.0\r\n'],
   'in the head': [{ secure: true, protocol: 'http/1.1' }, 'GET /http/ HTTP/1.1\r\nHost: loc'],
 };
+
+/** Tells whether the exchange went as the client planned. */
+export async function runAndJudge(plan, connections, tally, onHead) {
+  const beganAt = performance.now();
+  const outcome = await inTime(HUNG_MS, exchange(plan, connections, onHead));
+  const { violation, failure, left } = outcome ?? { violation: ['failed', 'it never ended'] };
+  if (violation) tally.judge(violation, 'a request', plan);
+  else if (left) tally.count('clients cut', plan.clientCuts);
+  else if (!failure) tally.count('whole responses', plan.kind);
+  else if (plan.originCuts) tally.count('origins cut', plan.originCuts);
+  else if (tally.excuses(plan.upstream, beganAt))
+    tally.count('failed in an outage', failure.split('=').at(-1));
+  else tally.judge(['failed', failure], 'a request', plan);
+  return !violation && !failure;
+}
 
 export class Traffic {
   #daemon;
@@ -50,25 +66,12 @@ export class Traffic {
   }
 
   async #exchange() {
-    const tally = this.#tally;
     const plan = makePlan(String(++this.#count), this.#random);
     const large = Number(plan.kind.startsWith('large'));
     if (this.#runningLarge + large > MAX_RUNNING_LARGE) return;
     this.#runningLarge += large;
-    const beganAt = performance.now();
-    let timer;
-    const hung = new Promise((resolve) => (timer = setTimeout(resolve, HUNG_MS)));
-    const outcome = await Promise.race([exchange(plan, this.#connections), hung]);
-    clearTimeout(timer);
+    await runAndJudge(plan, this.#connections, this.#tally);
     this.#runningLarge -= large;
-    const { violation, failure, left } = outcome ?? { violation: ['failed', 'it never ended'] };
-    if (violation) tally.judge(violation, 'a request', plan);
-    else if (left) tally.count('clients cut', plan.clientCuts);
-    else if (!failure) tally.count('whole responses', plan.kind);
-    else if (plan.originCuts) tally.count('origins cut', plan.originCuts);
-    else if (tally.excuses(plan.upstream, beganAt))
-      tally.count('failed in an outage', failure.split('=').at(-1));
-    else tally.judge(['failed', failure], 'a request', plan);
   }
 
   async #leaveEarly() {
