@@ -19,8 +19,12 @@ import { completeHttp2, draftRequest } from './request-head.js';
 const STREAM_WINDOW_BYTES = 256 * 1024;
 const CONNECTION_WINDOW_BYTES = 4 * 1024 * 1024;
 const RESET_WINDOW_MS = 10_000;
-/** How long a client that is over a limit has to read our GOAWAY. A close with bytes unread could destroy it. */
-const DISMISSAL_MS = 500;
+/**
+ * How long a client that is over a limit has to read our GOAWAY. A close with bytes unread could destroy it.
+ * The wait has steps, each in a later turn of the event loop: a busy turn may outlast it all before the frame is written.
+ */
+const DISMISSAL_STEPS = 10;
+const DISMISSAL_STEP_MS = 50;
 /** How long the rest of an upload is read and dropped after the response, and a closed session waits for the client's FIN. */
 const LINGER_MS = 5000;
 
@@ -211,7 +215,12 @@ export class Http2Connection implements ServedConnection {
     this.#context.limitTally.note('http2_resets', this.#client);
     this.#session.goaway(constants.NGHTTP2_ENHANCE_YOUR_CALM);
     // We are inside one of nghttp2's callbacks. A session that is destroyed there sends its streams' data without end.
-    setTimeout(() => this.#socket.destroy(), DISMISSAL_MS).unref();
+    this.#closeAfter(DISMISSAL_STEPS);
+  }
+
+  #closeAfter(steps: number): void {
+    if (steps === 0) this.#socket.destroy();
+    else setTimeout(() => this.#closeAfter(steps - 1), DISMISSAL_STEP_MS).unref();
   }
 }
 
