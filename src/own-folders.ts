@@ -1,7 +1,8 @@
 /** A folder that hartap creates ignores itself, so that `git add .` takes no key, recording or log. */
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import type { Settings } from './settings.js';
 
 const IGNORE_ALL = '# Made by hartap, which keeps keys, recordings or logs here.\n*\n';
 
@@ -12,4 +13,22 @@ export async function makeOwnFolder(path: string, mode?: number): Promise<void> 
 
 export function makeOwnFolderSync(path: string, mode?: number): void {
   if (mkdirSync(path, { recursive: true, mode })) writeFileSync(join(path, '.gitignore'), IGNORE_ALL);
+}
+
+/** One of our folders that holds another must not come about as a mere parent. Call this before any is used. */
+export function makeOuterFolders({ certsDir, runDir, recording, log }: Settings): void {
+  const own = [
+    certsDir,
+    runDir,
+    recording.dir,
+    ...(typeof log.access === 'string' ? [dirname(log.access)] : []),
+  ];
+  // Sorted, a folder stands before those in it.
+  for (const path of own.sort()) {
+    try {
+      if (own.some((other) => other.startsWith(`${path}/`))) makeOwnFolderSync(path);
+    } catch {
+      // Whatever needs the folder will say why it cannot have it.
+    }
+  }
 }

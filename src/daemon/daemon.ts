@@ -1,6 +1,7 @@
 /** The daemon's life, from its first log line to its last. Signals and commands arrive here. */
 import type { Logger } from 'pino';
 import { errorReport } from '../errors.js';
+import { makeOuterFolders } from '../own-folders.js';
 import { Recorder } from '../recording/recorder.js';
 import { signalToggle } from '../recording/toggles.js';
 import type { Settings } from '../settings.js';
@@ -52,6 +53,7 @@ async function supervise(
   const stop = awaitStop();
   process.on('SIGHUP', () => void commands.reload().catch(() => {})); // A refusal is logged.
   process.on('SIGUSR2', () => {}); // Until the recorder listens, there is nothing to stop.
+  makeOuterFolders(settings);
   const releaseRunDir = await serveControl(settings.runDir, commands, log);
   try {
     await supervisor.start(settings, firstWorker);

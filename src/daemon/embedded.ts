@@ -6,6 +6,7 @@ import { useConfig } from '../config/use.js';
 import { errorFields } from '../errors.js';
 import type { Exchange } from '../exchange.js';
 import { getHeader } from '../headers.js';
+import { makeOuterFolders } from '../own-folders.js';
 import { Capture } from '../recording/capture.js';
 import { linkPair } from '../recording/link.js';
 import { Recorder } from '../recording/recorder.js';
@@ -67,6 +68,7 @@ async function start(
     { serializers: { err: errorFields } },
   );
   for (const line of warnings) log.warn(line);
+  makeOuterFolders(settings);
   const keeper = new CredentialKeeper(log);
   const recorder = new Recorder(settings.recording, log, options.sink);
   const [near, far] = linkPair();

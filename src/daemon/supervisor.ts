@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { ConfigUser } from '../config/use.js';
 import { HartapError, messageOf } from '../errors.js';
+import { makeOuterFolders } from '../own-folders.js';
 import type { Recorder } from '../recording/recorder.js';
 import type { Address, Settings } from '../settings.js';
 import { CredentialKeeper } from '../tls/keeper.js';
@@ -159,6 +160,7 @@ export class Supervisor implements Monitored {
     for (const line of warnings) this.#log.warn(line);
     const before = this.workers.config;
     refuseFixedKeys(before.settings, settings);
+    makeOuterFolders(settings);
     const staged: { commit(): void; discard?(): void }[] = [];
     const stage = <T extends (typeof staged)[number]>(step: T): T => (staged.push(step), step);
     try {

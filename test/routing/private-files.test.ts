@@ -144,3 +144,16 @@ test('git takes nothing from the folders that hartap made, and all from one that
   await git('add', '.');
   expect((await git('ls-files')).stdout).toBe('hartap.yaml\nvar/a/later\nvar/mine\n');
 });
+
+test.for([
+  { certs_dir: 'data', run_dir: 'data/run' },
+  { certs_dir: 'data', log: { access: 'data/logs/a.log' } },
+  { certs_dir: 'data/tls/certs', recording: { dir: 'data' } },
+  { run_dir: 'data/run', log: { access: 'data/a.log' } },
+])('git takes nothing from a folder that holds another of them: %j', async (config) => {
+  const dir = scratchDir();
+  const { port, record } = await startDaemon(config, { dir, runDir: join(dir, config.run_dir ?? '.hartap') });
+  await record(() => request({ port }));
+  await run('git', ['init'], { cwd: dir });
+  expect((await run('git', ['add', '-n', '.'], { cwd: dir })).stdout).toBe("add 'hartap.yaml'\n");
+});
