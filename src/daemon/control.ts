@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import type { Logger } from 'pino';
 import { codeOf, HartapError } from '../errors.js';
-import type { RecordingStatus, StartOptions } from '../recording/recorder.js';
+import type { Pressed, RecordingStatus, StartOptions } from '../recording/recorder.js';
 import { toFailure, type Failure } from './messages.js';
 import { makeRunDir, readPid, removePid, runDirError, socketPath } from './run-dir.js';
 import type { DaemonStatus } from './status.js';
@@ -18,8 +18,7 @@ const SIGN_OF_LIFE_MS = 10_000;
 export interface Commands {
   status(): Promise<DaemonStatus>;
   reload(): Promise<void>;
-  /** `wasOn` tells of a recording that was running already, and is left as it is. */
-  startRecording(options: StartOptions): Promise<{ wasOn: boolean; status: RecordingStatus }>;
+  startRecording(options: StartOptions): Promise<Pressed>;
   stopRecording(): Promise<RecordingStatus>;
   recordingStatus(): Promise<RecordingStatus>;
 }

@@ -36,10 +36,7 @@ function commandsOf(supervisor: Supervisor): Commands {
     reload: onceStarted(() => supervisor.reload()),
     recordingStatus: onceStarted(() => recorder.status()),
     stopRecording: onceStarted(() => recorder.stop()),
-    startRecording: onceStarted(async (options) => {
-      const { recording, cause } = recorder.status();
-      return { wasOn: recording && cause === 'request', status: await recorder.start(options) };
-    }),
+    startRecording: onceStarted((options) => recorder.press(options)),
   };
 }
 

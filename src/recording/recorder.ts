@@ -44,6 +44,12 @@ export interface RecordingStatus {
   readonly totalDropped: number;
 }
 
+export interface Pressed {
+  /** A recording was running already, and is left as it is. */
+  readonly wasOn: boolean;
+  readonly status: RecordingStatus;
+}
+
 interface Take {
   readonly recording: Recording;
   state: 'opening' | 'on' | 'stopping' | 'over';
@@ -114,16 +120,22 @@ export class Recorder {
   }
 
   /** Resolves once every worker records. Does nothing if they do already. */
-  start(options: StartOptions = {}): Promise<RecordingStatus> {
+  async start(options: StartOptions = {}): Promise<RecordingStatus> {
+    return (await this.press(options)).status;
+  }
+
+  /** `start`, for a caller who must know what it found when its turn came. */
+  press(options: StartOptions = {}): Promise<Pressed> {
     return this.#inTurnWithPast(async () => {
       const take = this.#take;
+      const wasOn = take?.state === 'on' && take.cause === 'request';
       if (take?.state !== 'on') await this.#begin('request', options);
       else if (take.cause === 'trigger') {
         // Whoever presses the button now must not have the recording end under them.
         take.cause = 'request';
         this.#stopAfter(take, options.forMs);
       }
-      return this.status();
+      return { wasOn, status: this.status() };
     });
   }
 

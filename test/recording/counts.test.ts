@@ -148,6 +148,16 @@ test('a write that outlasts the stop leaves a file that says so, and then one wi
   expect(await membersOf(file)).toEqual(['_dropped']);
 });
 
+test('a start that has to wait for a stop says that it started, and takes its flags', async () => {
+  const daemon = await startWithStall();
+  daemon.signal('SIGUSR2');
+  await sleep(500);
+  const starting = daemon.cli('record', 'start', '--for', '1h');
+  await sleep(2000);
+  daemon.release();
+  expect(await starting).toMatchObject({ code: 0, stdout: expect.stringMatching(/^recording to .* until /) });
+});
+
 test('a reload that narrows the filter keeps what had passed the old one', async () => {
   const daemon = await startWithStall();
   await times(4, () => get(daemon, '/before'));
