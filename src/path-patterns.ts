@@ -7,6 +7,8 @@ import { normalisePath } from './paths.js';
 /** No byte has this code, so an escaped star (`%2A`) stays a character. */
 const STAR = '\u0100';
 const [SLASH, ANY_IN_SEGMENT, ANY] = [0x2f, -1, -2];
+/** Kept for one pattern. Most have about one for each character; any beyond these are worked out anew each time. */
+const MAX_STATES = 512;
 
 export class PathPattern {
   /** Its whole segments before the first star, with no slash at the end. */
@@ -15,6 +17,7 @@ export class PathPattern {
   readonly #steps: readonly number[];
   /** The longest text in those that every match has. Most paths lack it, and need not be walked. */
   readonly #sign: string;
+  #matcher: Matcher | undefined;
 
   constructor(path: string) {
     const bytes = Buffer.from(path).toString('latin1').replaceAll('*', STAR);
@@ -46,24 +49,62 @@ export class PathPattern {
   /** The length of the shortest beginning of a normalised path that matches, or -1. Linear in the path. */
   matchedLength(path: string): number {
     const { prefix } = this;
-    const steps = this.#steps;
     if (!path.startsWith(prefix) || (path[prefix.length] ?? '/') !== '/') return -1;
-    if (steps.length === 0) return prefix.length;
+    if (!this.hasStars) return prefix.length;
     if (!path.includes(this.#sign, prefix.length)) return -1;
-    // Every step that the path could have led to, so that no choice is ever taken back.
-    let reached = this.#reach([], 0);
-    for (let at = prefix.length; reached.length > 0; at++) {
-      const byte = at < path.length ? path.charCodeAt(at) : SLASH;
-      if (byte === SLASH && reached.includes(steps.length)) return at;
-      if (at === path.length) break;
-      const next: number[] = [];
-      for (const i of reached) {
-        if (steps[i] === byte) this.#reach(next, i + 1);
-        else if (steps[i] === ANY || (steps[i] === ANY_IN_SEGMENT && byte !== SLASH)) this.#reach(next, i);
-      }
-      reached = next;
+    return (this.#matcher ??= new Matcher(this.#steps)).endOfMatch(path, prefix.length);
+  }
+}
+
+interface State {
+  /** Every step that the path so far could have led to, so that no choice is ever taken back. */
+  readonly reached: readonly number[];
+  readonly isMatch: boolean;
+  /** By the kind of the next byte. */
+  readonly next: (State | undefined)[];
+}
+
+/** An automaton that is built as paths need it. A byte that leads to a known state costs one lookup. */
+class Matcher {
+  readonly #steps: readonly number[];
+  /** For each byte. All that the pattern does not name are of kind 0. */
+  readonly #kinds = new Uint16Array(256);
+  readonly #known = new Map<string, State>();
+  readonly #start: State;
+
+  constructor(steps: readonly number[]) {
+    this.#steps = steps;
+    [...new Set(steps)].filter((step) => step >= 0).forEach((byte, i) => (this.#kinds[byte] = i + 1));
+    this.#start = this.#stateOf(this.#reach([], 0));
+  }
+
+  endOfMatch(path: string, from: number): number {
+    let state = this.#start;
+    for (let at = from; at < path.length; at++) {
+      const byte = path.charCodeAt(at);
+      if (byte === SLASH && state.isMatch) return at;
+      const kind = this.#kinds[byte] ?? 0;
+      state = state.next[kind] ?? this.#follow(state, byte, kind);
+      if (state.reached.length === 0) return -1;
     }
-    return -1;
+    return state.isMatch ? path.length : -1;
+  }
+
+  #follow(state: State, byte: number, kind: number): State {
+    const steps = this.#steps;
+    const reached: number[] = [];
+    for (const i of state.reached) {
+      if (steps[i] === byte) this.#reach(reached, i + 1);
+      else if (steps[i] === ANY || (steps[i] === ANY_IN_SEGMENT && byte !== SLASH)) this.#reach(reached, i);
+    }
+    if (this.#known.size >= MAX_STATES) return this.#stateOf(reached);
+    const key = reached.sort().join();
+    if (!this.#known.has(key)) this.#known.set(key, this.#stateOf(reached));
+    return (state.next[kind] = this.#known.get(key)!);
+  }
+
+  #stateOf(reached: readonly number[]): State {
+    return { reached, isMatch: reached.includes(this.#steps.length), next: [] };
   }
 
   /** Adds the step, and those that follow from it without a byte. */

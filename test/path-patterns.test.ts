@@ -32,6 +32,21 @@ test('a pattern matches what its regular expression does', () => {
   holds(fc.property(patterns, paths, property), 5000);
 });
 
+test('what a pattern has learnt from one path, or has no room to learn, changes no answer', () => {
+  const source = `/**/a${'/*'.repeat(12)}/c`;
+  const pattern = new PathPattern(source);
+  const segments = fc.array(fc.constantFrom('a', 'a', 'b', 'b', 'c'), {
+    minLength: 10,
+    maxLength: 60,
+    size: 'max',
+  });
+  const property = (all) => {
+    const expected = all.some((segment, i) => segment === 'c' && all[i - 13] === 'a');
+    expect(pattern.matchedLength(`/${all.join('/')}`) !== -1).toBe(expected);
+  };
+  holds(fc.property(segments, property), 1000);
+});
+
 test('a pattern that matches the examples of another matches all that the other does', () => {
   const property = (wide, narrow, path) => {
     const covers = new PathPattern(narrow).examples.every((example) => matches(wide, example));

@@ -26,7 +26,7 @@ const REWRITES: readonly ((path: string) => string)[] = [
 ];
 /** Each rewrite can double the work. */
 const MAX_SPELLINGS = 32;
-const MAX_SPELLED_BYTES = 64 * 1024;
+const MAX_SPELLED_BYTES = 16 * 1024;
 const NONE: readonly string[] = [];
 
 /** In the form that routes are matched against. There are none for a path without dot segments. */
