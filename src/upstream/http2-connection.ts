@@ -127,6 +127,10 @@ export class Http2Connection implements Connection, StreamOwner {
     return this.#streams === 0 && !this.closed;
   }
 
+  get worn(): boolean {
+    return this.#cancels >= MAX_CANCELS && !this.#retired;
+  }
+
   close(): void {
     this.#retired = true;
     if (this.#streams === 0) this.#destroy();
@@ -148,11 +152,7 @@ export class Http2Connection implements Connection, StreamOwner {
   onStreamClose(code: number | undefined): void {
     this.#streams--;
     this.#habits.wantsHttp1 ||= code === constants.NGHTTP2_HTTP_1_1_REQUIRED;
-    if (code === constants.NGHTTP2_CANCEL && ++this.#cancels >= MAX_CANCELS) {
-      this.#retired = true;
-      // Its last stream may never end, and must not keep the place from its successor.
-      this.#leavePool();
-    }
+    if (code === constants.NGHTTP2_CANCEL) this.#cancels++;
     if (this.#retired || code === constants.NGHTTP2_REFUSED_STREAM) this.close();
     else this.#context.changed(this);
   }

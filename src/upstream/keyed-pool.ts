@@ -79,6 +79,8 @@ export class KeyedPool implements Pool {
     const member = this.#members.get(connection);
     if (member === undefined) return;
     this.#file(member);
+    // Its last request may never end, and keeps its place until then.
+    if (connection.worn && this.#hasRoom) connection.close();
     if (this.#queue.length > 0) this.#serveQueue(member);
     if (member.idle && this.idle > this.#maxIdle) this.#retire(this.#leastMissed(member));
   }
@@ -152,10 +154,12 @@ export class KeyedPool implements Pool {
     return claim.multiplexed ? this.#groups.get(claim.key)?.sharedDial : undefined;
   }
 
+  get #hasRoom(): boolean {
+    return this.#size < this.#settings.maxConnections || this.idle > 0;
+  }
+
   #canDial(claim: Claim): boolean {
-    return (
-      this.#size < this.#settings.maxConnections || this.idle > 0 || this.#sharedDialFor(claim) !== undefined
-    );
+    return this.#hasRoom || this.#sharedDialFor(claim) !== undefined;
   }
 
   #dial(claim: Claim): void {

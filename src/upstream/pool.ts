@@ -7,6 +7,8 @@ export interface PooledConnection {
   readonly ready: boolean;
   /** It carries no request. */
   readonly idle: boolean;
+  /** It still serves, but is better closed, if there is room for another while its requests finish. */
+  readonly worn?: boolean;
   /** Closes it once its requests have finished. */
   close(): void;
 }

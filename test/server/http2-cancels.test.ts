@@ -190,20 +190,30 @@ test('streams of a first flight that are over http2_streams are refused and coun
   expect(await client.goaway()).toBe(NGHTTP2_ENHANCE_YOUR_CALM);
 });
 
-test('an upstream session that is replaced after many cancels does not keep the only place in the pool', async () => {
-  const { url } = await startOrigin('h2c', (_, response) => response.write('x'));
-  const { port } = await startDaemon({
-    routes: [{ upstream: 'one' }],
-    upstreams: { one: { targets: url, pool: { max_connections: 1 } } },
-  });
-  const client = session({ port });
-  const kept = client.request({ ':path': '/' });
-  await once(kept, 'data');
-  const answers = new Set();
-  for (let i = 0; i < 150; i++) {
-    const stream = client.request({ ':path': '/' });
-    answers.add(String(await once(stream, 'data')));
-    stream.close(NGHTTP2_CANCEL);
-  }
-  expect([...answers, kept.closed]).toEqual(['x', false]);
-});
+test.for([
+  [1, 1],
+  [2, 2],
+  ['off', 4],
+])(
+  'an upstream session is replaced after many cancels, within max_connections: %s',
+  async ([max_connections, expected]) => {
+    const sessions = new Set();
+    const { url } = await startOrigin('h2c', ({ stream }, response) => {
+      sessions.add(stream.session);
+      response.write('x');
+    });
+    const { port } = await startDaemon({
+      routes: [{ upstream: 'one' }],
+      upstreams: { one: { targets: url, pool: { max_connections } } },
+    });
+    const client = session({ port });
+    const kept = [];
+    for (let i = 0; i < 350; i++) {
+      const stream = client.request({ ':path': '/' });
+      expect(String(await once(stream, 'data'))).toBe('x');
+      if (i % 25 === 0) kept.push(stream);
+      else stream.close(NGHTTP2_CANCEL);
+    }
+    expect([sessions.size, kept.filter(({ closed }) => closed)]).toEqual([expected, []]);
+  },
+);
