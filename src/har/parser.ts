@@ -30,15 +30,15 @@ const PLAIN = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number(isSpace(byte) || /[,:\d.+\-Eaeflnrstu]/.test(String.fromCharCode(byte))),
 );
 
-/** Reading this far rules out many objects at once, so the search for entries within them stays linear. */
-const GIVE_UP_DEPTH = 2 * MAX_DEPTH;
-
 /** Gathers one object. It stops early at a byte that cannot be JSON, so damage does not swallow the file. */
 class Cutter {
   readonly start: number;
   length = 0;
   done = false;
   tooDeep = false;
+  readonly #maxDepth: number;
+  /** Reading this far rules out many objects at once, so the search for entries within them stays linear. */
+  readonly #giveUpDepth: number;
   readonly #parts: Buffer[] = [];
   /** For each open object: its offset, and the depth outside it. */
   readonly #open: { readonly at: number; readonly depth: number }[] = [];
@@ -47,8 +47,10 @@ class Cutter {
   /** 1 if the last chunk ended with a backslash. */
   #skip = 0;
 
-  constructor(start: number) {
+  constructor(start: number, maxDepth: number) {
     this.start = start;
+    this.#maxDepth = maxDepth;
+    this.#giveUpDepth = 2 * maxDepth;
   }
 
   get bytes(): Buffer {
@@ -58,7 +60,7 @@ class Cutter {
   /** The offsets of the objects in it that would fail as it did: they are open still, and too deep if it was. */
   get failed(): number[] {
     const isSpared = (depth: number): boolean =>
-      this.#depth > GIVE_UP_DEPTH && this.#depth - depth <= MAX_DEPTH;
+      this.#depth > this.#giveUpDepth && this.#depth - depth <= this.#maxDepth;
     return this.#open.filter(({ depth }) => !isSpared(depth)).map(({ at }) => at);
   }
 
@@ -77,8 +79,8 @@ class Cutter {
       else if (PLAIN[byte]) continue;
       else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) {
         if (byte === OPEN_BRACE) open.push({ at: chunkAt + i - 1, depth });
-        if (++depth > MAX_DEPTH) this.tooDeep = true;
-        if ((this.done = depth > GIVE_UP_DEPTH)) break;
+        if (++depth > this.#maxDepth) this.tooDeep = true;
+        if ((this.done = depth > this.#giveUpDepth)) break;
       } else if (byte === CLOSE_BRACKET) depth = Math.max(depth - 1, open.at(-1)!.depth + 1);
       else if (byte !== CLOSE_BRACE || (depth = open.pop()!.depth) === 0) {
         this.done = true;
@@ -99,6 +101,7 @@ type State = 'start' | 'envelope' | 'first-entry' | 'after-entry' | 'after-comma
 export class HarParser {
   readonly envelope = new Envelope();
   sawEntries = false;
+  readonly #maxDepth: number;
   #state: State = 'start';
   #cutter: Cutter | undefined;
   /** The offsets ahead at which an object is known to fail. */
@@ -110,7 +113,8 @@ export class HarParser {
   #offset = 0;
 
   /** `resumeAt` is the end of an entry, for text that begins there. */
-  constructor(resumeAt = 0) {
+  constructor(resumeAt = 0, maxDepth = MAX_DEPTH) {
+    this.#maxDepth = maxDepth;
     if (resumeAt === 0) return;
     for (const byte of Buffer.from('{"log":{"entries":[')) this.#around(byte);
     this.#state = 'after-entry';
@@ -123,7 +127,8 @@ export class HarParser {
       if (!cutter) {
         const fault = this.#around(chunk[i]!);
         if (fault) yield* this.#damage(fault, this.#offset, false);
-        if (chunk[i] === OPEN_BRACE && this.#mayBeginEntry()) this.#cutter = new Cutter(this.#offset);
+        if (chunk[i] === OPEN_BRACE && this.#mayBeginEntry())
+          this.#cutter = new Cutter(this.#offset, this.#maxDepth);
         else [i, this.#offset] = [i + 1, this.#offset + 1];
         continue;
       }
@@ -172,7 +177,7 @@ export class HarParser {
     if (++this.#envelopeBytes > MAX_ENVELOPE_BYTES) return this.sawEntries ? 'too-large' : 'not-har';
     this.#envelopeOpen &&= this.envelope.accepts(byte);
     if (!this.#envelopeOpen) return 'syntax';
-    if (this.envelope.depth > MAX_DEPTH) {
+    if (this.envelope.depth > this.#maxDepth) {
       this.#envelopeOpen = false;
       return 'too-deep';
     }

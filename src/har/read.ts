@@ -11,6 +11,8 @@ export interface ReadOptions {
   readonly onProgress?: (readBytes: number, totalBytes: number) => void;
   /** To go on after an entry of an earlier reading: its number, and the end of its range. */
   readonly resume?: { readonly number: number; readonly at: number };
+  /** For a caller that walks no member it does not know, and so needs no limit on their depth. */
+  readonly anyDepth?: boolean;
 }
 
 export interface ReadEntry {
@@ -38,7 +40,7 @@ export class HarReader implements Surroundings {
   constructor(path: string, options: ReadOptions = {}) {
     this.path = path;
     this.#options = options;
-    this.#parser = new HarParser(options.resume?.at);
+    this.#parser = new HarParser(options.resume?.at, options.anyDepth ? Infinity : MAX_DEPTH);
   }
 
   /** These two fill as the file is read, so they are whole only at its end. */
@@ -60,7 +62,10 @@ export class HarReader implements Surroundings {
       for (const parsed of batch) {
         if (parsed.kind === 'entry') {
           const range = source.plain ? { start: parsed.start, end: parsed.end } : undefined;
-          yield { entry: normaliseEntry(parsed.value), number: ++number, range };
+          const entry = normaliseIfShallow(parsed.value);
+          if (!entry)
+            throw await this.#explain(source, { fault: 'too-deep', at: parsed.start, inEntry: true }, number);
+          yield { entry, number: ++number, range };
         } else if (await isBeingWritten(source, parsed)) return;
         else throw await this.#explain(source, parsed, number);
       }
@@ -100,7 +105,7 @@ export class HarReader implements Surroundings {
     }
   }
 
-  async #explain(source: HarSource, damage: Damage, entries: number): Promise<HartapError> {
+  async #explain(source: HarSource, damage: Omit<Damage, 'kind'>, entries: number): Promise<HartapError> {
     const name = printable(this.path);
     const line = source.rereadable && !this.#options.resume ? await lineOf(source, damage.at) : '';
     const entry = damage.inEntry
@@ -129,6 +134,16 @@ export const PROBLEMS: Record<Damage['fault'], string> = {
   cut: 'the file is cut short',
   gzip: 'the compressed data is damaged',
 };
+
+/** With `anyDepth`, what stands in the place of a text may be too deep to be written as one. */
+function normaliseIfShallow(value: Members): HarEntry | undefined {
+  try {
+    return normaliseEntry(value);
+  } catch (error) {
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
+}
 
 async function isBeingWritten(source: HarSource, { at }: Damage): Promise<boolean> {
   return source.plain && at >= source.size - GROWING_END_BYTES && (await source.changedSinceOpened());

@@ -14,7 +14,7 @@ const MAX_HELD_BYTES = 16 * 1024 * 1024;
 export async function loadPlayback(file: string, maxHeldBytes = MAX_HELD_BYTES): Promise<Handler> {
   const store = new PlaybackStore(file, maxHeldBytes);
   const index = new PlaybackIndex((slots) => store.inTurn(slots));
-  for await (const read of readHar(file)) {
+  for await (const read of readHar(file, { anyDepth: true })) {
     const url = splitUrl(read.entry.request.url);
     if (!url || !isPlayable(read.entry)) continue;
     index.add(read.entry.request.method, url);

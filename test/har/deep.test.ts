@@ -2,7 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { MAX_DEPTH } from '../../src/har/parser.js';
 import { loadPlayback } from '../../src/routing/playback.js';
 import { standalonePage } from '../../src/viewer/standalone.js';
-import { hartap } from '../support/daemon.js';
+import { request } from '../support/clients.js';
+import { hartap, startDaemon } from '../support/daemon.js';
 import { entriesIn, harFile, lists, objects, startWitness } from './samples.js';
 
 const S = 'Zq81xK44mPw7';
@@ -43,13 +44,24 @@ describe('a file', () => {
     },
   );
 
-  test('is refused likewise by playback and the viewer', async () => {
+  test('is refused likewise by the viewer', async () => {
     const { file, message } = tooDeep();
-    await expect(loadPlayback(file)).rejects.toThrow(message);
     const page = async () => {
       for await (const chunk of standalonePage(file)) expect(chunk).not.toContain('[[[[');
     };
     await expect(page()).rejects.toThrow(message);
+  });
+
+  test('is played at any depth, unless an answer needs what is too deep', async () => {
+    const answering = (members) =>
+      harFile(
+        `{"_x":${lists(5000)},"log":{"entries":[{"request":{"url":"http://a.test/"},"response":{"status":201,${members}}}]}}`,
+      );
+    const har = answering(`"_initiator":${objects(100_000)}`);
+    const { port } = await startDaemon({ routes: [{ playback: { har } }] });
+    expect((await request({ port })).status).toBe(201);
+    const file = answering(`"headers":[{"name":"a","value":${lists(100_000)}}]`);
+    await expect(loadPlayback(file)).rejects.toThrow(/a\.har: one part is nested too deeply.*in entry 1/);
   });
 
   test('is repaired without the entry that is too deep', async () => {
