@@ -3,6 +3,7 @@ import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../
 import { getHeader, isAuthority, tokensOf } from '../headers.js';
 import { hostOf } from '../host-patterns.js';
 import { originForm } from '../paths.js';
+import type { Prefixes } from './strip-prefix.js';
 
 /** For each field, where a URL begins in it. The groups are what stands before it, its scheme and its authority. */
 const URL_PLACES = new Map([
@@ -13,13 +14,13 @@ const URL_PLACES = new Map([
 ]);
 
 /** `inner` has the targets' names, as they are sent in `Host`. */
-export function publicAddress(inner: ReadonlySet<string>): Layer {
+export function publicAddress(inner: ReadonlySet<string>, prefixes: Prefixes | undefined): Layer {
   return (next) => (exchange) => {
-    const { authority, headers } = exchange.request;
+    const { authority, headers, target } = exchange.request;
     // By now the header is our own or a trusted proxy's.
     const [forwarded = authority] = tokensOf(getHeader(headers, 'x-forwarded-host') ?? '');
     const outer = isAuthority(forwarded) ? forwarded : authority;
-    if (outer !== '') exchange.response = new Readdressed(exchange, outer, inner);
+    if (outer !== '') exchange.response = new Readdressed(exchange, outer, prefixes?.of(target) ?? '', inner);
     next(exchange);
   };
 }
@@ -28,13 +29,16 @@ class Readdressed extends ResponseRelay {
   readonly #exchange: Exchange;
   readonly #scheme: string;
   readonly #outer: string;
+  /** What `strip_prefix` hides from the application. */
+  readonly #prefix: string;
   readonly #inner: ReadonlySet<string>;
 
-  constructor(exchange: Exchange, outer: string, inner: ReadonlySet<string>) {
+  constructor(exchange: Exchange, outer: string, prefix: string, inner: ReadonlySet<string>) {
     super(exchange.response);
     this.#exchange = exchange;
     this.#scheme = exchange.request.scheme;
     this.#outer = outer;
+    this.#prefix = prefix;
     this.#inner = inner;
   }
 
@@ -71,11 +75,22 @@ class Readdressed extends ResponseRelay {
   }
 
   /** Any scheme counts, since applications take theirs from `X-Forwarded-Proto`. */
-  readonly #readdress = (whole: string, before: string, scheme = '', authority = ''): string => {
+  readonly #readdress = (
+    whole: string,
+    before: string,
+    scheme = '',
+    authority = '',
+    at = 0,
+    value = '',
+  ): string => {
     const spelt = authority.toLowerCase();
     const short = spelt.replace(/^https:$/i.test(scheme) ? /:443$/ : /:80$/, '');
-    const isInner = this.#inner.has(spelt) || this.#inner.has(short);
-    return isInner ? `${before}${this.#scheme}://${this.#outer}` : whole;
+    if (!this.#inner.has(spelt) && !this.#inner.has(short)) return whole;
+    // An application that was told of its prefix has put it there itself.
+    const pathAt = at + whole.length;
+    const hasPrefix =
+      value.startsWith(this.#prefix, pathAt) && `/?#>"'`.includes(value.charAt(pathAt + this.#prefix.length));
+    return `${before}${this.#scheme}://${this.#outer}${hasPrefix ? '' : this.#prefix}`;
   };
 
   /** A browser refuses a cookie for a domain that it is not at. Without `Domain`, it is for the host that set it. */

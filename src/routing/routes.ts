@@ -16,7 +16,7 @@ import { publicAddress } from './public-address.js';
 import { RateLimiter } from './rate-limit.js';
 import { redirect, respond } from './respond.js';
 import type { SpoolSpace } from './spool-space.js';
-import { stripPrefix } from './strip-prefix.js';
+import { Prefixes } from './strip-prefix.js';
 
 const loadCompress = lazily(() => import('./compress.js'));
 const loadFiles = lazily(() => import('./files.js'));
@@ -43,6 +43,7 @@ export async function buildRoute(settings: RouteSettings, context: RouteContext)
   const { action } = settings;
   const upstream = action.kind === 'upstream' && context.upstreams.get(action.name);
   const limiter = limiterFor(settings, context.limiters.get(settings.name));
+  const prefixes = settings.stripPrefix ? new Prefixes(settings.paths) : undefined;
   // From the client inwards. Compression sees the head as the rules left it, so no rule can undo its `Vary`.
   const layers: (Layer | false | undefined)[] = [
     settings.compress && (await loadCompress()).compress,
@@ -51,9 +52,9 @@ export async function buildRoute(settings: RouteSettings, context: RouteContext)
     context.compresses && restoreTags,
     upstream && countHop,
     upstream && announceClient,
-    upstream && upstream.settings.hostHeader === 'target' && publicAddress(upstream.authorities),
+    upstream && upstream.settings.hostHeader === 'target' && publicAddress(upstream.authorities, prefixes),
     settings.requestHeaders && requestRules(settings.requestHeaders),
-    settings.stripPrefix && stripPrefix(settings.paths),
+    prefixes?.strip,
   ];
   const handler = await buildAction(settings, context);
   return {

@@ -213,3 +213,20 @@ test('with host_header: target, early hints name the public address too', async 
   );
   expect(hints.link).toBe('<https://shop.test/a.css>; rel=preload');
 });
+
+test.for([
+  ['/app/login', '/form?a', '/app/form?a'],
+  ['/app/login', '', '/app'],
+  ['/app/login', '/application', '/app/application'],
+  ['/app/login', '/app/form', '/app/form'],
+  ['/app/login', '/app?a', '/app?a'],
+  ['/v%3E%20$1/login', '/form', '/v%3E%20$1/form'],
+])('with host_header: target and strip_prefix, %s sent on to "%s" arrives at %s', async ([path, to, end]) => {
+  const origin = await startOrigin('http', (_, response) =>
+    response.writeHead(302, { Location: origin.url + to, Link: `<${origin.url}${to}>; rel=next` }).end(),
+  );
+  const route = { path: ['/app', '/v*'], strip_prefix: true };
+  const { port } = await proxyTo(origin, { route, upstream: { host_header: 'target' } });
+  const { location, link } = (await request({ port, path, headers: { Host: 'shop.test' } })).headers;
+  expect([location, link]).toEqual([`https://shop.test${end}`, `<https://shop.test${end}>; rel=next`]);
+});

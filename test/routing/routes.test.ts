@@ -4,7 +4,7 @@ import { hostOf, matchesHost } from '../../src/host-patterns.js';
 import { normalisePath, pathOf } from '../../src/paths.js';
 import { RateLimiter } from '../../src/routing/rate-limit.js';
 import { RouteTable } from '../../src/routing/route-table.js';
-import { stripPrefix } from '../../src/routing/strip-prefix.js';
+import { Prefixes } from '../../src/routing/strip-prefix.js';
 import { request } from '../support/clients.js';
 import { mirror, proxyTo, startOrigin } from '../support/origins.js';
 import { holds } from '../support/properties.js';
@@ -82,7 +82,7 @@ test.each([
   ['/api%2Fa/b', '/a/b'],
 ])('strip_prefix /api makes %s into %s', (target, expected) => {
   const exchange = { request: { target } };
-  stripPrefix(['/api'])(() => {})(exchange);
+  new Prefixes(['/api']).strip(() => {})(exchange);
   expect(exchange.request.target).toBe(expected);
 });
 
