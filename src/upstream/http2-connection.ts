@@ -15,6 +15,8 @@ const MAX_STREAMS = 1000;
 const MAX_USES = 2 ** 29;
 /** Servers end a session that resets many streams, Netty after 200, and with it the streams of all other clients. */
 const MAX_CANCELS = 100;
+/** nghttp2 does so after 1,000. Before that can happen a worn session makes way, even if the pool has no room. */
+const LAST_CANCELS = 900;
 /** We look this often whether the peer is still there. */
 const PULSE_MS = 250;
 
@@ -153,6 +155,10 @@ export class Http2Connection implements Connection, StreamOwner {
     this.#streams--;
     this.#habits.wantsHttp1 ||= code === constants.NGHTTP2_HTTP_1_1_REQUIRED;
     if (code === constants.NGHTTP2_CANCEL) this.#cancels++;
+    if (this.worn && this.#cancels + this.#streams >= LAST_CANCELS) {
+      this.#retired = true;
+      this.#leavePool();
+    }
     if (this.#retired || code === constants.NGHTTP2_REFUSED_STREAM) this.close();
     else this.#context.changed(this);
   }

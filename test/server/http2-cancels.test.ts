@@ -217,3 +217,23 @@ test.for([
     expect([sessions.size, kept.filter(({ closed }) => closed)]).toEqual([expected, []]);
   },
 );
+
+test('a full pool does not hold on to a session until the origin ends it for its cancels', async () => {
+  const { url } = await startOrigin('h2c', (_, response) => response.write('x'));
+  const { port } = await startDaemon({
+    routes: [{ upstream: 'one' }],
+    upstreams: { one: { targets: url, pool: { max_connections: 1 } } },
+  });
+  const client = session({ port });
+  const kept = client.request({ ':path': '/' }).on('error', () => {});
+  await once(kept, 'data');
+  const caller = async () => {
+    for (let i = 0; i < 100; i++) {
+      const stream = client.request({ ':path': '/' });
+      expect(String(await once(stream, 'data'))).toBe('x');
+      stream.close(NGHTTP2_CANCEL);
+    }
+  };
+  await Promise.all(Array.from({ length: 20 }, caller));
+  expect(kept.closed).toBe(false);
+});
