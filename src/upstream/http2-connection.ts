@@ -143,6 +143,7 @@ export class Http2Connection implements Connection, StreamOwner {
     this.#streams++;
     this.#usedQuota ||= this.link.uses >= this.#habits.requests;
     this.#retired ||= this.#usedQuota || this.link.uses > MAX_USES;
+    this.#makeWayIfSpent();
     return new Http2Stream(this, call);
   }
 
@@ -155,12 +156,17 @@ export class Http2Connection implements Connection, StreamOwner {
     this.#streams--;
     this.#habits.wantsHttp1 ||= code === constants.NGHTTP2_HTTP_1_1_REQUIRED;
     if (code === constants.NGHTTP2_CANCEL) this.#cancels++;
-    if (this.worn && this.#cancels + this.#streams >= LAST_CANCELS) {
-      this.#retired = true;
-      this.#leavePool();
-    }
+    this.#makeWayIfSpent();
     if (this.#retired || code === constants.NGHTTP2_REFUSED_STREAM) this.close();
     else this.#context.changed(this);
+  }
+
+  /** Each open stream may yet be cancelled. */
+  #makeWayIfSpent(): void {
+    if (!this.worn || this.#cancels + this.#streams < LAST_CANCELS) return;
+    this.#retired = true;
+    // The pool may be in the middle of granting this connection.
+    queueMicrotask(() => this.#leavePool());
   }
 
   #destroy(): void {

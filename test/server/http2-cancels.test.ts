@@ -218,22 +218,28 @@ test.for([
   },
 );
 
-test('a full pool does not hold on to a session until the origin ends it for its cancels', async () => {
-  const { url } = await startOrigin('h2c', (_, response) => response.write('x'));
-  const { port } = await startDaemon({
-    routes: [{ upstream: 'one' }],
-    upstreams: { one: { targets: url, pool: { max_connections: 1 } } },
-  });
-  const client = session({ port });
-  const kept = client.request({ ':path': '/' }).on('error', () => {});
-  await once(kept, 'data');
-  const caller = async () => {
-    for (let i = 0; i < 100; i++) {
-      const stream = client.request({ ':path': '/' });
+test.for([
+  ['steadily', Array(100).fill(20)],
+  ['in a burst at the end', [...Array(43).fill(20), 400, 20]],
+])(
+  'a full pool gives up a session before the origin ends it for cancels that come %s',
+  async ([, rounds]) => {
+    const { url } = await startOrigin('h2c', (_, response) => response.write('x'));
+    const { port } = await startDaemon({
+      limits: { http2_streams: 1000 },
+      routes: [{ upstream: 'one' }],
+      upstreams: { one: { targets: url, pool: { max_connections: 1 } } },
+    });
+    const client = session({ port });
+    const open = async () => {
+      const stream = client.request({ ':path': '/' }).on('error', () => {});
       expect(String(await once(stream, 'data'))).toBe('x');
-      stream.close(NGHTTP2_CANCEL);
-    }
-  };
-  await Promise.all(Array.from({ length: 20 }, caller));
-  expect(kept.closed).toBe(false);
-});
+      return stream;
+    };
+    const kept = await open();
+    for (const length of rounds)
+      for (const stream of await Promise.all(Array.from({ length }, open))) stream.close(NGHTTP2_CANCEL);
+    await open();
+    expect(kept.closed).toBe(false);
+  },
+);
