@@ -2,7 +2,7 @@
 import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../exchange.js';
 import { getHeader, isAuthority, tokensOf } from '../headers.js';
 import { hostOf } from '../host-patterns.js';
-import { originForm } from '../paths.js';
+import { escapeByte, normalisePath, originForm } from '../paths.js';
 import type { Prefixes } from './strip-prefix.js';
 
 /** For each field, where a URL begins in it. The groups are what stands before it, its scheme and its authority. */
@@ -86,12 +86,16 @@ class Readdressed extends ResponseRelay {
     const spelt = authority.toLowerCase();
     const short = spelt.replace(/^https:$/i.test(scheme) ? /:443$/ : /:80$/, '');
     if (!this.#inner.has(spelt) && !this.#inner.has(short)) return whole;
-    // An application that was told of its prefix has put it there itself.
-    const pathAt = at + whole.length;
-    const hasPrefix =
-      value.startsWith(this.#prefix, pathAt) && `/?#>"'`.includes(value.charAt(pathAt + this.#prefix.length));
-    return `${before}${this.#scheme}://${this.#outer}${hasPrefix ? '' : this.#prefix}`;
+    return `${before}${this.#scheme}://${this.#outer}${this.#prefixBefore(value.slice(at + whole.length))}`;
   };
+
+  /** `rest` begins with a URL's path. An application that was told of its prefix has put it there itself. */
+  #prefixBefore(rest: string): string {
+    const prefix = this.#prefix;
+    const path = normalisePath(rest.split(/[?#<>]/, 1)[0]!);
+    if (path.startsWith(prefix) && `/;"'`.includes(path.charAt(prefix.length))) return '';
+    return prefix.replace(/[^\w/.~!$&()*+,=:@-]/g, escapeByte);
+  }
 
   /** A browser refuses a cookie for a domain that it is not at. Without `Domain`, it is for the host that set it. */
   #forOuterHost(cookie: string): string {

@@ -3,8 +3,6 @@ import type { Layer } from '../exchange.js';
 import { PathPattern } from '../path-patterns.js';
 import { escapeByte, normalisePath, pathOf } from '../paths.js';
 
-const escaped = (path: string): string => path.replace(/[^\w/.~!$&'()*+,;=:@-]/g, escapeByte);
-
 export class Prefixes {
   readonly #patterns: readonly PathPattern[];
 
@@ -18,9 +16,9 @@ export class Prefixes {
     next(exchange);
   };
 
-  /** What `strip` takes off this target, fit for a URL. */
+  /** What `strip` takes off this target, normalised. */
   of(target: string): string {
-    return escaped(this.#prefixOf(normalisePath(pathOf(target))));
+    return this.#prefixOf(normalisePath(pathOf(target)));
   }
 
   #prefixOf(path: string): string {
@@ -37,6 +35,8 @@ export class Prefixes {
     const meant = path.slice(prefix.length) || '/';
     const spelt = `/${raw.split('/').slice(prefix.split('/').length).join('/')}`;
     const isPlain = normalisePath(spelt) === meant && !/(\/|%2f)(\.|%2e){2}(\/|%2f|$)/i.test(spelt);
-    return (isPlain ? spelt : escaped(meant)) + target.slice(raw.length);
+    return (
+      (isPlain ? spelt : meant.replace(/[^\w/.~!$&'()*+,;=:@-]/g, escapeByte)) + target.slice(raw.length)
+    );
   }
 }

@@ -220,7 +220,9 @@ test.for([
   ['/app/login', '/application', '/app/application'],
   ['/app/login', '/app/form', '/app/form'],
   ['/app/login', '/app?a', '/app?a'],
-  ['/v%3E%20$1/login', '/form', '/v%3E%20$1/form'],
+  ['/app/login', '/app;id=1', '/app;id=1'],
+  ['/v%c3%a9%40/login', '/v%c3%a9%40/form', '/v%c3%a9%40/form'],
+  ['/v%3E%20%27%3B$1/login', '/form', '/v%3E%20%27%3B$1/form'],
 ])('with host_header: target and strip_prefix, %s sent on to "%s" arrives at %s', async ([path, to, end]) => {
   const origin = await startOrigin('http', (_, response) =>
     response.writeHead(302, { Location: origin.url + to, Link: `<${origin.url}${to}>; rel=next` }).end(),
