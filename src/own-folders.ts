@@ -25,8 +25,10 @@ export function makeOuterFolders({ certsDir, runDir, recording, log }: Settings)
   ];
   // Sorted, a folder stands before those in it.
   for (const path of own.sort()) {
+    if (!own.some((other) => other.startsWith(`${path}/`))) continue;
     try {
-      if (own.some((other) => other.startsWith(`${path}/`))) makeOwnFolderSync(path);
+      mkdirSync(dirname(path), { recursive: true });
+      makeOwnFolderSync(path, path === runDir ? 0o700 : undefined);
     } catch {
       // Whatever needs the folder will say why it cannot have it.
     }

@@ -1,5 +1,5 @@
 // A site whose root holds hartap's own things.
-import { linkSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { makeCa } from '../support/certificates.js';
@@ -149,11 +149,16 @@ test.for([
   { certs_dir: 'data', run_dir: 'data/run' },
   { certs_dir: 'data', log: { access: 'data/logs/a.log' } },
   { certs_dir: 'data/tls/certs', recording: { dir: 'data' } },
+  { run_dir: 'data', certs_dir: 'data/certs' },
   { run_dir: 'data/run', log: { access: 'data/a.log' } },
 ])('git takes nothing from a folder that holds another of them: %j', async (config) => {
   const dir = scratchDir();
-  const { port, record } = await startDaemon(config, { dir, runDir: join(dir, config.run_dir ?? '.hartap') });
+  const { port, record, runDir } = await startDaemon(config, {
+    dir,
+    runDir: join(dir, config.run_dir ?? '.hartap'),
+  });
   await record(() => request({ port }));
   await run('git', ['init'], { cwd: dir });
   expect((await run('git', ['add', '-n', '.'], { cwd: dir })).stdout).toBe("add 'hartap.yaml'\n");
+  expect(statSync(runDir).mode & 0o777).toBe(0o700);
 });
