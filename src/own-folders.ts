@@ -15,6 +15,12 @@ export function makeOwnFolderSync(path: string, mode?: number): void {
   if (mkdirSync(path, { recursive: true, mode })) writeFileSync(join(path, '.gitignore'), IGNORE_ALL);
 }
 
+/** A folder that is already there keeps its mode: it may be shared, and the pid file and the socket guard themselves. */
+export function makeRunDir(runDir: string): void {
+  mkdirSync(dirname(runDir), { recursive: true });
+  makeOwnFolderSync(runDir, 0o700);
+}
+
 /** One of our folders that holds another must not come about as a mere parent. Call this before any is used. */
 export function makeOuterFolders({ certsDir, runDir, recording, log }: Settings): void {
   const own = [
@@ -27,8 +33,8 @@ export function makeOuterFolders({ certsDir, runDir, recording, log }: Settings)
   for (const path of own.sort()) {
     if (!own.some((other) => other.startsWith(`${path}/`))) continue;
     try {
-      mkdirSync(dirname(path), { recursive: true });
-      makeOwnFolderSync(path, path === runDir ? 0o700 : undefined);
+      if (path === runDir) makeRunDir(path);
+      else makeOwnFolderSync(path);
     } catch {
       // Whatever needs the folder will say why it cannot have it.
     }

@@ -3,9 +3,10 @@ import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import type { Logger } from 'pino';
 import { codeOf, HartapError } from '../errors.js';
+import { makeRunDir } from '../own-folders.js';
 import type { Pressed, RecordingStatus, StartOptions } from '../recording/recorder.js';
 import { toFailure, type Failure } from './messages.js';
-import { makeRunDir, readPid, removePid, runDirError, socketPath } from './run-dir.js';
+import { readPid, removePid, runDirError, socketPath } from './run-dir.js';
 import type { DaemonStatus } from './status.js';
 import { clearStaleSocket, shorten, type ShortPath } from './unix-socket.js';
 

@@ -1,8 +1,7 @@
 /** The pid file and the control socket. Whoever listens on the socket owns the folder; a pid file proves nothing. */
-import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { codeOf, HartapError, messageOf } from '../errors.js';
-import { makeOwnFolderSync } from '../own-folders.js';
 
 export const pidPath = (runDir: string): string => join(runDir, 'hartap.pid');
 export const socketPath = (runDir: string): string => join(runDir, 'hartap.sock');
@@ -13,12 +12,6 @@ export function runDirError(runDir: string, cause: unknown): HartapError {
     ? 'this user cannot write there; set state_dir or run_dir to another folder'
     : messageOf(cause);
   return new HartapError('DAEMON', `cannot use ${runDir} as run_dir: ${reason}`, cause);
-}
-
-/** A folder that is already there keeps its mode: it may be shared, and our two files guard themselves. */
-export function makeRunDir(runDir: string): void {
-  mkdirSync(dirname(runDir), { recursive: true });
-  makeOwnFolderSync(runDir, 0o700);
 }
 
 export function readPid(runDir: string): number | undefined {
