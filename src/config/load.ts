@@ -105,20 +105,6 @@ export function readConfigValue(value: unknown, base: string, env: Environment =
   return { settings, config, baseDir, tell };
 }
 
-function settingsOf({ settings, tell }: Reading): Settings {
-  if (settings) return settings;
-  throw configError(tell());
-}
-
-/** Opens no file but the config. */
-export function loadConfig(file: string, env?: Environment): Settings {
-  return settingsOf(readConfigFile(file, env));
-}
-
-export function parseConfig(value: unknown, baseDir: string, env?: Environment): Settings {
-  return settingsOf(readConfigValue(value, baseDir, env));
-}
-
 /** Where the daemon of this config keeps its control socket, even if the rest of the file is broken or gone. */
 export function findRunDir(file: string, env: Environment = process.env): string {
   const source = existsSync(file) ? readConfigText(file) : { text: '', lossy: false };

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { findConfig, findRunDir, loadConfig } from '../../src/config/load.js';
+import { findConfig, findRunDir } from '../../src/config/load.js';
+import { loadConfig } from '../support/config.js';
 import { scratchDir } from '../support/scratch.js';
 
 const fileWith = (content) => join(scratchDir({ 'hartap.yaml': content }), 'hartap.yaml');

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { demoConfig } from '../../src/config/demo.js';
-import { loadConfig, parseConfig } from '../../src/config/load.js';
+import { loadConfig, parseConfig } from '../support/config.js';
 
 const parse = (config, env = {}) => parseConfig({ listeners: { listen: 8443 }, ...config }, '/site', env);
 const listener = (keys) => parse({ listeners: { listen: 8443, ...keys } }).listeners[0];

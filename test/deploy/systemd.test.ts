@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { loadConfig } from '../../src/config/load.js';
+import { loadConfig } from '../support/config.js';
 import { BIN, configText, spawnHartap } from '../support/daemon.js';
 import { need, run } from '../support/programs.js';
 import { scratchDir } from '../support/scratch.js';
