@@ -10,6 +10,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createSecureContext } from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { askDaemon } from '../../dist/daemon/control-client.js';
+import { Turns } from '../../dist/daemon/waiting.js';
 
 /** A recording may begin this far back, and so with a worker's death. */
 const REWIND_MS = 1000;
@@ -32,16 +33,6 @@ export function inTime(ms, work) {
   let timer;
   const late = new Promise((resolve) => (timer = setTimeout(resolve, ms)));
   return Promise.race([work, late]).finally(() => clearTimeout(timer));
-}
-
-/** Gives a function that runs the work it is given, one after the other. */
-function turns() {
-  let last = Promise.resolve();
-  return (work) => {
-    const result = last.then(work);
-    last = result.catch(() => {});
-    return result;
-  };
 }
 
 function signalUnlessGone(pid, name) {
@@ -95,8 +86,8 @@ function configOf(origins, maxBody, { order = 'lifo', rewind = false, ...extra }
 }
 
 export class Daemon {
-  /** Workers are killed only in this turn, so other work that takes it sees no worker die. */
-  killTurn = turns();
+  /** Workers are killed only in these turns, so other work that takes one sees no worker die. */
+  killTurns = new Turns();
   #origins;
   #tally;
   #child;
@@ -105,7 +96,7 @@ export class Daemon {
   /** When hartap learnt of the last kill: until then, a recording that starts may still count on that worker. */
   #killKnownAt = -Infinity;
   #maxBody = MAX_BODY;
-  #reloadTurn = turns();
+  #reloadTurns = new Turns();
   #adminUrl;
   #listenerIds;
   #warnedOfResetsAt = -Infinity;
@@ -141,7 +132,7 @@ export class Daemon {
 
   /** Reloads take turns, since they share the file. */
   reload(variant) {
-    return this.#reloadTurn(() => {
+    return this.#reloadTurns.take(() => {
       this.#configure(variant);
       return this.ask('reload');
     });

@@ -30,7 +30,12 @@ export function outageLane({ daemon, origins, tally }, random) {
       await sleep(TIMEOUT_MS + random.between(200, 1500));
       stalled.signal('SIGCONT');
     });
-    await outage('worker killed', 'all', () => daemon.killWorker(), daemon.killTurn);
+    await outage(
+      'worker killed',
+      'all',
+      () => daemon.killWorker(),
+      (begin) => daemon.killTurns.take(begin),
+    );
   };
 }
 

@@ -76,7 +76,7 @@ export function countedStops({ daemon, tally }, random) {
   // A backlog may outlast the time between two kills, so they wait until one count has been exact.
   const stopAndCount = (name) =>
     tally.cover('exact counts', name, () =>
-      tally.hasCounted('exact counts', name) ? attempt(name) : daemon.killTurn(() => attempt(name)),
+      tally.hasCounted('exact counts', name) ? attempt(name) : daemon.killTurns.take(() => attempt(name)),
     );
   let round = 0;
   return async () => {
