@@ -1,25 +1,21 @@
 // An HTTP/2 client of bare frames, for what no library would send, or would send in one piece.
+import {
+  FLAG,
+  headerBlock,
+  http2Frame,
+  PREFACE,
+  splitFrames,
+  TYPE as Type,
+} from '../../bench/soak/http2-frames.js';
 import { dial } from './clients.js';
 import { until } from './daemon.js';
 
-export const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
-export const Type = { DATA: 0, HEADERS: 1, RST_STREAM: 3, SETTINGS: 4, PING: 6, GOAWAY: 7, WINDOW_UPDATE: 8 };
-export const [END_STREAM, END_HEADERS, ACK] = [1, 4, 1];
+export { PREFACE, Type };
+export const { END_STREAM, END_HEADERS, ACK } = FLAG;
 
-export function frame(type, flags, id, payload = '') {
-  const head = Buffer.alloc(9);
-  head.writeUIntBE(Buffer.byteLength(payload), 0, 3);
-  head.set([type, flags], 3);
-  head.writeUInt32BE(id, 5);
-  return Buffer.concat([head, Buffer.from(payload)]);
-}
-
-/** As literals, each shorter than 127 bytes. */
-export function fields(id, pairs, flags = 0) {
-  const text = (each) => String.fromCharCode(each.length) + each;
-  const block = Object.entries(pairs).map(([name, value]) => `\0${text(name)}${text(value)}`);
-  return frame(Type.HEADERS, END_HEADERS | flags, id, block.join(''));
-}
+export const frame = (type, flags, id, payload = '') => http2Frame(type, flags, id, Buffer.from(payload));
+export const fields = (id, pairs, flags = 0) =>
+  frame(Type.HEADERS, END_HEADERS | flags, id, headerBlock(pairs));
 
 export function head(id, path, { method = 'GET', flags = method === 'GET' ? END_STREAM : 0 } = {}) {
   return fields(id, { ':method': method, ':scheme': 'https', ':path': path, ':authority': 'a' }, flags);
@@ -34,12 +30,11 @@ export function rawSession(options, ...flight) {
   let rest = Buffer.alloc(0);
   const send = (...all) => socket.write(Buffer.concat(all));
   socket.on('data', (chunk) => {
-    rest = Buffer.concat([rest, chunk]);
-    for (let end; rest.length >= 9 && (end = 9 + rest.readUIntBE(0, 3)) <= rest.length;) {
-      const [type, flags] = rest.subarray(3);
-      frames.push({ type, flags, id: rest.readUInt32BE(5), payload: rest.subarray(9, end) });
-      if (type === Type.SETTINGS && flags !== ACK) send(frame(Type.SETTINGS, ACK, 0));
-      rest = rest.subarray(end);
+    const split = splitFrames(Buffer.concat([rest, chunk]));
+    rest = split.rest;
+    for (const { streamId, ...each } of split.frames) {
+      frames.push({ ...each, id: streamId });
+      if (each.type === Type.SETTINGS && each.flags !== ACK) send(frame(Type.SETTINGS, ACK, 0));
     }
   });
   send(PREFACE, frame(Type.SETTINGS, 0, 0), ...flight);
