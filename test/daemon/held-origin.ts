@@ -13,7 +13,7 @@ export async function heldOrigin(name = 'origin') {
   const server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
     seen.headers = request.headers;
     if (request.url === '/held') held.push(response);
-    else response.end(name);
+    else request.resume().on('end', () => response.end(name));
   });
   server.on('connection', () => seen.connections++);
   new WebSocketServer({ server }).on('connection', (socket) => {

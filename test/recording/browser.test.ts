@@ -30,7 +30,9 @@ test('a page that Chromium loaded through hartap loads again from the redacted f
   const browser = await launchBrowser(context);
   const origin = await startOrigin('http', (request, response) => {
     const [status, headers, body] = SITE[request.url.split('?')[0]] ?? [404, {}, ''];
-    response.writeHead(status, { ...headers, 'Content-Length': Buffer.byteLength(body) }).end(body);
+    response.writeHead(status, { ...headers, 'Content-Length': Buffer.byteLength(body) });
+    // Chromium sends a body apart from its head. An answer between the two would leave the entry without it.
+    request.resume().on('end', () => response.end(body));
   });
   const proxy = await proxyTo(origin);
   const load = async (har) => {

@@ -30,7 +30,6 @@ describe.for(CLIENTS)('over %s', (protocol) => {
 
   test('an exchange is there as its client saw it', async () => {
     const handler = (request, response) => {
-      request.resume();
       response.writeHead(302, [
         'Location',
         '/next',
@@ -39,7 +38,7 @@ describe.for(CLIENTS)('over %s', (protocol) => {
         'Content-Type',
         'text/plain',
       ]);
-      response.end('größer');
+      request.resume().on('end', () => response.end('größer'));
     };
     const route = { comment: 'checkout', request_headers: { set: { 'X-Added': '1' } } };
     const proxy = await proxied(handler, { route, recording: { redact: false } }, 'https');
@@ -120,6 +119,20 @@ describe.for(CLIENTS)('over %s', (protocol) => {
       ['sum', '1'],
       ['grpc-status', '0'],
     ]);
+  });
+
+  test.for(['', 'half'])('an answer after %j of a longer body leaves that part, marked', async (part) => {
+    const proxy = await proxied((request, response) =>
+      part ? request.once('data', () => response.end('early')) : response.end('early'),
+    );
+    const [{ request, response }] = await proxy.record(async () => {
+      const call = begin({ port: proxy.port, protocol, method: 'POST', headers: { 'content-length': 9 } });
+      if (part) call.upload.write(part);
+      await call.read();
+    });
+    const { text = '', _truncated } = request.postData;
+    expect([text, _truncated, request.bodySize]).toEqual([part, true, part.length]);
+    expect(response.content.text).toBe('early');
   });
 
   test('a refused upstream leaves the error', async () => {
