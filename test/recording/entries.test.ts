@@ -1,10 +1,9 @@
-// Every kind of entry, from real traffic through the proxy. `record` passes each file through har-validator.
+// The entries of HTTP exchanges, from real traffic through the proxy. `record` passes each file through har-validator.
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { WebSocket, WebSocketServer } from 'ws';
 import { begin, raw, request, session } from '../support/clients.js';
 import { bytesOf } from '../support/har.js';
 import { CLIENTS, mirror, proxyTo, signal, startOrigin, startRawOrigin } from '../support/origins.js';
@@ -341,69 +340,5 @@ describe('content codings and max_body', () => {
     const whole = { mimeType: 'x-unknown', size: 900, _truncated: true };
     expect(await recordOne('', Buffer.from(text), { max_body: '3B' })).toEqual({ ...whole, text: 'gr' });
     expect(await recordOne('', Buffer.from(text), { max_body: 0 })).toEqual(whole);
-  });
-});
-
-describe.for([false, true])('WebSocket messages, compressed: %s', (perMessageDeflate) => {
-  async function talk(recording, send) {
-    const origin = await startOrigin('http', mirror);
-    const options = { perMessageDeflate: perMessageDeflate && { threshold: 0 } };
-    new WebSocketServer({ server: origin.server, ...options }).on('connection', (socket) =>
-      socket.on('message', (data, binary) => socket.send(data, { binary })),
-    );
-    const proxy = await proxyTo(origin, { recording });
-    let socket;
-    const [entry] = await proxy.record(async () => {
-      socket = new WebSocket(`wss://127.0.0.1:${proxy.port}/chat`, { ...options, ca: proxy.ca });
-      await once(socket, 'open');
-      await send(socket, () => once(socket, 'message'), proxy);
-    });
-    expect(socket.extensions).toBe(perMessageDeflate ? 'permessage-deflate' : '');
-    socket.terminate();
-    return entry;
-  }
-
-  test("are in Chrome's shape, joined and redacted", async () => {
-    const entry = await talk({}, async (socket, echoed) => {
-      socket.send('hello hello', { fin: false });
-      socket.ping();
-      await echoed(socket.send(' wörld'));
-      await echoed(socket.send('hello hello wörld'));
-      await echoed(socket.send(Buffer.from([0xff, 0])));
-      await echoed(socket.send('{"token":"abc"}'));
-    });
-    expect(entry).toMatchObject({ _resourceType: 'websocket', _incomplete: true, response: { status: 101 } });
-    expect(entry.request.url).toMatch(/^wss:/);
-    const sent = [
-      [1, 'hello hello wörld'],
-      [1, 'hello hello wörld'],
-      [2, '/wA='],
-      [1, expect.stringMatching(/^\{"token":"redacted-\w+"\}$/)],
-    ];
-    const time = expect.closeTo(Date.parse(entry.startedDateTime) / 1000, -3);
-    expect(entry._webSocketMessages).toEqual(
-      sent.flatMap(([opcode, data]) => ['send', 'receive'].map((type) => ({ type, time, opcode, data }))),
-    );
-  });
-
-  test('are there when the socket has closed in order', async () => {
-    const entry = await talk({}, async (socket, echoed, proxy) => {
-      await echoed(socket.send('bye'));
-      socket.close();
-      await expect.poll(() => proxy.recording.status().entries).toBe(1);
-    });
-    expect([entry._webSocketMessages.length, entry._error, entry._incomplete]).toEqual([
-      2,
-      undefined,
-      undefined,
-    ]);
-  });
-
-  test('stop at max_body, and say so', async () => {
-    const entry = await talk({ max_body: '1KiB' }, (socket, echoed) =>
-      echoed(socket.send('x'.repeat(100_000))),
-    );
-    const cut = { data: expect.stringMatching(/^x{1000,1024}$/), _truncated: true };
-    expect(entry).toMatchObject({ _webSocketTruncated: true, _webSocketMessages: [cut, cut] });
   });
 });
