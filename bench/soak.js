@@ -7,16 +7,16 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { compareWithBaseline, measureAtRest } from './soak/baseline.js';
+import { compareWithBaseline, measureAtRest } from './soak/checks/baseline.js';
+import { Tally } from './soak/checks/tally.js';
+import { resetLane } from './soak/clients/resets.js';
+import { Traffic } from './soak/clients/traffic.js';
 import { Daemon } from './soak/daemon.js';
 import { openDisk } from './soak/disk.js';
 import { outageLane, recordingLane, reloadLane } from './soak/faults.js';
 import { Origin, writeOriginCertificate } from './soak/origins.js';
 import { ORIGINS } from './soak/plan.js';
 import { seeded } from './soak/random.js';
-import { resetLane } from './soak/resets.js';
-import { Tally } from './soak/tally.js';
-import { Traffic } from './soak/traffic.js';
 
 /** The share of the time that passes before the baseline is taken. */
 const WARM_UP = 0.2;

@@ -5,7 +5,7 @@ import { format, resolveConfig } from 'prettier';
 import build from './build.js';
 
 await build();
-const { jsonSchema } = await import('../dist/config/json-schema.js');
+const { jsonSchema } = await import('../dist/config/schema/json-schema.js');
 const filepath = fileURLToPath(new URL('../config/hartap.schema.json', import.meta.url));
 const options = { ...(await resolveConfig(filepath)), filepath };
 writeFileSync(filepath, await format(JSON.stringify(jsonSchema()), options));

@@ -1,24 +1,24 @@
 /** The daemon's parts in the caller's process: no workers, no signals, no pid file. */
 import { pino, type Logger } from 'pino';
-import { readConfigValue } from '../config/load.js';
-import type { Config } from '../config/schema.js';
-import { useConfig } from '../config/use.js';
-import { errorFields } from '../errors.js';
-import type { Exchange } from '../exchange.js';
-import { getHeader } from '../headers.js';
-import { makeOuterFolders } from '../own-folders.js';
-import { Capture } from '../recording/capture.js';
-import { linkPair } from '../recording/link.js';
-import { Recorder } from '../recording/recorder.js';
-import type { Sink } from '../recording/sinks.js';
-import type { Toggle } from '../recording/toggles.js';
-import type { Address, Settings } from '../settings.js';
-import { caPath } from '../tls/generated.js';
-import { CredentialKeeper } from '../tls/keeper.js';
-import type { Pool } from '../upstream/pool.js';
-import { accessLog } from './access-log.js';
-import { Engine } from './engine.js';
-import { LOG_HOOKS } from './log.js';
+import { readConfigValue } from './config/load.js';
+import type { Config } from './config/schema/config.js';
+import { useConfig } from './config/use.js';
+import { errorFields } from './core/errors.js';
+import type { Exchange } from './core/exchange.js';
+import { getHeader } from './core/headers.js';
+import type { Address, Settings } from './core/settings.js';
+import { makeOuterFolders } from './core/system/own-folders.js';
+import { Engine } from './engine/engine.js';
+import { Capture } from './recording/capture/capture.js';
+import { linkPair } from './recording/link/link.js';
+import { Recorder } from './recording/recorder/recorder.js';
+import type { Toggle } from './recording/recorder/toggles.js';
+import type { Sink } from './recording/sinks/sinks.js';
+import { accessLog } from './telemetry/log/access.js';
+import { LOG_HOOKS } from './telemetry/log/logger.js';
+import { caPath } from './tls/generated.js';
+import { CredentialKeeper } from './tls/keeper.js';
+import type { Pool } from './upstream/pool/pool.js';
 
 export interface RequestSummary {
   readonly id: string;

@@ -87,7 +87,7 @@ test('no pattern takes quadratic time', () => {
 });
 
 test("no pattern of redaction overflows V8's stack on a long body", () => {
-  for (const each of found.filter(({ file }) => file.startsWith('har/redact'))) {
+  for (const each of found.filter(({ file }) => file.startsWith('redaction/'))) {
     const runs = attacksOn(each.pattern).filter(({ mayStack }) => mayStack);
     for (const text of runs) attack(each, text, 12 * MEGA);
   }

@@ -9,14 +9,14 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createSecureContext } from 'node:tls';
 import { fileURLToPath } from 'node:url';
-import { askDaemon } from '../../dist/daemon/control-client.js';
-import { Turns } from '../../dist/daemon/waiting.js';
+import { Turns } from '../../dist/core/time-limits.js';
+import { askDaemon } from '../../dist/daemon/control/client.js';
 
 /** A recording may begin this far back, and so with a worker's death. */
 const REWIND_MS = 1000;
 
 const BIN = fileURLToPath(new URL('../../dist/cli/hartap.js', import.meta.url));
-const PROBE = new URL('probe.js', import.meta.url).href;
+const PROBE = new URL('checks/probe.js', import.meta.url).href;
 export const TIMEOUT_MS = 4000;
 const MAX_BODY = '32KiB';
 

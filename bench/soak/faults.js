@@ -2,9 +2,9 @@
 // so that a worker may die during a reload with the disk full.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { checkMark, checkRecordings } from './checks/recordings.js';
+import { countedStops } from './checks/stops.js';
 import { TIMEOUT_MS, until } from './daemon.js';
-import { checkMark, checkRecordings } from './recordings.js';
-import { countedStops } from './stops.js';
 
 /** Between outages, when no failure has an excuse. */
 const CALM_MS = 3000;

@@ -1,4 +1,4 @@
-// One origin, as a process that can be killed and stopped: `origin.js KIND PORT DIR`. It answers as each
+// One origin, as a process that can be killed and stopped: `origin-process.js KIND PORT DIR`. It answers as each
 // request's plan says, and tells its parent of any upload that is wrong.
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
@@ -7,8 +7,8 @@ import http2 from 'node:http2';
 import https from 'node:https';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { frame, readMessages } from './frames.js';
 import { compare, firstHalf, piecesOf, planOf, requestBody, responseBody, typeOf } from './plan.js';
+import { frame, readMessages } from './websocket-frames.js';
 
 const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
 /** Long enough for a client to leave first, so that the answer is there for the connection's next user. */

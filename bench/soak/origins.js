@@ -21,7 +21,7 @@ export function writeOriginCertificate(dir) {
   writeFileSync(join(dir, 'origin.pem'), leaf + subject.key.export({ type: 'pkcs8', format: 'pem' }));
 }
 
-/** The process of origin.js. It keeps its port from one life to the next. */
+/** The process of origin-process.js. It keeps its port from one life to the next. */
 export class Origin {
   #dir;
   #tally;
@@ -39,7 +39,7 @@ export class Origin {
   }
 
   async start() {
-    const child = fork(new URL('origin.js', import.meta.url), [this.kind, this.#port, this.#dir]);
+    const child = fork(new URL('origin-process.js', import.meta.url), [this.kind, this.#port, this.#dir]);
     this.#child = child;
     child.on('message', ({ violation, plan }) => this.#tally.judge(violation, 'an upload', plan));
     child.on('exit', (code, signal) => {

@@ -1,9 +1,9 @@
 /** The actions that answer from the config: `respond` and `redirect`. */
-import { answer } from '../answer.js';
-import { expectsContinue, type Handler } from '../exchange.js';
-import { getHeader, getHeaders } from '../headers.js';
-import type { Action, HeaderRules } from '../settings.js';
-import { compileTemplate } from './templates.js';
+import { answer } from '../core/answer.js';
+import { expectsContinue, type Handler } from '../core/exchange.js';
+import { getHeader, getHeaders } from '../core/headers.js';
+import type { Action, HeaderRules } from '../core/settings.js';
+import { compileTemplate } from '../core/templates.js';
 
 /** `rules` are the route's `response_headers`, which have the last word on the type. */
 export function respond(

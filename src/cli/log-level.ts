@@ -1,5 +1,5 @@
-import { HartapError } from '../errors.js';
-import type { LogLevel } from '../settings.js';
+import { HartapError } from '../core/errors.js';
+import type { LogLevel } from '../core/settings.js';
 
 export const LOG_LEVELS: readonly LogLevel[] = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 

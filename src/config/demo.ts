@@ -1,4 +1,4 @@
-import type { Config } from './schema.js';
+import type { Config } from './schema/config.js';
 
 /** What runs when there is no config file: config/hartap.yaml, with its state in the working directory. */
 export const demoConfig = {

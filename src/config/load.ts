@@ -1,10 +1,10 @@
 /** The way of a config: text, YAML, variables, the schema and the relations between keys, Settings. */
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { messageOf } from '../errors.js';
-import type { Settings } from '../settings.js';
-import { ConfigDocument } from './document.js';
-import { explain } from './explain.js';
+import { messageOf } from '../core/errors.js';
+import type { Settings } from '../core/settings.js';
+import { checkRelations } from './checks/relations.js';
+import { explain } from './problems/explain.js';
 import {
   configError,
   describe,
@@ -12,13 +12,13 @@ import {
   withoutEchoes,
   type LocatedProblem,
   type Problem,
-} from './problems.js';
-import { checkRelations } from './relations.js';
-import { configSchema } from './schema.js';
-import { TAB_MESSAGE } from './syntax.js';
-import { readConfigText, type ConfigText } from './text.js';
+} from './problems/problems.js';
+import { configSchema } from './schema/config.js';
 import { directories, toSettings } from './to-settings.js';
 import { expand, expandAll, type Environment } from './variables.js';
+import { ConfigDocument } from './yaml/document.js';
+import { TAB_MESSAGE } from './yaml/syntax.js';
+import { readConfigText, type ConfigText } from './yaml/text.js';
 
 const SEARCHED = ['hartap.yaml', 'config/hartap.yaml', '/etc/hartap/hartap.yaml'];
 

@@ -1,9 +1,9 @@
 /** From a valid config to Settings: paths made absolute, references resolved, dependent defaults filled in. */
 import { join, resolve } from 'node:path';
 import type * as z from 'zod';
-import type * as S from '../settings.js';
-import { formatAddress } from '../settings.js';
-import type { ParsedConfig } from './schema.js';
+import type * as S from '../core/settings.js';
+import { formatAddress } from '../core/settings.js';
+import type { ParsedConfig } from './schema/config.js';
 import { listenerTls } from './schema/listener.js';
 import { upstream as upstreamSchema } from './schema/upstream.js';
 import { parseTarget, targetAt } from './values.js';

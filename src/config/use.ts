@@ -1,10 +1,10 @@
 /** Puts a config to use, and tells all that is wrong with it at once: in its text, and in the files that it names. */
-import { codeOf, messageOf } from '../errors.js';
-import type { Settings } from '../settings.js';
+import { codeOf, messageOf } from '../core/errors.js';
+import type { Settings } from '../core/settings.js';
+import { checkNamedFiles } from './checks/named-files.js';
+import { findWarnings } from './checks/warnings.js';
 import type { Reading } from './load.js';
-import { checkNamedFiles } from './named-files.js';
-import { abridged, configError } from './problems.js';
-import { findWarnings } from './warnings.js';
+import { abridged, configError } from './problems/problems.js';
 
 export type ConfigUser<T> = (settings: Settings, warnings: readonly string[]) => Promise<T>;
 

@@ -1,8 +1,8 @@
 /** The notations that the config and the command line share. Each error says how to write the value instead. */
 import { isIP, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { HartapError } from '../errors.js';
-import { formatAddress, type Address, type StatusRange, type TargetSettings } from '../settings.js';
+import { HartapError } from '../core/errors.js';
+import { formatAddress, type Address, type StatusRange, type TargetSettings } from '../core/settings.js';
 
 export function refuse(message: string): never {
   throw new HartapError('CONFIG', message);

@@ -1,6 +1,6 @@
 /** `${VAR}` and `${VAR:-default}` in values. They are expanded after parsing, so a variable cannot add keys. */
-import { messageOf } from '../errors.js';
-import { isMap, type Path, type Problem } from './problems.js';
+import { messageOf } from '../core/errors.js';
+import { isMap, type Path, type Problem } from './problems/problems.js';
 import { refuse } from './values.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;

@@ -1,6 +1,6 @@
 /** Text from the config with placeholders in it. */
-import { formatEndpoint, type Exchange } from '../exchange.js';
-import { pathOf } from '../paths.js';
+import { formatEndpoint, type Exchange } from './exchange.js';
+import { pathOf } from './matching/paths.js';
 
 /** Gives one character per byte. */
 export type Template = (exchange: Exchange) => string;

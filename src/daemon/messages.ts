@@ -1,9 +1,9 @@
 /** What passes between the supervisor and a worker. */
-import { toError, type ErrorCode } from '../errors.js';
-import type { Settings } from '../settings.js';
+import { toError, type ErrorCode } from '../core/errors.js';
+import type { Settings } from '../core/settings.js';
+import type { Sample } from '../telemetry/metrics/metrics.js';
+import type { RouteCounts } from '../telemetry/metrics/request-counters.js';
 import type { Credentials } from '../tls/credentials.js';
-import type { Sample } from './metrics.js';
-import type { RouteCounts } from './request-counters.js';
 
 /** A worker's descriptors after the standard three and Node's own channel. */
 export const RECORDING_FD = 4;

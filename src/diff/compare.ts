@@ -1,15 +1,15 @@
 /** A recorded answer against a new one: the status, and as much of the body as the recording can vouch for. */
 import { isUtf8 } from 'node:buffer';
-import { getHeader } from '../headers.js';
+import { getHeader } from '../core/headers.js';
 import { breakageOf } from '../har/failure.js';
-import { valueOf } from '../har/message.js';
-import { isOurs, responseBodyOf, undecodedCoding } from '../har/recorded-body.js';
+import { isOurs, responseBodyOf, undecodedCoding } from '../har/recorded/body.js';
+import { valueOf } from '../har/recorded/message.js';
 import type { HarEntry } from '../har/types.js';
-import { matchesRecorded } from '../har/wildcard.js';
-import type { Reply } from './client.js';
+import type { Reply } from '../replay/client.js';
 import { decodeBody, decodeText, MAX_BODY_BYTES } from './decode.js';
-import { commonLength, diffJson, parseJson, showBoth, type Difference } from './json-diff.js';
 import type { JsonPath } from './json-paths.js';
+import { commonLength, diffJson, parseJson, showBoth, type Difference } from './json.js';
+import { matchesRecorded } from './wildcard.js';
 
 export const MAX_DIFFERENCES = 50;
 

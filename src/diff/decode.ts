@@ -1,6 +1,6 @@
 /** A body as a recorder would have stored it. */
-import { decodeContent } from '../har/content-coding.js';
-import { tokensOf } from '../headers.js';
+import { tokensOf } from '../core/headers.js';
+import { decodeContent } from '../wire/content-coding.js';
 
 /** Of one answer, on the wire and decoded. */
 export const MAX_BODY_BYTES = 64 * 1024 * 1024;

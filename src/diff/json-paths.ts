@@ -1,5 +1,5 @@
 /** Places in a JSON document: how they are shown, and the patterns of `--ignore`. What is shown is a pattern. */
-import { HartapError, printable } from '../errors.js';
+import { HartapError, printable } from '../core/errors.js';
 
 export type JsonPath = readonly (string | number)[];
 

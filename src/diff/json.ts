@@ -1,8 +1,8 @@
 /** Two JSON documents compared by value. The order of keys and the spelling of numbers do not count. */
 import { Tokenizer, TokenParser } from '@streamparser/json';
 import { isPlaceholder } from '../har/placeholder.js';
-import { matchesRecorded } from '../har/wildcard.js';
 import { formatPath, type JsonPath } from './json-paths.js';
+import { matchesRecorded } from './wildcard.js';
 
 /** Both sides are short texts for people. A side on which the thing is absent is undefined. */
 export interface Difference {

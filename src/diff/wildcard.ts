@@ -1,5 +1,5 @@
 /** Recorded text compared with live text, where a placeholder stands for anything. */
-import { splitAtPlaceholders } from './placeholder.js';
+import { splitAtPlaceholders } from '../har/placeholder.js';
 
 /** V8's search prepares for this many characters, and may take quadratic time for more. */
 const MAX_NATIVE_SEARCH = 250;

@@ -2,15 +2,15 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
-import { AddressList, remoteEndpoint } from '../addresses.js';
-import { isReserved, OUT_OF_DESCRIPTORS } from '../descriptors.js';
-import { HartapError, messageOf, required } from '../errors.js';
-import type { LimitName } from '../limit-tally.js';
-import { descriptorOf } from '../node-internals.js';
-import { formatAddress, type Address, type ListenerSettings } from '../settings.js';
+import { HartapError, messageOf, required } from '../core/errors.js';
+import type { LimitName } from '../core/limit-tally.js';
+import { AddressList, remoteEndpoint } from '../core/matching/addresses.js';
+import { formatAddress, type Address, type ListenerSettings } from '../core/settings.js';
+import { isReserved, OUT_OF_DESCRIPTORS } from '../core/system/descriptors.js';
+import { descriptorOf } from '../core/system/node-internals.js';
 import type { Credentials } from '../tls/credentials.js';
 import { Dialer } from '../upstream/dialer.js';
-import { EdgeConnection, type EdgeContext, type Entrance, type HandshakeCounts } from './edge-connection.js';
+import { EdgeConnection, type EdgeContext, type Entrance, type HandshakeCounts } from './connection.js';
 import { Terminator } from './terminator.js';
 
 const FORWARD_CONNECT_MS = 5000;

@@ -1,7 +1,7 @@
 /** `forward`: a client's bytes to another socket and back, each direction with its own end. */
 import type { Socket } from 'node:net';
-import type { Deadlines } from '../deadlines.js';
-import { resetSocket } from '../node-internals.js';
+import type { Deadlines } from '../core/deadlines.js';
+import { resetSocket } from '../core/system/node-internals.js';
 
 /** We cannot see whether a request is running, so this is as long as a stream may be silent by default. */
 const SILENCE_MS = 60 * 60 * 1000;

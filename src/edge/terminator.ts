@@ -2,14 +2,14 @@
 import { constants, hash, type X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { createServer, type Server, type TLSSocket, type TlsOptions } from 'node:tls';
-import { HartapError } from '../errors.js';
-import type { TlsFacts } from '../exchange.js';
-import { transportOf } from '../node-internals.js';
-import type { ListenerTlsSettings } from '../settings.js';
+import { HartapError } from '../core/errors.js';
+import type { TlsFacts } from '../core/exchange.js';
+import type { ListenerTlsSettings } from '../core/settings.js';
+import { transportOf } from '../core/system/node-internals.js';
 import type { KeyPair, ListenerCredentials } from '../tls/credentials.js';
 import { SERVER_GROUPS } from '../tls/groups.js';
-import type { ClientHello } from '../wire/client-hello.js';
-import { ja3, ja4 } from '../wire/fingerprints.js';
+import type { ClientHello } from '../wire/tls/client-hello.js';
+import { ja3, ja4 } from '../wire/tls/fingerprints.js';
 
 /** Forward secrecy and AEAD only. AES-128 comes first: it is the cheapest, and every client has it. */
 const CIPHERS = [

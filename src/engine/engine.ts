@@ -2,22 +2,22 @@
 import { randomBytes } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
-import { answer, fail } from '../answer.js';
-import { Deadlines } from '../deadlines.js';
-import type { Entrance } from '../edge/edge-connection.js';
+import { answer, fail } from '../core/answer.js';
+import { Deadlines } from '../core/deadlines.js';
+import { HartapError, required, toError } from '../core/errors.js';
+import type { Endpoint, Exchange, Handler } from '../core/exchange.js';
+import { getHeader } from '../core/headers.js';
+import { LimitTally } from '../core/limit-tally.js';
+import type { Address, Limits, ListenerSettings, Settings } from '../core/settings.js';
+import type { Entrance } from '../edge/connection.js';
 import { buildEntrance, Listener, type ListenerContext } from '../edge/listener.js';
-import { HartapError, required, toError } from '../errors.js';
-import type { Endpoint, Exchange, Handler } from '../exchange.js';
-import { getHeader } from '../headers.js';
-import { LimitTally } from '../limit-tally.js';
 import { Router } from '../routing/router.js';
 import type { ServedConnection, ServerContext } from '../server/context.js';
 import { InternalServer } from '../server/internal-server.js';
 import { bodyTooLarge } from '../server/request-body.js';
-import type { Address, Limits, ListenerSettings, Settings } from '../settings.js';
 import type { Credentials, KeyPair } from '../tls/credentials.js';
 import type { UpstreamContext } from '../upstream/target.js';
-import type { EngineStats } from './engine-stats.js';
+import type { EngineStats } from './stats.js';
 
 const ACME_PATH = '/.well-known/acme-challenge/';
 

@@ -1,5 +1,5 @@
 /** What one engine knows of itself. Plain data, so that a worker can send it. Totals count from its start. */
-import type { LimitCount } from '../limit-tally.js';
+import type { LimitCount } from '../core/limit-tally.js';
 
 export interface ListenerStats {
   readonly id: string;

@@ -2,9 +2,9 @@
  * An entry as a curl command for any POSIX shell. The command sends the recorded bytes, and holds no character
  * that a terminal acts on. The viewer's page runs this too, so it uses nothing of Node's.
  */
-import { printable } from '../errors.js';
-import { bytesOf, isToken, isWebSocket, splitUrl, valueOf, type Field } from './message.js';
-import { requestOf } from './recorded-request.js';
+import { printable } from '../core/errors.js';
+import { bytesOf, isToken, isWebSocket, splitUrl, valueOf, type Field } from './recorded/message.js';
+import { requestOf } from './recorded/request.js';
 import type { HarEntry } from './types.js';
 
 /** Linux takes 128 KiB in one argument. `printf` is built into the shell, and has no such limit. */

@@ -1,6 +1,6 @@
 /** What went wrong with an entry, beyond its status. The viewer's page runs this too. */
-import { valueOf } from './message.js';
-import { isFromFirefox } from './recorded-body.js';
+import { isFromFirefox } from './recorded/body.js';
+import { valueOf } from './recorded/message.js';
 import type { HarEntry } from './types.js';
 
 /** Why the exchange broke off, or empty. Chrome, Safari and mitmproxy note that on the response. */

@@ -2,7 +2,7 @@
  * Entries as other tools write them, made to fit HAR 1.2: what is required exists and has its type, and what is
  * optional has its type or is absent. A valid entry is left as it is, and so is every unknown field.
  */
-import { MAX_REPEATED_NAME } from './message.js';
+import { MAX_REPEATED_NAME } from './recorded/message.js';
 import type { HarEntry } from './types.js';
 
 type Members = Record<string, unknown>;

@@ -1,5 +1,5 @@
 /** HAR 1.2, with hartap's own fields. Those begin with an underscore, and follow Chrome's where it has one. */
-import type { TlsFacts } from '../exchange.js';
+import type { TlsFacts } from '../core/exchange.js';
 
 export interface HarPair {
   name: string;

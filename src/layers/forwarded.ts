@@ -1,9 +1,8 @@
 /** Who the client is: what we believe of a request's own claims, and what we tell the upstream. */
 import { isIP } from 'node:net';
-import { canonicalIp, type AddressList } from '../addresses.js';
-import { fail } from '../answer.js';
-import { HartapError } from '../errors.js';
-import type { Exchange, Layer, RequestHead } from '../exchange.js';
+import { fail } from '../core/answer.js';
+import { HartapError } from '../core/errors.js';
+import type { Exchange, Layer, RequestHead } from '../core/exchange.js';
 import {
   getHeader,
   getHeaders,
@@ -12,7 +11,8 @@ import {
   toHeaderValue,
   tokensOf,
   type RawHeaders,
-} from '../headers.js';
+} from '../core/headers.js';
+import { canonicalIp, type AddressList } from '../core/matching/addresses.js';
 import { dropRequestTrailers } from './trailers.js';
 
 // Many applications read `_` and `-` in a name as the same.

@@ -1,8 +1,8 @@
 /** `request_headers` and `response_headers`. */
-import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../exchange.js';
-import { getHeader, removeHeader, removeHeaders, setHeader, type RawHeaders } from '../headers.js';
-import type { HeaderRules } from '../settings.js';
-import { compileTemplate } from './templates.js';
+import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../core/exchange.js';
+import { getHeader, removeHeader, removeHeaders, setHeader, type RawHeaders } from '../core/headers.js';
+import type { HeaderRules } from '../core/settings.js';
+import { compileTemplate } from '../core/templates.js';
 import { dropRequestTrailers } from './trailers.js';
 
 interface Rules {

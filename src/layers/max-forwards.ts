@@ -1,7 +1,7 @@
 /** `Max-Forwards` on OPTIONS and TRACE (RFC 9110 section 7.6.2). */
-import { answer } from '../answer.js';
-import type { Layer } from '../exchange.js';
-import { getHeader, setHeader } from '../headers.js';
+import { answer } from '../core/answer.js';
+import type { Layer } from '../core/exchange.js';
+import { getHeader, setHeader } from '../core/headers.js';
 
 const MAX_HOPS = 2 ** 31 - 1;
 const ALLOW = ['Allow', 'GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS'];

@@ -1,8 +1,8 @@
 /** With `host_header: target` an application knows only its inner address. Where it names that, the client gets ours. */
-import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../exchange.js';
-import { getHeader, isAuthority, tokensOf } from '../headers.js';
-import { hostOf } from '../host-patterns.js';
-import { escapeByte, normalisePath, originForm } from '../paths.js';
+import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../core/exchange.js';
+import { getHeader, isAuthority, tokensOf } from '../core/headers.js';
+import { hostOf } from '../core/matching/host-patterns.js';
+import { escapeByte, normalisePath, originForm } from '../core/matching/paths.js';
 import type { Prefixes } from './strip-prefix.js';
 
 /** For each field, where a URL begins in it. The groups are what stands before it, its scheme and its authority. */

@@ -1,9 +1,9 @@
 /** `rate_limit`: a token bucket for each client address, in this worker. */
-import { ipToBytes } from '../addresses.js';
-import { fail } from '../answer.js';
-import { HartapError } from '../errors.js';
-import type { Layer } from '../exchange.js';
-import type { RouteSettings } from '../settings.js';
+import { fail } from '../core/answer.js';
+import { HartapError } from '../core/errors.js';
+import type { Layer } from '../core/exchange.js';
+import { ipToBytes } from '../core/matching/addresses.js';
+import type { RouteSettings } from '../core/settings.js';
 
 /** In each of the two generations. Beyond it, clients that have been quiet the longest are forgotten early. */
 const MAX_CLIENTS = 50_000;

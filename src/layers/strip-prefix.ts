@@ -1,7 +1,7 @@
 /** `strip_prefix`: takes the route's path off the target. */
-import type { Layer } from '../exchange.js';
-import { PathPattern } from '../path-patterns.js';
-import { escapeByte, normalisePath, pathOf } from '../paths.js';
+import type { Layer } from '../core/exchange.js';
+import { PathPattern } from '../core/matching/path-patterns.js';
+import { escapeByte, normalisePath, pathOf } from '../core/matching/paths.js';
 
 export class Prefixes {
   readonly #patterns: readonly PathPattern[];

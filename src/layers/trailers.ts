@@ -1,6 +1,6 @@
 /** A field that may not pass as a header may not pass as a trailer: some servers merge the two. */
-import { BodyRelay, type BodySink, type Exchange } from '../exchange.js';
-import { removeHeaders, type RawHeaders } from '../headers.js';
+import { BodyRelay, type BodySink, type Exchange } from '../core/exchange.js';
+import { removeHeaders, type RawHeaders } from '../core/headers.js';
 
 class SiftedBody extends BodyRelay {
   readonly #drops: (name: string) => boolean;

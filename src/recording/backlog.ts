@@ -2,7 +2,7 @@
  * Records that have arrived and are not yet written, oldest first across all workers. It is the queue
  * in front of a sink, and the store of the rewind ring.
  */
-import { countRecords, endedAt, recordAt, sizeAt, type ExchangeRecord } from './record.js';
+import { countRecords, endedAt, recordAt, sizeAt, type ExchangeRecord } from './link/record.js';
 
 const BLOCK_BYTES = 256 * 1024;
 const MAX_SPARE_BLOCKS = 8;

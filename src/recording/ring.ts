@@ -1,7 +1,7 @@
 /** The exchanges that the next recording begins with. They are not redacted, so they never leave memory as they are. */
-import type { RecordingSettings } from '../settings.js';
+import type { RecordingSettings } from '../core/settings.js';
 import { Backlog } from './backlog.js';
-import { sharedClockOffsetMs } from './record.js';
+import { sharedClockOffsetMs } from './link/record.js';
 
 /** Without `rewind`, a trigger still needs the exchange that set it off. */
 const FOR_TRIGGER = { windowMs: 2000, maxBytes: 8 * 1024 * 1024 };

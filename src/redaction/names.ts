@@ -1,5 +1,5 @@
 /** Which names hold secrets. Names are compared as words: `apiKey`, `API_KEY` and `x-api-key` are alike. */
-import type { RedactSettings } from '../settings.js';
+import type { RedactSettings } from '../core/settings.js';
 
 /**
  * - `secret`: its value is one, and so is every string in an object under it.

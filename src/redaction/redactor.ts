@@ -4,13 +4,13 @@
  */
 import { isUtf8 } from 'node:buffer';
 import { randomBytes } from 'node:crypto';
-import type { RedactSettings } from '../settings.js';
-import { HeaderScanner } from './redact-headers.js';
-import { looksLikeJson, sweepJson } from './redact-json.js';
-import { SecretNames } from './redact-names.js';
-import { Secrets } from './redact-secrets.js';
-import { isJson, isTextual, TextScanner } from './redact-text.js';
-import type { HarBody, HarEntry, HarMessage, HarPair } from './types.js';
+import type { RedactSettings } from '../core/settings.js';
+import type { HarBody, HarEntry, HarMessage, HarPair } from '../har/types.js';
+import { SecretNames } from './names.js';
+import { HeaderScanner } from './readers/headers.js';
+import { looksLikeJson, sweepJson } from './readers/json.js';
+import { isJson, isTextual, TextScanner } from './readers/text.js';
+import { Secrets } from './secrets.js';
 
 /** What one pass over an entry does with each kind of text in it. */
 interface Pass {

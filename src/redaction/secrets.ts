@@ -4,10 +4,10 @@
  * a text that would need more is replaced whole.
  */
 import { hash } from 'node:crypto';
-import { mapKey, type MapKey } from './map-key.js';
-import { isPlaceholder, toPlaceholder } from './placeholder.js';
-import { Edits } from './redact-edits.js';
-import { invariantOf, levelled, unescaped, unescapedView, withoutSplitEscape } from './redact-escapes.js';
+import { mapKey, type MapKey } from '../core/map-key.js';
+import { isPlaceholder, toPlaceholder } from '../har/placeholder.js';
+import { Edits } from './edits.js';
+import { invariantOf, levelled, unescaped, unescapedView, withoutSplitEscape } from './escapes.js';
 
 /** Shorter values turn up by chance. It is also the width of the rolling hash: six times five bits. */
 const MIN_SWEPT = 6;

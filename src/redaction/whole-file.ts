@@ -1,10 +1,10 @@
 /** The recorder's redaction, applied to a whole file of any origin. */
-import type { RedactSettings } from '../settings.js';
-import type { Members } from './envelope.js';
-import { splitUrl } from './message.js';
-import type { HarReader } from './read.js';
-import { Redactor } from './redact.js';
-import { harText } from './write.js';
+import type { RedactSettings } from '../core/settings.js';
+import type { Members } from '../har/file/envelope.js';
+import type { HarReader } from '../har/file/read.js';
+import { harText } from '../har/file/write.js';
+import { splitUrl } from '../har/recorded/message.js';
+import { Redactor } from './redactor.js';
 
 /** The text of the redacted file. */
 export function scrub(

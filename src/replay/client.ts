@@ -1,7 +1,7 @@
 /** Sends one request through the proxy's own upstream client, and gathers the answer. */
-import { HartapError } from '../errors.js';
-import type { BodySource, Handler, RequestHead, ResponseHead } from '../exchange.js';
-import type { RawHeaders } from '../headers.js';
+import { HartapError } from '../core/errors.js';
+import type { BodySource, Handler, RequestHead, ResponseHead } from '../core/exchange.js';
+import type { RawHeaders } from '../core/headers.js';
 import { ownExchange } from '../upstream/own-exchange.js';
 import type { PlannedRequest } from './plan.js';
 

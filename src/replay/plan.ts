@@ -1,5 +1,7 @@
 /** What is sent for an entry, or why nothing is. No placeholder and no partial body ever leaves. */
-import { tokensOf, type RawHeaders } from '../headers.js';
+import { tokensOf, type RawHeaders } from '../core/headers.js';
+import { CODINGS } from '../diff/decode.js';
+import { hasPlaceholder, isPlaceholder } from '../har/placeholder.js';
 import {
   endToEndFields,
   isToken,
@@ -9,11 +11,9 @@ import {
   valueOf,
   without,
   type Field,
-} from '../har/message.js';
-import { hasPlaceholder, isPlaceholder } from '../har/placeholder.js';
-import { requestOf } from '../har/recorded-request.js';
+} from '../har/recorded/message.js';
+import { requestOf } from '../har/recorded/request.js';
 import type { HarEntry } from '../har/types.js';
-import { CODINGS } from './decode.js';
 
 export interface PlanRules {
   readonly unsafeMethods: boolean;

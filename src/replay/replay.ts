@@ -1,15 +1,15 @@
 /** Sends a recording's requests to one server, in the order in which they began, and judges each answer. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../errors.js';
-import type { Handler } from '../exchange.js';
+import { messageOf } from '../core/errors.js';
+import type { Handler } from '../core/exchange.js';
+import { compare, whyStatusOnly, type Ignored } from '../diff/compare.js';
+import { MAX_BODY_BYTES } from '../diff/decode.js';
+import type { Difference } from '../diff/json.js';
+import type { ReadEntry } from '../har/file/read.js';
+import { Timeline } from '../har/file/timeline.js';
 import { startOf } from '../har/normalise.js';
-import type { ReadEntry } from '../har/read.js';
-import { Timeline } from '../har/timeline.js';
 import type { HarEntry } from '../har/types.js';
 import { send } from './client.js';
-import { compare, whyStatusOnly, type Ignored } from './compare.js';
-import { MAX_BODY_BYTES } from './decode.js';
-import type { Difference } from './json-diff.js';
 import { plan, type PlanRules } from './plan.js';
 
 /** At the recorded pace, a server that falls this far behind holds the next request back. */

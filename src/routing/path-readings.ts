@@ -3,7 +3,7 @@
  * RFC 3986, and some decode or merge slashes first. The upstream gets the path as it was sent, so a route guards
  * its path only if all of these lead to the same route.
  */
-import { decodeBytes, pathOf } from '../paths.js';
+import { decodeBytes, pathOf } from '../core/matching/paths.js';
 
 const DOT_SEGMENT = /[/\\]\.\.?(?:[/\\;#]|$)/;
 /** No byte has this code. It stands for an escaped slash that is not taken for a slash. */

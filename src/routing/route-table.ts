@@ -2,8 +2,8 @@
  * Finds the first route that matches. Routes are indexed by host and then by path segment, as far as the first
  * star, so a lookup costs the same with a thousand routes as with ten.
  */
-import { PathPattern } from '../path-patterns.js';
-import type { RouteSettings } from '../settings.js';
+import { PathPattern } from '../core/matching/path-patterns.js';
+import type { RouteSettings } from '../core/settings.js';
 
 /** No host pattern is longer (RFC 1035 section 2.3.4). */
 const MAX_SUFFIX_CHARS = 254;

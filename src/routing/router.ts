@@ -1,21 +1,21 @@
 /** All that one config says about requests. A reload builds a new router and swaps it in. */
 import { isDeepStrictEqual } from 'node:util';
-import { AddressList } from '../addresses.js';
-import { fail } from '../answer.js';
-import { HartapError } from '../errors.js';
-import type { Exchange, Handler } from '../exchange.js';
-import { hostOf } from '../host-patterns.js';
-import { normalisePath, pathOf } from '../paths.js';
-import type { Settings } from '../settings.js';
+import { PrivateFiles } from '../actions/files/private-files.js';
+import { SpoolSpace } from '../actions/php/spool-space.js';
+import { fail } from '../core/answer.js';
+import { HartapError } from '../core/errors.js';
+import type { Exchange, Handler } from '../core/exchange.js';
+import { AddressList } from '../core/matching/addresses.js';
+import { hostOf } from '../core/matching/host-patterns.js';
+import { normalisePath, pathOf } from '../core/matching/paths.js';
+import type { Settings } from '../core/settings.js';
+import { weighClaims } from '../layers/forwarded.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { UpstreamContext } from '../upstream/target.js';
 import { Upstream } from '../upstream/upstream.js';
-import { weighClaims } from './forwarded.js';
 import { readingsOf } from './path-readings.js';
-import { PrivateFiles } from './private-files.js';
 import { RouteTable } from './route-table.js';
 import { buildRoute, type Route, type RouteContext } from './routes.js';
-import { SpoolSpace } from './spool-space.js';
 
 function refuseAmbiguous(exchange: Exchange): void {
   fail(

@@ -1,26 +1,26 @@
 /** Builds each route of a config into one handler: its layers around its action. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
-import { lazily } from '../descriptors.js';
-import { required } from '../errors.js';
-import type { Handler, Layer } from '../exchange.js';
-import type { RouteSettings } from '../settings.js';
+import type { PrivateFiles } from '../actions/files/private-files.js';
+import type { SpoolSpace } from '../actions/php/spool-space.js';
+import { openPlayback } from '../actions/playback/open.js';
+import { redirect, respond } from '../actions/respond.js';
+import { required } from '../core/errors.js';
+import type { Handler, Layer } from '../core/exchange.js';
+import type { RouteSettings } from '../core/settings.js';
+import { lazily } from '../core/system/descriptors.js';
+import { restoreTags } from '../layers/compress/etags.js';
+import { announceClient } from '../layers/forwarded.js';
+import { requestRules, responseRules } from '../layers/header-rules.js';
+import { countHop } from '../layers/max-forwards.js';
+import { publicAddress } from '../layers/public-address.js';
+import { RateLimiter } from '../layers/rate-limit.js';
+import { Prefixes } from '../layers/strip-prefix.js';
 import type { Upstream } from '../upstream/upstream.js';
-import { openPlayback } from './check.js';
-import { restoreTags } from './compress-tags.js';
-import { announceClient } from './forwarded.js';
-import { requestRules, responseRules } from './header-rules.js';
-import { countHop } from './max-forwards.js';
-import type { PrivateFiles } from './private-files.js';
-import { publicAddress } from './public-address.js';
-import { RateLimiter } from './rate-limit.js';
-import { redirect, respond } from './respond.js';
-import type { SpoolSpace } from './spool-space.js';
-import { Prefixes } from './strip-prefix.js';
 
-const loadCompress = lazily(() => import('./compress.js'));
-const loadFiles = lazily(() => import('./files.js'));
-const loadPhpSite = lazily(() => import('./php-site.js'));
+const loadCompress = lazily(() => import('../layers/compress/compress.js'));
+const loadFiles = lazily(() => import('../actions/files/files.js'));
+const loadPhpSite = lazily(() => import('../actions/php/site.js'));
 
 export interface Route {
   readonly settings: RouteSettings;

@@ -1,5 +1,5 @@
 /** Finds the routes that no request can reach, by asking the table with the least special requests that each matches. */
-import { PathPattern } from '../path-patterns.js';
+import { PathPattern } from '../core/matching/path-patterns.js';
 import { RouteTable, type Conditions, type Query } from './route-table.js';
 
 /** A name that no condition can spell. */

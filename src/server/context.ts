@@ -1,9 +1,9 @@
 import type { Logger } from 'pino';
-import type { Deadlines } from '../deadlines.js';
-import type { HartapError } from '../errors.js';
-import type { Exchange } from '../exchange.js';
-import type { LimitTally } from '../limit-tally.js';
-import type { Limits } from '../settings.js';
+import type { Deadlines } from '../core/deadlines.js';
+import type { HartapError } from '../core/errors.js';
+import type { Exchange } from '../core/exchange.js';
+import type { LimitTally } from '../core/limit-tally.js';
+import type { Limits } from '../core/settings.js';
 
 /** What a protocol's adapter needs from the rest of the proxy. */
 export interface ServerContext {

@@ -3,18 +3,18 @@
  * of its client; then comes HTTP/2's preface, or else HTTP/1.
  */
 import type { Socket } from 'node:net';
-import { UNIX } from '../addresses.js';
-import { lazily } from '../descriptors.js';
-import { required } from '../errors.js';
-import type { Client, Endpoint } from '../exchange.js';
-import { peek, type Parsed } from '../peek.js';
-import type { ListenerSettings } from '../settings.js';
-import { parseProxyHeader, type ProxyHeader } from '../wire/proxy-parser.js';
+import { required } from '../core/errors.js';
+import type { Client, Endpoint } from '../core/exchange.js';
+import { UNIX } from '../core/matching/addresses.js';
+import type { ListenerSettings } from '../core/settings.js';
+import { lazily } from '../core/system/descriptors.js';
+import { peek, type Parsed } from '../core/system/peek.js';
+import { parseProxyHeader, type ProxyHeader } from '../wire/proxy/parser.js';
 import type { ServedConnection, ServerContext } from './context.js';
-import { Http1Server } from './http1-server.js';
-import { Http2Connection } from './http2-connection.js';
+import { Http1Server } from './http1/server.js';
+import { Http2Connection } from './http2/connection.js';
 
-const loadFastCgi = lazily(() => import('./fastcgi.js'));
+const loadFastCgi = lazily(() => import('./fastcgi/listener.js'));
 
 const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 /** In a drain, how long a connection that has sent nothing yet may still begin. */

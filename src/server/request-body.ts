@@ -1,9 +1,9 @@
 /** A request's body, or the client's half of a tunnel, as it arrives: counted, and limited in size and silence. */
 import type { Readable } from 'node:stream';
-import { fail } from '../answer.js';
-import { HartapError } from '../errors.js';
-import { isGrpc, type BodySink, type BodySource, type Exchange } from '../exchange.js';
-import type { RawHeaders } from '../headers.js';
+import { fail } from '../core/answer.js';
+import { HartapError } from '../core/errors.js';
+import { isGrpc, type BodySink, type BodySource, type Exchange } from '../core/exchange.js';
+import type { RawHeaders } from '../core/headers.js';
 import type { ServerContext } from './context.js';
 
 /** Asked when the stream ends: the trailers, if any, or 'cut' if the end is not the body's. */

@@ -1,7 +1,7 @@
 /** From a head as llhttp or nghttp2 accepted it to the request that goes on, or to the reason why it cannot. */
 import { randomBytes } from 'node:crypto';
-import { HartapError } from '../errors.js';
-import type { Client, ReceivedHead, RequestHead } from '../exchange.js';
+import { HartapError } from '../core/errors.js';
+import type { Client, ReceivedHead, RequestHead } from '../core/exchange.js';
 import {
   endToEnd,
   getHeader,
@@ -11,7 +11,7 @@ import {
   setHeader,
   spellHandshake,
   tokensOf,
-} from '../headers.js';
+} from '../core/headers.js';
 
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]+)([/?#].*)?$/is;
 const ORIGIN_FORM = /^\/[!-~\x80-\xff]*$/;

@@ -2,12 +2,12 @@
  * The client's end of an exchange, as far as it is the same in every protocol: the order of calls, the counts,
  * the promise of `Content-Length`, and the timeout for a client that takes nothing. An adapter adds the wire.
  */
-import { errorAnswer } from '../answer.js';
-import type { Deadline } from '../deadlines.js';
-import { HartapError, toError } from '../errors.js';
-import { Exchange, hasNoContent } from '../exchange.js';
-import type { Client, ReceivedHead, RequestHead, ResponseHead, ResponseSink } from '../exchange.js';
-import { getHeader, removeHeader, type RawHeaders } from '../headers.js';
+import { errorAnswer } from '../core/answer.js';
+import type { Deadline } from '../core/deadlines.js';
+import { HartapError, toError } from '../core/errors.js';
+import { Exchange, hasNoContent } from '../core/exchange.js';
+import type { Client, ReceivedHead, RequestHead, ResponseHead, ResponseSink } from '../core/exchange.js';
+import { getHeader, removeHeader, type RawHeaders } from '../core/headers.js';
 import type { ServerContext } from './context.js';
 
 export abstract class Responder implements ResponseSink {

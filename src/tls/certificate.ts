@@ -1,7 +1,7 @@
 /** Turns loose certificates and keys into a `Certificate` that OpenSSL is known to accept. */
 import { generateKeyPairSync, type KeyObject, X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
-import { HartapError, messageOf } from '../errors.js';
+import { HartapError, messageOf } from '../core/errors.js';
 import type { Certificate } from './credentials.js';
 import { keyToPem, parseCertificates, parseKeys } from './pem.js';
 

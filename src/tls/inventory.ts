@@ -1,8 +1,8 @@
 /** All the key material that one config calls for. What several listeners name is loaded once. */
 import type { Logger } from 'pino';
-import { HartapError, messageOf } from '../errors.js';
-import type { AcmeSettings, CertificateSource, ListenerTlsSettings, Settings } from '../settings.js';
-import type { UpstreamTlsSettings } from '../settings.js';
+import { HartapError, messageOf } from '../core/errors.js';
+import type { AcmeSettings, CertificateSource, ListenerTlsSettings, Settings } from '../core/settings.js';
+import type { UpstreamTlsSettings } from '../core/settings.js';
 import { ManagedCertificate, type Subscription } from './acme/managed.js';
 import { AcmeStore } from './acme/store.js';
 import type { Certificate, Credentials, ListenerCredentials, UpstreamCredentials } from './credentials.js';

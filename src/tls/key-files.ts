@@ -3,8 +3,8 @@ import { randomBytes } from 'node:crypto';
 import { link, open, readFile, rename, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
-import { codeOf, findCause, HartapError, messageOf } from '../errors.js';
-import { makeOwnFolder } from '../own-folders.js';
+import { codeOf, findCause, HartapError, messageOf } from '../core/errors.js';
+import { makeOwnFolder } from '../core/system/own-folders.js';
 
 /** A bundle of all public roots is about 200 KiB. */
 const MAX_FILE_BYTES = 4 << 20;

@@ -3,7 +3,7 @@
  * templates did to it, or DER. A damaged block fails the whole file, since it may be half written.
  */
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
-import { codeOf, HartapError } from '../errors.js';
+import { codeOf, HartapError } from '../core/errors.js';
 
 interface Block {
   readonly label: string;

@@ -4,7 +4,7 @@
  */
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import forge from 'node-forge';
-import { HartapError, messageOf } from '../errors.js';
+import { HartapError, messageOf } from '../core/errors.js';
 import type { Parts } from './certificate.js';
 import { type ObsoleteCipher, passphraseError } from './pem.js';
 

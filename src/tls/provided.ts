@@ -1,8 +1,8 @@
 /** Loads the files that a config names. */
 import type { KeyObject } from 'node:crypto';
 import type { Logger } from 'pino';
-import { lazily } from '../descriptors.js';
-import type { CertificateSource } from '../settings.js';
+import type { CertificateSource } from '../core/settings.js';
+import { lazily } from '../core/system/descriptors.js';
 import { assemble, DAY_MS, validityOf } from './certificate.js';
 import type { Certificate } from './credentials.js';
 import { readKeyFile } from './key-files.js';

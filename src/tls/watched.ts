@@ -5,7 +5,7 @@
 import { stat } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
-import { codeOf, messageOf } from '../errors.js';
+import { codeOf, messageOf } from '../core/errors.js';
 import { DAY_MS } from './certificate.js';
 
 /** Unchanged files are loaded again too: loading is what renews a generated certificate and warns of expiry. */

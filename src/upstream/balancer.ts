@@ -1,7 +1,7 @@
 /** Chooses the target for an attempt. */
 import { crc32 } from 'node:zlib';
-import type { Exchange } from '../exchange.js';
-import type { UpstreamSettings } from '../settings.js';
+import type { Exchange } from '../core/exchange.js';
+import type { UpstreamSettings } from '../core/settings.js';
 import type { Target } from './target.js';
 
 export class Balancer {

@@ -1,15 +1,15 @@
 /** One exchange on its way through an upstream: a target, a connection, the waits, and another attempt if allowed. */
-import { fail } from '../answer.js';
-import type { Deadline, Deadlines } from '../deadlines.js';
-import { HartapError, toError } from '../errors.js';
-import { expectsContinue, hasStreamType, isGrpc } from '../exchange.js';
-import type { Exchange, RequestHead, ResponseHead, UpstreamFacts } from '../exchange.js';
-import { setHeader, type RawHeaders } from '../headers.js';
-import type { UpstreamSettings } from '../settings.js';
+import { fail } from '../core/answer.js';
+import type { Deadline, Deadlines } from '../core/deadlines.js';
+import { HartapError, toError } from '../core/errors.js';
+import { expectsContinue, hasStreamType, isGrpc } from '../core/exchange.js';
+import type { Exchange, RequestHead, ResponseHead, UpstreamFacts } from '../core/exchange.js';
+import { setHeader, type RawHeaders } from '../core/headers.js';
+import type { UpstreamSettings } from '../core/settings.js';
 import type { Balancer } from './balancer.js';
 import type { Call, Connection, Sending } from './connection.js';
-import { Http1Connection } from './http1-connection.js';
-import type { Claim } from './pool.js';
+import { Http1Connection } from './http1/connection.js';
+import type { Claim } from './pool/pool.js';
 import { RepeatableBody } from './repeatable-body.js';
 import { shouldRetry, wasDeclined } from './retry.js';
 import { logsInConnection, type Target } from './target.js';

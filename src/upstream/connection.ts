@@ -1,10 +1,10 @@
 /** What every upstream protocol offers to the pool and to a request. */
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
-import type { Deadlines } from '../deadlines.js';
-import type { BodySource, Exchange, RequestHead, ResponseSink } from '../exchange.js';
-import type { UpstreamSettings } from '../settings.js';
-import type { PooledConnection } from './pool.js';
+import type { Deadlines } from '../core/deadlines.js';
+import type { BodySource, Exchange, RequestHead, ResponseSink } from '../core/exchange.js';
+import type { UpstreamSettings } from '../core/settings.js';
+import type { PooledConnection } from './pool/pool.js';
 
 /**
  * One try at sending a request. The connection answers through the ResponseSink, and reports any failure with

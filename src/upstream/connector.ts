@@ -2,22 +2,22 @@
 import { isIP } from 'node:net';
 import { checkServerIdentity, createSecureContext } from 'node:tls';
 import type { ConnectionOptions, SecureContext, TLSSocket } from 'node:tls';
-import { lazily } from '../descriptors.js';
-import { codeOf, required } from '../errors.js';
-import { isGrpc, type Client, type RequestHead, type UpstreamFacts } from '../exchange.js';
-import { getHeader } from '../headers.js';
-import type { TargetSettings } from '../settings.js';
+import { codeOf, required } from '../core/errors.js';
+import { isGrpc, type Client, type RequestHead, type UpstreamFacts } from '../core/exchange.js';
+import { getHeader } from '../core/headers.js';
+import type { TargetSettings } from '../core/settings.js';
+import { lazily } from '../core/system/descriptors.js';
 import type { UpstreamCredentials } from '../tls/credentials.js';
 import { CLIENT_GROUPS } from '../tls/groups.js';
-import { buildProxyHeader } from '../wire/proxy-builder.js';
+import { buildProxyHeader } from '../wire/proxy/builder.js';
 import type { Connection, ConnectionContext, Link } from './connection.js';
 import { Dialer } from './dialer.js';
-import { Http1Connection } from './http1-connection.js';
-import { Http2Connection, type PeerHabits } from './http2-connection.js';
+import { Http1Connection } from './http1/connection.js';
+import { Http2Connection, type PeerHabits } from './http2/connection.js';
 import type { Lookup } from './resolver.js';
 
 const loadHttp2Wrapper = lazily(() => import('http2-wrapper'));
-const loadFastCgi = lazily(() => import('./fastcgi-connection.js'));
+const loadFastCgi = lazily(() => import('./fastcgi/connection.js'));
 
 export type Protocol = NonNullable<UpstreamFacts['protocol']>;
 

@@ -2,10 +2,10 @@
 import { randomUUID } from 'node:crypto';
 import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
-import { blameDescriptors, isReserved, noDescriptor } from '../descriptors.js';
-import { HartapError, messageOf, type ErrorCode } from '../errors.js';
-import { descriptorOf } from '../node-internals.js';
-import { formatAddress, type Address } from '../settings.js';
+import { HartapError, messageOf, type ErrorCode } from '../core/errors.js';
+import { formatAddress, type Address } from '../core/settings.js';
+import { blameDescriptors, isReserved, noDescriptor } from '../core/system/descriptors.js';
+import { descriptorOf } from '../core/system/node-internals.js';
 import type { Link } from './connection.js';
 import { Resolver, systemLookup, type Lookup } from './resolver.js';
 

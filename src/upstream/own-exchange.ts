@@ -1,9 +1,9 @@
 /** An exchange with no client behind it, for requests that hartap makes itself. */
-import { UNIX } from '../addresses.js';
-import type { HartapError } from '../errors.js';
-import { Exchange, ResponseRelay } from '../exchange.js';
-import type { BodySource, Client, RequestHead, ResponseHead, ResponseSink } from '../exchange.js';
-import type { RawHeaders } from '../headers.js';
+import type { HartapError } from '../core/errors.js';
+import { Exchange, ResponseRelay } from '../core/exchange.js';
+import type { BodySource, Client, RequestHead, ResponseHead, ResponseSink } from '../core/exchange.js';
+import type { RawHeaders } from '../core/headers.js';
+import { UNIX } from '../core/matching/addresses.js';
 
 const NOBODY: Client = {
   connectionId: 'own',

@@ -1,7 +1,7 @@
 /** A request body that can be piped again, to another attempt, for as long as all that was read of it is held. */
-import type { HartapError } from '../errors.js';
-import type { BodySink, BodySource } from '../exchange.js';
-import type { RawHeaders } from '../headers.js';
+import type { HartapError } from '../core/errors.js';
+import type { BodySink, BodySource } from '../core/exchange.js';
+import type { RawHeaders } from '../core/headers.js';
 
 /** More than is read before an HTTP/2 peer with the usual window of 64 KiB can decline the request. */
 const MAX_HELD_BYTES = 256 * 1024;

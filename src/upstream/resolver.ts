@@ -1,7 +1,7 @@
 /** The addresses of one host name. Nothing is cached: every dial asks the system, and a burst shares one answer. */
 import { lookup } from 'node:dns/promises';
 import { isIP } from 'node:net';
-import { HartapError, messageOf } from '../errors.js';
+import { HartapError, messageOf } from '../core/errors.js';
 
 export type Lookup = (host: string) => Promise<string[]>;
 

@@ -1,16 +1,16 @@
 /** One address of an upstream: its pool, its health and its counts. */
 import type { Logger } from 'pino';
-import type { Deadlines } from '../deadlines.js';
-import type { Client, Exchange } from '../exchange.js';
-import { getHeader, isNamed } from '../headers.js';
-import { formatAddress, type TargetSettings, type UpstreamSettings } from '../settings.js';
+import type { Deadlines } from '../core/deadlines.js';
+import type { Client, Exchange } from '../core/exchange.js';
+import { getHeader, isNamed } from '../core/headers.js';
+import { formatAddress, type TargetSettings, type UpstreamSettings } from '../core/settings.js';
 import type { Connection } from './connection.js';
 import { Connector } from './connector.js';
-import { Health } from './health.js';
-import { KeyedPool } from './keyed-pool.js';
-import { NoPool } from './no-pool.js';
+import { Health } from './health/health.js';
 import { isOwn } from './own-exchange.js';
-import type { Pool } from './pool.js';
+import { KeyedPool } from './pool/keyed-pool.js';
+import { NoPool } from './pool/no-pool.js';
+import type { Pool } from './pool/pool.js';
 import type { Lookup } from './resolver.js';
 
 /** While it has requests, a name is looked up this often, so that kept connections follow it too. */

@@ -1,12 +1,12 @@
 /** A named group of targets, as a handler. It lives across reloads for as long as its settings stay the same. */
 import { isDeepStrictEqual } from 'node:util';
-import type { Handler } from '../exchange.js';
-import type { UpstreamSettings } from '../settings.js';
+import type { Handler } from '../core/exchange.js';
+import type { UpstreamSettings } from '../core/settings.js';
 import type { UpstreamCredentials } from '../tls/credentials.js';
 import { Balancer } from './balancer.js';
-import { HealthChecks } from './health-checks.js';
+import { UpstreamCall } from './call.js';
+import { HealthChecks } from './health/checks.js';
 import { Target, type UpstreamContext } from './target.js';
-import { UpstreamCall } from './upstream-call.js';
 
 export class Upstream {
   readonly settings: UpstreamSettings;

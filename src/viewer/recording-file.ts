@@ -10,13 +10,13 @@ import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { HartapError, messageOf } from '../errors.js';
-import { readHar, type ReadOptions } from '../har/read.js';
-import { inputPath } from '../har/source.js';
+import { HartapError, messageOf } from '../core/errors.js';
+import { readHar, type ReadOptions } from '../har/file/read.js';
+import { inputPath } from '../har/file/source.js';
 import type { HarEntry } from '../har/types.js';
-import { entryHolds, literally } from './contents.js';
 import type { Batch, Place, Row } from './protocol.js';
 import { aboutOf, rowOf } from './rows.js';
+import { entryHolds, literally } from './stored-bodies.js';
 
 const BATCH_ENTRIES = 5000;
 const BATCH_BYTES = 16 * 1024 * 1024;

@@ -8,9 +8,9 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { basename } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { HartapError, messageOf } from '../errors.js';
-import { reasonOf } from '../har/read.js';
-import { hostOf } from '../host-patterns.js';
+import { HartapError, messageOf } from '../core/errors.js';
+import { hostOf } from '../core/matching/host-patterns.js';
+import { reasonOf } from '../har/file/read.js';
 import { type PageDocument, pageDocument } from './document.js';
 import type { Batch, Place } from './protocol.js';
 import { type OpenOptions, RecordingFile } from './recording-file.js';

@@ -1,6 +1,6 @@
 /** A recording and its viewer as one HTML file. The entries stay plain JSON, so `grep` finds what the file gives away. */
 import { basename } from 'node:path';
-import { readHar, type ReadOptions } from '../har/read.js';
+import { readHar, type ReadOptions } from '../har/file/read.js';
 import { dataBlock, pageDocument } from './document.js';
 import { aboutOf } from './rows.js';
 

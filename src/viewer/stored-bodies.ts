@@ -1,5 +1,5 @@
 /** An entry's bodies and messages as text or bytes, and the search through them. Runs in Node and in the page. */
-import { fromBase64, isBase64, isOurs, requestBodyOf, responseBodyOf } from '../har/recorded-body.js';
+import { fromBase64, isBase64, isOurs, requestBodyOf, responseBodyOf } from '../har/recorded/body.js';
 import type { HarEntry } from '../har/types.js';
 
 /** A body or message as the file has it. */

@@ -2,7 +2,7 @@
  * Reads one direction of a WebSocket (RFC 6455 section 5) as an onlooker: masked or not, it takes what comes.
  * It holds one message, so the caller bounds its memory by bounding the input.
  */
-import { HartapError } from '../errors.js';
+import { HartapError } from '../core/errors.js';
 
 export const TEXT = 1;
 export const BINARY = 2;

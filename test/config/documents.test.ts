@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { z } from 'zod';
-import { jsonSchema, keyTree } from '../../src/config/json-schema.js';
+import { jsonSchema, keyTree } from '../../src/config/schema/json-schema.js';
 import { loadConfig } from '../support/config.js';
 import { scratchDir } from '../support/scratch.js';
 

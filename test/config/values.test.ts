@@ -9,8 +9,8 @@ import {
   parseTarget,
 } from '../../src/config/values.js';
 import { expand } from '../../src/config/variables.js';
-import { HartapError } from '../../src/errors.js';
-import { formatAddress } from '../../src/settings.js';
+import { HartapError } from '../../src/core/errors.js';
+import { formatAddress } from '../../src/core/settings.js';
 import { holds } from '../support/properties.js';
 
 const env = { A: 'a', EMPTY: '', NESTED: '${A}' };

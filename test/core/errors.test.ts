@@ -7,7 +7,7 @@ import {
   HartapError,
   required,
   toError,
-} from '../src/errors.js';
+} from '../../src/core/errors.js';
 
 const refused = () => Object.assign(new Error('connect refused'), { code: 'ECONNREFUSED' });
 

@@ -1,8 +1,8 @@
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compare, MAX_DIFFERENCES } from '../../src/replay/compare.js';
-import { formatPath, parsePattern } from '../../src/replay/json-paths.js';
+import { compare, MAX_DIFFERENCES } from '../../src/diff/compare.js';
+import { formatPath, parsePattern } from '../../src/diff/json-paths.js';
 import { entry, SECRET } from '../har/samples.js';
 import { holds } from '../support/properties.js';
 

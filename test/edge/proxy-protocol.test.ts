@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { describe, expect, test } from 'vitest';
-import { buildProxyHeader } from '../../src/wire/proxy-builder.js';
+import { buildProxyHeader } from '../../src/wire/proxy/builder.js';
 import { makeCa } from '../support/certificates.js';
 import { dial, raw, request, session } from '../support/clients.js';
 import { CLIENTS, mirror, proxyTo, startOrigin } from '../support/origins.js';

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { printable } from '../../src/errors.js';
+import { printable } from '../../src/core/errors.js';
 import { toCurl } from '../../src/har/curl.js';
 import { need, run } from '../support/programs.js';
 import { holds } from '../support/properties.js';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { MAX_DEPTH } from '../../src/har/parser.js';
-import { loadPlayback } from '../../src/routing/playback.js';
+import { loadPlayback } from '../../src/actions/playback/playback.js';
+import { MAX_DEPTH } from '../../src/har/file/parser.js';
 import { standalonePage } from '../../src/viewer/standalone.js';
 import { request } from '../support/clients.js';
 import { hartap, startDaemon } from '../support/daemon.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { selector } from '../../src/cli/har-filters.js';
+import { selector } from '../../src/cli/har/filters.js';
 import { breakageOf, errorOf } from '../../src/har/failure.js';
 import { entry, FIREFOX } from './samples.js';
 

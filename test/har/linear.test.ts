@@ -1,15 +1,15 @@
 // The loops around the patterns, each on an input that would keep quadratic code busy for minutes.
 import { describe, expect, test } from 'vitest';
+import { PlaybackIndex } from '../../src/actions/playback/lookup.js';
+import { mapKey } from '../../src/core/map-key.js';
+import { matchesRecorded } from '../../src/diff/wildcard.js';
 import { decodeBody } from '../../src/har/bodies.js';
 import { toCurl } from '../../src/har/curl.js';
-import { mapKey } from '../../src/har/map-key.js';
-import { endToEndFields, splitUrl } from '../../src/har/message.js';
-import { HarParser } from '../../src/har/parser.js';
+import { HarParser } from '../../src/har/file/parser.js';
 import { splitAtPlaceholders } from '../../src/har/placeholder.js';
-import { requestOf } from '../../src/har/recorded-request.js';
-import { Redactor } from '../../src/har/redact.js';
-import { matchesRecorded } from '../../src/har/wildcard.js';
-import { PlaybackIndex } from '../../src/routing/playback-index.js';
+import { endToEndFields, splitUrl } from '../../src/har/recorded/message.js';
+import { requestOf } from '../../src/har/recorded/request.js';
+import { Redactor } from '../../src/redaction/redactor.js';
 import { inTime, MEGA, repeated } from '../support/linear.js';
 import { entry, SECRET } from './samples.js';
 

@@ -2,8 +2,8 @@
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { readHar } from '../../src/har/file/read.js';
 import { normaliseEntry } from '../../src/har/normalise.js';
-import { readHar } from '../../src/har/read.js';
 import { listen, scratchDir } from '../support/scratch.js';
 
 export const SECRET = 'redacted-0123456789ab';

@@ -1,9 +1,9 @@
 // A recorder with captures in one process, fed with exchanges that need no sockets.
 import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
-import { Capture } from '../../src/recording/capture.js';
-import { linkPair } from '../../src/recording/link.js';
-import { Recorder } from '../../src/recording/recorder.js';
+import { Capture } from '../../src/recording/capture/capture.js';
+import { linkPair } from '../../src/recording/link/link.js';
+import { Recorder } from '../../src/recording/recorder/recorder.js';
 import { Responder } from '../../src/server/responder.js';
 import { parseConfig } from '../support/config.js';
 import { readEntries } from '../support/har.js';

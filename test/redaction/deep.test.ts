@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Redactor } from '../../src/har/redact.js';
+import { Redactor } from '../../src/redaction/redactor.js';
+import { entry, lists, objects } from '../har/samples.js';
 import { holds } from '../support/properties.js';
-import { entry, lists, objects } from './samples.js';
 
 const S = 'Zq81xK44mPw7';
 

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { normaliseEntry } from '../../src/har/normalise.js';
 import { hasPlaceholder, isPlaceholder, splitAtPlaceholders } from '../../src/har/placeholder.js';
-import { Redactor } from '../../src/har/redact.js';
+import { Redactor } from '../../src/redaction/redactor.js';
 import { bytesOf } from '../support/har.js';
 import { holds } from '../support/properties.js';
 

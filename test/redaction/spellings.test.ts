@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { normaliseEntry } from '../../src/har/normalise.js';
 import { splitAtPlaceholders } from '../../src/har/placeholder.js';
-import { Redactor } from '../../src/har/redact.js';
+import { Redactor } from '../../src/redaction/redactor.js';
 import { bytesOf } from '../support/har.js';
 
 const S = 'Zq81xK44mPw7aB93kLm0Qr';

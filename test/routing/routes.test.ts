@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { hostOf, matchesHost } from '../../src/host-patterns.js';
-import { normalisePath, pathOf } from '../../src/paths.js';
-import { RateLimiter } from '../../src/routing/rate-limit.js';
+import { hostOf, matchesHost } from '../../src/core/matching/host-patterns.js';
+import { normalisePath, pathOf } from '../../src/core/matching/paths.js';
+import { RateLimiter } from '../../src/layers/rate-limit.js';
+import { Prefixes } from '../../src/layers/strip-prefix.js';
 import { RouteTable } from '../../src/routing/route-table.js';
-import { Prefixes } from '../../src/routing/strip-prefix.js';
 import { request } from '../support/clients.js';
 import { mirror, proxyTo, startOrigin } from '../support/origins.js';
 import { holds } from '../support/properties.js';

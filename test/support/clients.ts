@@ -5,7 +5,7 @@ import { connect as http2Connect } from 'node:http2';
 import { connect as netConnect } from 'node:net';
 import { connect as tlsConnect } from 'node:tls';
 import { onTestFinished } from 'vitest';
-import { watchEndStream } from '../../src/node-internals.js';
+import { watchEndStream } from '../../src/core/system/node-internals.js';
 
 /** `tls` is true, false, or options for `tls.connect`. */
 export function dial({ port, protocol = 'http/1.1', tls = true, host = '127.0.0.1', localAddress }) {

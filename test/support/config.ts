@@ -1,6 +1,6 @@
 // Settings, or the error that lists a config's problems. Unlike a start, these open no file that the config names.
 import { readConfigFile, readConfigValue } from '../../src/config/load.js';
-import { configError } from '../../src/config/problems.js';
+import { configError } from '../../src/config/problems/problems.js';
 
 function settingsOf({ settings, tell }) {
   if (settings) return settings;

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
-import { askDaemon } from '../../src/daemon/control-client.js';
+import { askDaemon } from '../../src/daemon/control/client.js';
 import { run } from './programs.js';
 import { scratchDir } from './scratch.js';
 

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { encodeParams } from '../../src/wire/fastcgi-pairs.js';
+import { encodeParams } from '../../src/wire/fastcgi/pairs.js';
 import {
   decodeEndRequest,
   encodeBeginRequest,
@@ -11,7 +11,7 @@ import {
   encodeStream,
   RecordParser,
   RecordType,
-} from '../../src/wire/fastcgi.js';
+} from '../../src/wire/fastcgi/records.js';
 import { need, startProgram } from './programs.js';
 import { freePort, scratchDir } from './scratch.js';
 

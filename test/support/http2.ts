@@ -1,4 +1,6 @@
 // An HTTP/2 client of bare frames, for what no library would send, or would send in one piece.
+import { dial } from './clients.js';
+import { until } from './daemon.js';
 import {
   FLAG,
   headerBlock,
@@ -6,9 +8,7 @@ import {
   PREFACE,
   splitFrames,
   TYPE as Type,
-} from '../../bench/soak/http2-frames.js';
-import { dial } from './clients.js';
-import { until } from './daemon.js';
+} from './portable/http2-frames.js';
 
 export { PREFACE, Type };
 export const { END_STREAM, END_HEADERS, ACK } = FLAG;

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
-import { startProxy as start } from '../../src/daemon/embedded.js';
+import { startProxy as start } from '../../src/embedded.js';
 import { readHar } from './har.js';
 import { scratchDir } from './scratch.js';
 

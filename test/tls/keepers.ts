@@ -2,7 +2,7 @@
 import { X509Certificate } from 'node:crypto';
 import pino from 'pino';
 import { onTestFinished } from 'vitest';
-import { errorFields } from '../../src/errors.js';
+import { errorFields } from '../../src/core/errors.js';
 import { CredentialKeeper } from '../../src/tls/keeper.js';
 
 export function makeLog() {

@@ -1,7 +1,7 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { HartapError } from '../../src/errors.js';
+import { HartapError } from '../../src/core/errors.js';
 import { fromBundle } from '../../src/tls/certificate.js';
 import { parseCertificates, parseKeys } from '../../src/tls/pem.js';
 import { DAY_MS, makeCa } from '../support/certificates.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { normaliseEntry } from '../../src/har/normalise.js';
-import { latencyOf, listed } from '../../src/viewer/page/listed.js';
+import { latencyOf, listed } from '../../src/viewer/page/state/listed.js';
 import { rowOf } from '../../src/viewer/rows.js';
 import { entry } from './recordings.js';
 

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { until, within } from './daemon.js';
+import { until, within } from '../daemon.js';
 
 const MIB = 1024 * 1024;
 const SETTLE_MS = 15_000;

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import validator from 'har-validator';
-import { compare, planOf, requestBody, responseBody } from './plan.js';
+import { compare, planOf, requestBody, responseBody } from '../plan.js';
 
 /**
  * Checks every file of a recording that has ended, and deletes it. The last bad one is kept, as `bad.har`.

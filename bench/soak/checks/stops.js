@@ -1,11 +1,11 @@
 // Recordings that are stopped at a bad moment, and must still account for every exchange. The filter of each takes
 // only a path of its own, so the requests that passed it are those that were sent here.
 import { join } from 'node:path';
-import { Connections } from './connections.js';
-import { holdOpen } from './exchange.js';
-import { ORIGINS, plainPlan, SILENT_STREAM, tokensOf } from './plan.js';
+import { Connections } from '../clients/connections.js';
+import { holdOpen } from '../clients/exchange.js';
+import { runAndJudge } from '../clients/traffic.js';
+import { ORIGINS, plainPlan, SILENT_STREAM, tokensOf } from '../plan.js';
 import { checkMark, checkRecordings } from './recordings.js';
-import { runAndJudge } from './traffic.js';
 
 /** Together they fit the tmpfs, and what may wait for the disk. */
 const BACKLOG_ANSWERS = 24;

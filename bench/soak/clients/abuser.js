@@ -1,8 +1,16 @@
 // An HTTP/2 client that resets streams before they are answered. It writes its own frames because Node's client
 // hangs up at a GOAWAY, which would hide whether hartap does.
 import { constants } from 'node:http2';
-import { FLAG, headerBlock, http2Frame, PREFACE, splitFrames, TYPE, uint32 } from './http2-frames.js';
-import { pathOf } from './plan.js';
+import {
+  FLAG,
+  headerBlock,
+  http2Frame,
+  PREFACE,
+  splitFrames,
+  TYPE,
+  uint32,
+} from '../../../test/support/portable/http2-frames.js';
+import { pathOf } from '../plan.js';
 
 const WINDOW_BYTES = 2 ** 30;
 

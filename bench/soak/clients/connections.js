@@ -4,9 +4,9 @@ import http from 'node:http';
 import http2 from 'node:http2';
 import net from 'node:net';
 import tls from 'node:tls';
-import { hasLostPeer } from '../../dist/node-internals.js';
+import { hasLostPeer } from '../../../dist/core/system/node-internals.js';
+import { pathOf, typeOf } from '../plan.js';
 import { inOneFlight } from './first-flight.js';
-import { pathOf, typeOf } from './plan.js';
 
 /** Sessions are replaced, or a new worker would never see a shared one. */
 const STREAMS_PER_SESSION = 200;

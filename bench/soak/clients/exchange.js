@@ -1,7 +1,7 @@
 // The client's side of one plan.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { frame, readMessages } from './frames.js';
-import { compare, firstHalf, piecesOf, requestBody, responseBody } from './plan.js';
+import { compare, firstHalf, piecesOf, requestBody, responseBody } from '../plan.js';
+import { frame, readMessages } from '../websocket-frames.js';
 
 const LINGER_MS = 30;
 const READ_LATE_MS = 200;

@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { FLAG, PREFACE, splitFrames, TYPE } from './http2-frames.js';
+import { FLAG, PREFACE, splitFrames, TYPE } from '../../../test/support/portable/http2-frames.js';
 
 const endsBody = ({ type, flags }) => type === TYPE.DATA && flags & FLAG.END_STREAM;
 

@@ -2,11 +2,11 @@
 // One resets streams that were answered, which is ordinary use. The other resets them before that, which is abuse.
 import { constants } from 'node:http2';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { inTime, within } from '../daemon.js';
+import { plainPlan, SILENT_STREAM } from '../plan.js';
 import { Abuser } from './abuser.js';
 import { Connections } from './connections.js';
-import { inTime, within } from './daemon.js';
 import { exchange, holdOpen } from './exchange.js';
-import { plainPlan, SILENT_STREAM } from './plan.js';
 
 /** hartap's defaults. */
 const LIMIT = 1000;

@@ -1,9 +1,9 @@
 // The paced load, and the verdict on each exchange.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { inTime } from '../daemon.js';
+import { KIND_NAMES, makePlan } from '../plan.js';
 import { Connections } from './connections.js';
-import { inTime } from './daemon.js';
 import { exchange } from './exchange.js';
-import { KIND_NAMES, makePlan } from './plan.js';
 
 const MAX_RUNNING = 400;
 /** On a busy machine, more would pile up on an HTTP/2 session until all of them seemed to hang. */

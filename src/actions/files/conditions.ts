@@ -1,8 +1,8 @@
 /** Conditional and range requests (RFC 9110 sections 13.2.2 and 14): what to send of a file. */
 import fresh from 'fresh';
 import parseRange from 'range-parser';
-import type { RequestHead } from '../exchange.js';
-import { getHeaders } from '../headers.js';
+import type { RequestHead } from '../../core/exchange.js';
+import { getHeaders } from '../../core/headers.js';
 
 export interface FileVersion {
   /** Strong. */

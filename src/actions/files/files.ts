@@ -1,12 +1,12 @@
 /** The `files` action: a folder of static files. */
-import { fail } from '../answer.js';
-import { toError } from '../errors.js';
-import type { Exchange, Handler } from '../exchange.js';
-import type { FilesSettings } from '../settings.js';
-import { bytesOf, rootOf } from '../wire/cgi-variables.js';
-import { find, findIndex, isDotfile, notFound, requestedPath } from './files-root.js';
-import { redirectToFolder, sendFile } from './files-send.js';
+import { fail } from '../../core/answer.js';
+import { toError } from '../../core/errors.js';
+import type { Exchange, Handler } from '../../core/exchange.js';
+import type { FilesSettings } from '../../core/settings.js';
+import { bytesOf, rootOf } from '../../wire/cgi/variables.js';
 import type { PrivateFiles } from './private-files.js';
+import { find, findIndex, isDotfile, notFound, requestedPath } from './root.js';
+import { redirectToFolder, sendFile } from './send.js';
 
 export function files(settings: FilesSettings, privateFiles: PrivateFiles): Handler {
   const root = { root: rootOf(settings.root), privateFiles };

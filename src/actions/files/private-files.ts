@@ -2,8 +2,8 @@
 import type { Stats } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import type { Settings } from '../settings.js';
-import { bytesOf } from '../wire/cgi-variables.js';
+import type { Settings } from '../../core/settings.js';
+import { bytesOf } from '../../wire/cgi/variables.js';
 
 /** Links may be swapped, and files replaced. */
 const LOOK_AGAIN_MS = 1000;

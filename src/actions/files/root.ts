@@ -1,8 +1,8 @@
 /** A folder that is served to the public. Paths are bytes, one per character, as `normalisePath` gives them. */
 import { realpath, stat } from 'node:fs/promises';
-import { codeOf, HartapError } from '../errors.js';
-import type { Exchange } from '../exchange.js';
-import { normalisePath, pathOf } from '../paths.js';
+import { codeOf, HartapError } from '../../core/errors.js';
+import type { Exchange } from '../../core/exchange.js';
+import { normalisePath, pathOf } from '../../core/matching/paths.js';
 import type { PrivateFiles } from './private-files.js';
 
 /** Errors that mean "no such file for you". Any other is our failure, and must not be cached as a 404. */

@@ -2,14 +2,14 @@
 import { constants, type FileHandle } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { contentType } from 'mime-types';
-import { answer } from '../answer.js';
-import { openForTraffic } from '../descriptors.js';
-import { HartapError } from '../errors.js';
-import type { Exchange } from '../exchange.js';
-import type { RawHeaders } from '../headers.js';
-import { pathOf } from '../paths.js';
-import { select } from './files-conditions.js';
-import { isAbsent, notFound, type Found } from './files-root.js';
+import { answer } from '../../core/answer.js';
+import { HartapError } from '../../core/errors.js';
+import type { Exchange } from '../../core/exchange.js';
+import type { RawHeaders } from '../../core/headers.js';
+import { pathOf } from '../../core/matching/paths.js';
+import { openForTraffic } from '../../core/system/descriptors.js';
+import { select } from './conditions.js';
+import { isAbsent, notFound, type Found } from './root.js';
 
 const CHUNK_BYTES = 64 * 1024;
 /** In case the file became a link or a pipe since it was found. */

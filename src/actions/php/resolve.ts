@@ -4,8 +4,8 @@
  * Only the index or a name that ends in `.php` is ever run, and nothing that looks like PHP source is ever sent.
  */
 import { posix } from 'node:path';
-import { splitScript, type Script } from '../wire/cgi-variables.js';
-import { find, findIndex, isDotfile, notFound, type Found, type Root } from './files-root.js';
+import { splitScript, type Script } from '../../wire/cgi/variables.js';
+import { find, findIndex, isDotfile, notFound, type Found, type Root } from '../files/root.js';
 
 /** In any case, and with whatever an editor or a backup added: `a.PHP`, `a.php5`, `a.php~`, `a.php.bak`. */
 const SOURCE = /\.ph(p\d*|ps|t|tml|ar)([^a-z0-9/][^/]*)?$/i;

@@ -4,18 +4,18 @@
  */
 import { existsSync } from 'node:fs';
 import type { Logger } from 'pino';
-import { fail } from '../answer.js';
-import { toError } from '../errors.js';
-import { expectsContinue, type Exchange, type Layer } from '../exchange.js';
-import { getHeader, removeHeader } from '../headers.js';
-import type { FastCgiSettings } from '../settings.js';
-import { bytesOf, cgiVariables, rootOf, splitScript } from '../wire/cgi-variables.js';
-import { requestedPath } from './files-root.js';
-import { redirectToFolder, sendFile } from './files-send.js';
-import { resolve, type Site } from './php-site-resolve.js';
-import { spool, type SpoolLimits } from './php-site-spool.js';
-import type { PrivateFiles } from './private-files.js';
+import { fail } from '../../core/answer.js';
+import { toError } from '../../core/errors.js';
+import { expectsContinue, type Exchange, type Layer } from '../../core/exchange.js';
+import { getHeader, removeHeader } from '../../core/headers.js';
+import type { FastCgiSettings } from '../../core/settings.js';
+import { bytesOf, cgiVariables, rootOf, splitScript } from '../../wire/cgi/variables.js';
+import type { PrivateFiles } from '../files/private-files.js';
+import { requestedPath } from '../files/root.js';
+import { redirectToFolder, sendFile } from '../files/send.js';
+import { resolve, type Site } from './resolve.js';
 import type { SpoolSpace } from './spool-space.js';
+import { spool, type SpoolLimits } from './spool.js';
 
 export function phpSite(
   { root, index, maxSpoolBytes }: FastCgiSettings,

@@ -4,10 +4,10 @@ import { unlink, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
-import { openForTraffic } from '../descriptors.js';
-import { HartapError } from '../errors.js';
-import type { BodySource, Exchange } from '../exchange.js';
-import { sinkOf, sourceOf } from '../streams.js';
+import { sinkOf, sourceOf } from '../../core/body-streams.js';
+import { HartapError } from '../../core/errors.js';
+import type { BodySource, Exchange } from '../../core/exchange.js';
+import { openForTraffic } from '../../core/system/descriptors.js';
 import type { SpoolSpace } from './spool-space.js';
 
 /** The most of one upload that stays in memory. */

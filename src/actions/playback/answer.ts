@@ -1,11 +1,17 @@
 /** A recorded response, made fit to be sent by another server at another time. */
 import { isAscii, isUtf8 } from 'node:buffer';
-import type { Answer } from '../answer.js';
-import { breakageOf } from '../har/failure.js';
-import { endToEndFields, toRawHeaders, valueOf, without, type Field } from '../har/message.js';
-import { impliedType, isFromFirefox, isOurs, responseBodyOf, undecodedCoding } from '../har/recorded-body.js';
-import type { HarEntry } from '../har/types.js';
-import type { RawHeaders } from '../headers.js';
+import type { Answer } from '../../core/answer.js';
+import type { RawHeaders } from '../../core/headers.js';
+import { breakageOf } from '../../har/failure.js';
+import {
+  impliedType,
+  isFromFirefox,
+  isOurs,
+  responseBodyOf,
+  undecodedCoding,
+} from '../../har/recorded/body.js';
+import { endToEndFields, toRawHeaders, valueOf, without, type Field } from '../../har/recorded/message.js';
+import type { HarEntry } from '../../har/types.js';
 
 /** Framing is made anew. The last two would change how a browser treats the mock's host for months. */
 const LEFT_OUT = ['content-length', 'content-encoding', 'trailer', 'alt-svc', 'strict-transport-security'];

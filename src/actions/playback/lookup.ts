@@ -3,11 +3,11 @@
  * queries have the same fields, in any order. A path segment that was redacted matches any, and so does such a
  * field, which may also be absent: a client of a mock has no need for credentials.
  */
-import { mapKey, type MapKey } from '../har/map-key.js';
-import type { RecordedUrl } from '../har/message.js';
-import { hasPlaceholder } from '../har/placeholder.js';
-import { hostOf } from '../host-patterns.js';
-import { normalisePath, pathOf } from '../paths.js';
+import { mapKey, type MapKey } from '../../core/map-key.js';
+import { hostOf } from '../../core/matching/host-patterns.js';
+import { normalisePath, pathOf } from '../../core/matching/paths.js';
+import { hasPlaceholder } from '../../har/placeholder.js';
+import type { RecordedUrl } from '../../har/recorded/message.js';
 
 /** Each pattern of redacted places costs every unmatched request one more look-up. */
 const MAX_MASKS = 256;

@@ -1,6 +1,6 @@
-import { lazily } from '../descriptors.js';
-import type { Handler } from '../exchange.js';
-import type { Settings } from '../settings.js';
+import type { Handler } from '../../core/exchange.js';
+import type { Settings } from '../../core/settings.js';
+import { lazily } from '../../core/system/descriptors.js';
 
 const loadPlayer = lazily(() => import('./playback.js'));
 

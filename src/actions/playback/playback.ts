@@ -1,13 +1,13 @@
 /** The `playback` action: a recording as a mock backend. Each worker counts the repeats of a request by itself. */
-import { answer, fail } from '../answer.js';
-import { HartapError, printable, toError } from '../errors.js';
-import { hasNoContent, type Exchange, type Handler } from '../exchange.js';
-import { splitUrl } from '../har/message.js';
-import { readHar } from '../har/read.js';
-import { Redactor } from '../har/redact.js';
-import { explanation, isPlayable, type Played } from './playback-answer.js';
-import { PlaybackIndex } from './playback-index.js';
-import { PlaybackStore } from './playback-store.js';
+import { answer, fail } from '../../core/answer.js';
+import { HartapError, printable, toError } from '../../core/errors.js';
+import { hasNoContent, type Exchange, type Handler } from '../../core/exchange.js';
+import { readHar } from '../../har/file/read.js';
+import { splitUrl } from '../../har/recorded/message.js';
+import { Redactor } from '../../redaction/redactor.js';
+import { explanation, isPlayable, type Played } from './answer.js';
+import { PlaybackIndex } from './lookup.js';
+import { PlaybackStore } from './store.js';
 
 const MAX_HELD_BYTES = 16 * 1024 * 1024;
 

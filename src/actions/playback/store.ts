@@ -2,11 +2,11 @@
  * The recorded answers, each in a slot that counts from 0. The first ones are held in memory, and the rest are read
  * from the file on demand. What is known of every slot is kept in columns, which take a third of what objects would.
  */
-import { openForTraffic } from '../descriptors.js';
-import { HartapError, printable } from '../errors.js';
-import { normaliseEntry, startOf } from '../har/normalise.js';
-import type { ReadEntry } from '../har/read.js';
-import { isPlayable, playedOf, type Played } from './playback-answer.js';
+import { HartapError, printable } from '../../core/errors.js';
+import { openForTraffic } from '../../core/system/descriptors.js';
+import type { ReadEntry } from '../../har/file/read.js';
+import { normaliseEntry, startOf } from '../../har/normalise.js';
+import { isPlayable, playedOf, type Played } from './answer.js';
 
 /** A gzipped or UTF-16 file cannot be read from the middle, so all of it is held. */
 const MAX_HELD_BYTES_IF_PACKED = 128 * 1024 * 1024;

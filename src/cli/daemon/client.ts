@@ -1,6 +1,6 @@
 /** What the commands that talk to a daemon share: finding it. */
 import { dirname, resolve } from 'node:path';
-import { askDaemon, isRunningIn } from '../daemon/control-client.js';
+import { askDaemon, isRunningIn } from '../../daemon/control/client.js';
 
 export interface ClientFlags {
   readonly config?: string;
@@ -11,7 +11,7 @@ export interface ClientFlags {
 /** The daemon's run_dir. The config file may be broken: that is when `reload` and `status` are needed most. */
 export async function locate({ config, runDir }: ClientFlags): Promise<string> {
   if (runDir !== undefined) return resolve(runDir);
-  const { defaultRunDir, findConfig, findRunDir } = await import('../config/load.js');
+  const { defaultRunDir, findConfig, findRunDir } = await import('../../config/load.js');
   const here = defaultRunDir(process.cwd());
   const file = config ?? findConfig(process.cwd());
   if (file === undefined) return here;

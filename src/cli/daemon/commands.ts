@@ -6,8 +6,8 @@ import {
   parseListenAddress,
   parseStatusRange,
   parseTarget,
-} from '../config/values.js';
-import { checked, repeated } from './har-filters.js';
+} from '../../config/values.js';
+import { checked, repeated } from '../har/filters.js';
 
 const CONFIG_HELP = 'default: ./hartap.yaml, ./config/hartap.yaml, /etc/hartap/hartap.yaml';
 

@@ -1,11 +1,11 @@
 /** `hartap record`. */
-import { askDaemon } from '../daemon/control-client.js';
-import { HartapError } from '../errors.js';
-import type { RecordingStatus } from '../recording/recorder.js';
-import type { StatusRange } from '../settings.js';
+import { HartapError } from '../../core/errors.js';
+import type { StatusRange } from '../../core/settings.js';
+import { askDaemon } from '../../daemon/control/client.js';
+import type { RecordingStatus } from '../../recording/recorder/recorder.js';
+import { columns } from '../output/columns.js';
+import { formatBytes, jsonText } from '../output/terminal.js';
 import { locate, type ClientFlags } from './client.js';
-import { columns } from './columns.js';
-import { formatBytes, jsonText } from './har-terminal.js';
 
 /** A flag that takes commas has one list for each time that it was given. */
 interface StartFlags extends ClientFlags {

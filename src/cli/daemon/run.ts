@@ -1,5 +1,5 @@
 /** `hartap run`. */
-import { WorkerProcess } from '../daemon/worker-process.js';
+import { WorkerProcess } from '../../daemon/supervisor/workers/process.js';
 import type { RunFlags } from './config-source.js';
 
 const EXIT_MS = 100;
@@ -10,7 +10,7 @@ export async function run(flags: RunFlags): Promise<void> {
   try {
     const [{ configSource }, { runDaemon }] = await Promise.all([
       import('./config-source.js'),
-      import('../daemon/daemon.js'),
+      import('../../daemon/supervisor/main.js'),
     ]);
     await runDaemon(configSource(flags), firstWorker);
   } finally {

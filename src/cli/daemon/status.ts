@@ -1,9 +1,9 @@
 /** `hartap status`. */
-import { askDaemon } from '../daemon/control-client.js';
-import type { DaemonStatus, RouteStatus } from '../daemon/status.js';
+import { askDaemon } from '../../daemon/control/client.js';
+import type { DaemonStatus, RouteStatus } from '../../daemon/supervisor/status.js';
+import { columns } from '../output/columns.js';
+import { jsonText } from '../output/terminal.js';
 import { locate, type ClientFlags } from './client.js';
-import { columns } from './columns.js';
-import { jsonText } from './har-terminal.js';
 import { recordingRows } from './record.js';
 
 const DAY_MS = 86_400_000;

@@ -1,13 +1,13 @@
 /** Declares `hartap har`. A command's code is loaded only when it runs, so the daemon never pays for it. */
 import { type Command, Option } from 'commander';
-import { parseDuration } from '../config/values.js';
-import { HartapError } from '../errors.js';
-import type { CurlOptions } from './har-curl.js';
-import { addFilters, checked, repeated } from './har-filters.js';
-import type { ListOptions } from './har-ls.js';
-import type { ReplayOptions } from './har-replay.js';
-import type { OutOptions, RedactOptions } from './har-rewrite.js';
-import { Terminal } from './har-terminal.js';
+import { parseDuration } from '../../config/values.js';
+import { HartapError } from '../../core/errors.js';
+import { Terminal } from '../output/terminal.js';
+import type { CurlOptions } from './curl.js';
+import { addFilters, checked, repeated } from './filters.js';
+import type { ListOptions } from './ls.js';
+import type { ReplayOptions } from './replay.js';
+import type { OutOptions, RedactOptions } from './rewrite.js';
 import { addViewCommand } from './view.js';
 
 const MAX_CONCURRENCY = 1024;
@@ -31,7 +31,7 @@ function addList(har: Command): void {
     .option('--json', 'one JSON object for each entry')
     .option('--summary', 'the summary alone');
   addFilters(command).action((files: string[], options: ListOptions) =>
-    Terminal.run(async (terminal) => (await import('./har-ls.js')).list(files, options, terminal)),
+    Terminal.run(async (terminal) => (await import('./ls.js')).list(files, options, terminal)),
   );
 }
 
@@ -58,7 +58,7 @@ function addReplay(har: Command): void {
     .option('--insecure', "do not verify the server's certificate")
     .option('--json', 'one JSON object for each entry, then one for the summary');
   addFilters(command).action((file: string, options: ReplayOptions) =>
-    Terminal.run(async (terminal) => (await import('./har-replay.js')).replayFile(file, options, terminal)),
+    Terminal.run(async (terminal) => (await import('./replay.js')).replayFile(file, options, terminal)),
   );
 }
 
@@ -71,7 +71,7 @@ function addCurl(har: Command): void {
     .option('--to <url>', 'address this server instead of the recorded one')
     .action((file: string, number: number, options: CurlOptions) =>
       Terminal.run(async (terminal) =>
-        (await import('./har-curl.js')).printCurl(file, number, options, terminal),
+        (await import('./curl.js')).printCurl(file, number, options, terminal),
       ),
     );
 }
@@ -91,9 +91,7 @@ function addRewrites(har: Command): void {
     .option('--field <name>', 'a further query, form or JSON field to redact', names)
     .option('--keep <name>', 'a header, cookie or field to leave as it is', names)
     .action((file: string, options: RedactOptions) =>
-      Terminal.run(async (terminal) =>
-        (await import('./har-rewrite.js')).redactFile(file, options, terminal),
-      ),
+      Terminal.run(async (terminal) => (await import('./rewrite.js')).redactFile(file, options, terminal)),
     );
   har
     .command('merge')
@@ -102,9 +100,7 @@ function addRewrites(har: Command): void {
     .requiredOption('--out <file>', OUT)
     .option('--force', FORCE)
     .action((files: string[], options: OutOptions) =>
-      Terminal.run(async (terminal) =>
-        (await import('./har-rewrite.js')).mergeFiles(files, options, terminal),
-      ),
+      Terminal.run(async (terminal) => (await import('./rewrite.js')).mergeFiles(files, options, terminal)),
     );
   har
     .command('repair')
@@ -113,9 +109,7 @@ function addRewrites(har: Command): void {
     .option('--out <file>', 'write here, and leave FILE as it is; - is standard output')
     .option('--force', FORCE)
     .action((file: string, options: Partial<OutOptions>) =>
-      Terminal.run(async (terminal) =>
-        (await import('./har-rewrite.js')).repairFile(file, options, terminal),
-      ),
+      Terminal.run(async (terminal) => (await import('./rewrite.js')).repairFile(file, options, terminal)),
     );
 }
 

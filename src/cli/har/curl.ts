@@ -1,12 +1,12 @@
 /** `hartap har curl`. The command goes to standard output, and what it lacks is said on standard error. */
-import { HartapError, printable } from '../errors.js';
-import { curlObstacle, toCurl } from '../har/curl.js';
-import { splitUrl, without } from '../har/message.js';
-import { hasPlaceholder } from '../har/placeholder.js';
-import { readHar } from '../har/read.js';
-import { requestOf } from '../har/recorded-request.js';
-import type { HarEntry } from '../har/types.js';
-import { countOf, type Terminal } from './har-terminal.js';
+import { HartapError, printable } from '../../core/errors.js';
+import { curlObstacle, toCurl } from '../../har/curl.js';
+import { readHar } from '../../har/file/read.js';
+import { hasPlaceholder } from '../../har/placeholder.js';
+import { splitUrl, without } from '../../har/recorded/message.js';
+import { requestOf } from '../../har/recorded/request.js';
+import type { HarEntry } from '../../har/types.js';
+import { countOf, type Terminal } from '../output/terminal.js';
 
 export interface CurlOptions {
   readonly to?: string;

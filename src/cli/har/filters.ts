@@ -1,12 +1,12 @@
 /** The options that choose entries. */
 import { type Command, InvalidArgumentError } from 'commander';
-import { parseDuration, parseHostPattern, parseStatusRange } from '../config/values.js';
-import { messageOf } from '../errors.js';
-import { errorOf } from '../har/failure.js';
-import { splitUrl } from '../har/message.js';
-import type { HarEntry } from '../har/types.js';
-import { Filter } from '../recording/filter.js';
-import type { StatusRange } from '../settings.js';
+import { parseDuration, parseHostPattern, parseStatusRange } from '../../config/values.js';
+import { messageOf } from '../../core/errors.js';
+import { Filter } from '../../core/matching/filter.js';
+import type { StatusRange } from '../../core/settings.js';
+import { errorOf } from '../../har/failure.js';
+import { splitUrl } from '../../har/recorded/message.js';
+import type { HarEntry } from '../../har/types.js';
 
 export interface FilterOptions {
   readonly host?: string[];

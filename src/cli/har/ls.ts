@@ -1,12 +1,12 @@
 /** `hartap har ls`. */
-import { printable } from '../errors.js';
-import { errorOf } from '../har/failure.js';
-import { hasDoubt } from '../har/layout.js';
-import { startOf } from '../har/normalise.js';
-import { readHar, type ReadEntry } from '../har/read.js';
-import { Summary } from '../har/summary.js';
-import { selector, type FilterOptions } from './har-filters.js';
-import { countOf, formatBytes, formatMs, jsonLine, type Terminal } from './har-terminal.js';
+import { printable } from '../../core/errors.js';
+import { errorOf } from '../../har/failure.js';
+import { hasDoubt } from '../../har/file/layout.js';
+import { readHar, type ReadEntry } from '../../har/file/read.js';
+import { startOf } from '../../har/normalise.js';
+import { Summary } from '../../har/summary.js';
+import { countOf, formatBytes, formatMs, jsonLine, type Terminal } from '../output/terminal.js';
+import { selector, type FilterOptions } from './filters.js';
 
 export interface ListOptions extends FilterOptions {
   readonly json?: boolean;

@@ -1,8 +1,8 @@
 /** What `har replay` prints: each entry that needs attention as it ends, then the totals. */
-import { printable } from '../errors.js';
-import { Latencies, type Percentiles } from '../har/summary.js';
-import type { Outcome } from '../replay/replay.js';
-import { countOf, formatMs, jsonLine } from './har-terminal.js';
+import { printable } from '../../core/errors.js';
+import { Latencies, type Percentiles } from '../../har/summary.js';
+import type { Outcome } from '../../replay/replay.js';
+import { countOf, formatMs, jsonLine } from '../output/terminal.js';
 
 const MAX_WITHHELD_NAMES = 20;
 

@@ -1,18 +1,18 @@
 /** `hartap har replay`. */
 import { pino } from 'pino';
-import { upstreamAt } from '../config/to-settings.js';
-import { Deadlines } from '../deadlines.js';
-import { HartapError, messageOf } from '../errors.js';
-import { isToken, type Field } from '../har/message.js';
-import { readHar } from '../har/read.js';
-import { parsePattern } from '../replay/json-paths.js';
-import { replay, type ReplaySettings } from '../replay/replay.js';
-import { formatAddress, type TargetSettings, type UpstreamSettings } from '../settings.js';
-import { loadAuthorities } from '../tls/provided.js';
-import { Upstream } from '../upstream/upstream.js';
-import { selector, type FilterOptions } from './har-filters.js';
-import { ReplayReport } from './har-replay-report.js';
-import type { Terminal } from './har-terminal.js';
+import { upstreamAt } from '../../config/to-settings.js';
+import { Deadlines } from '../../core/deadlines.js';
+import { HartapError, messageOf } from '../../core/errors.js';
+import { formatAddress, type TargetSettings, type UpstreamSettings } from '../../core/settings.js';
+import { parsePattern } from '../../diff/json-paths.js';
+import { readHar } from '../../har/file/read.js';
+import { isToken, type Field } from '../../har/recorded/message.js';
+import { replay, type ReplaySettings } from '../../replay/replay.js';
+import { loadAuthorities } from '../../tls/provided.js';
+import { Upstream } from '../../upstream/upstream.js';
+import type { Terminal } from '../output/terminal.js';
+import { selector, type FilterOptions } from './filters.js';
+import { ReplayReport } from './replay-report.js';
 
 export interface ReplayOptions extends FilterOptions {
   readonly to: string;

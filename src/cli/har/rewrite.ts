@@ -1,12 +1,12 @@
 /** `hartap har redact`, `merge` and `repair`: the commands that write a new file from old ones. */
 import { constants, copyFile, link, realpath } from 'node:fs/promises';
-import { codeOf, HartapError, printable } from '../errors.js';
-import { merge } from '../har/merge.js';
-import { statOf, writeOutput } from '../har/output.js';
-import { PROBLEMS, readHar, reasonOf, type HarReader } from '../har/read.js';
-import { Salvage } from '../har/salvage.js';
-import { scrub } from '../har/scrub.js';
-import { countOf, type Terminal } from './har-terminal.js';
+import { codeOf, HartapError, printable } from '../../core/errors.js';
+import { merge } from '../../har/file/merge.js';
+import { statOf, writeOutput } from '../../har/file/output.js';
+import { PROBLEMS, readHar, reasonOf, type HarReader } from '../../har/file/read.js';
+import { Salvage } from '../../har/file/salvage.js';
+import { scrub } from '../../redaction/whole-file.js';
+import { countOf, type Terminal } from '../output/terminal.js';
 
 export interface OutOptions {
   readonly out: string;

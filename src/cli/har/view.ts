@@ -2,7 +2,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
-import { formatBytes, Terminal } from './har-terminal.js';
+import { formatBytes, Terminal } from '../output/terminal.js';
 
 interface ViewOptions {
   readonly port?: number;
@@ -37,7 +37,7 @@ export function addViewCommand(har: Command): void {
 
 /** A signal ends this in order, because the viewer may have a temporary copy of the recording to remove. */
 async function serve(file: string, port: number | undefined, terminal: Terminal): Promise<void> {
-  const { serveViewer } = await import('../viewer/server.js');
+  const { serveViewer } = await import('../../viewer/server.js');
   const ending = new AbortController();
   const { signal } = ending;
   const ended = once(signal, 'abort');
@@ -67,8 +67,8 @@ async function writePage(
   force: boolean | undefined,
   terminal: Terminal,
 ): Promise<void> {
-  const { standalonePage } = await import('../viewer/standalone.js');
-  const { writeOutput } = await import('../har/output.js');
+  const { standalonePage } = await import('../../viewer/standalone.js');
+  const { writeOutput } = await import('../../har/file/output.js');
   await writeOutput(out, standalonePage(file, { onProgress: terminal.reading(file) }), {
     inputs: [file],
     force,

@@ -1,4 +1,4 @@
-import { printable } from '../errors.js';
+import { printable } from '../../core/errors.js';
 
 type Cell = string | number;
 

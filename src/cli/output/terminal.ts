@@ -1,6 +1,6 @@
 /** What the `har` commands print: results on standard output, remarks and progress on standard error. */
 import { basename } from 'node:path';
-import { findCause, printable } from '../errors.js';
+import { findCause, printable } from '../../core/errors.js';
 
 const REDRAW_MS = 200;
 const ERASE_LINE = '\r\x1b[K';

@@ -3,13 +3,13 @@
  * the config as written, whatever else is wrong with it.
  */
 import { resolve } from 'node:path';
-import { messageOf } from '../errors.js';
-import { openPlayback } from '../routing/check.js';
-import { readKeyFile } from '../tls/key-files.js';
-import { loadAuthorities, loadCertificate } from '../tls/provided.js';
-import { file } from './fields.js';
-import { Place } from './place.js';
-import type { Problem } from './problems.js';
+import { openPlayback } from '../../actions/playback/open.js';
+import { messageOf } from '../../core/errors.js';
+import { readKeyFile } from '../../tls/key-files.js';
+import { loadAuthorities, loadCertificate } from '../../tls/provided.js';
+import { Place } from '../problems/place.js';
+import type { Problem } from '../problems/problems.js';
+import { file } from '../schema/fields.js';
 
 export async function checkNamedFiles(config: unknown, baseDir: string): Promise<Problem[]> {
   const problems: Problem[] = [];

@@ -4,16 +4,16 @@
  */
 import { isIPv4 } from 'node:net';
 import { resolve } from 'node:path';
-import { messageOf } from '../errors.js';
-import { formatAddress, type Address } from '../settings.js';
-import { switchOf } from './fields.js';
-import { Place, type Problems } from './place.js';
-import { formatPath, isMap, type Path } from './problems.js';
-import { listenAddress, listener, listenerTls } from './schema/listener.js';
-import { actions, route } from './schema/route.js';
-import { upstream } from './schema/upstream.js';
-import { either, nearest } from './spelling.js';
-import { parseTarget, quoted } from './values.js';
+import { messageOf } from '../../core/errors.js';
+import { formatAddress, type Address } from '../../core/settings.js';
+import { Place, type Problems } from '../problems/place.js';
+import { formatPath, isMap, type Path } from '../problems/problems.js';
+import { either, nearest } from '../problems/spelling.js';
+import { switchOf } from '../schema/fields.js';
+import { listenAddress, listener, listenerTls } from '../schema/listener.js';
+import { actions, route } from '../schema/route.js';
+import { upstream } from '../schema/upstream.js';
+import { parseTarget, quoted } from '../values.js';
 
 function isLocal(address: Address): boolean {
   if (address.kind === 'unix') return true;

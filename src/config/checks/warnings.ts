@@ -1,11 +1,11 @@
 /** What a valid config says, but probably does not mean. */
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { codeOf } from '../errors.js';
-import { findUnreachable } from '../routing/unreachable.js';
-import type { Address, Settings } from '../settings.js';
-import type { Problems } from './place.js';
-import { formatPath, type Path } from './problems.js';
+import { codeOf } from '../../core/errors.js';
+import type { Address, Settings } from '../../core/settings.js';
+import { findUnreachable } from '../../routing/unreachable.js';
+import type { Problems } from '../problems/place.js';
+import { formatPath, type Path } from '../problems/problems.js';
 
 /** What is wrong with the path. One that this user may not look at gets the benefit of the doubt. */
 function faultOf(path: string, kind: 'file' | 'folder'): string | undefined {

@@ -1,9 +1,9 @@
 /** Turns zod's issues into sentences that name the cause and the likely mend. */
 import type * as z from 'zod';
-import { keyTree, type KeyTree } from './json-schema.js';
+import { keyTree, type KeyTree } from '../schema/json-schema.js';
+import { quoted } from '../values.js';
 import { isMap, type Path, type Problem } from './problems.js';
 import { either, nearest } from './spelling.js';
-import { quoted } from './values.js';
 
 type Issue = z.core.$ZodIssue;
 

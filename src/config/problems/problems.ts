@@ -1,5 +1,5 @@
 /** What is wrong with a config, and how that is told: one line for each problem. */
-import { HartapError, printable, type ErrorCode } from '../errors.js';
+import { HartapError, printable, type ErrorCode } from '../../core/errors.js';
 
 export type Path = readonly (string | number)[];
 

@@ -1,6 +1,7 @@
 /** The one description of the config: its keys, their defaults, and what an editor says about them. */
 import { availableParallelism } from 'node:os';
 import * as z from 'zod';
+import { refuse } from '../values.js';
 import {
   among,
   choice,
@@ -17,11 +18,10 @@ import {
   toggle,
   unlessOff,
 } from './fields.js';
-import { listenAddress, listener } from './schema/listener.js';
-import { recording } from './schema/recording.js';
-import { route } from './schema/route.js';
-import { upstream } from './schema/upstream.js';
-import { refuse } from './values.js';
+import { listenAddress, listener } from './listener.js';
+import { recording } from './recording.js';
+import { route } from './route.js';
+import { upstream } from './upstream.js';
 
 const oneOnEachCore = scalar(
   'auto',

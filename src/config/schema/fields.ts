@@ -4,10 +4,10 @@
  */
 import { isIP } from 'node:net';
 import * as z from 'zod';
-import { HartapError } from '../errors.js';
-import { isHopByHop } from '../headers.js';
-import { either, nearest } from './spelling.js';
-import { parseDuration, parseHostPattern, parseSize, parseStatusRange, quoted, refuse } from './values.js';
+import { HartapError } from '../../core/errors.js';
+import { isHopByHop } from '../../core/headers.js';
+import { either, nearest } from '../problems/spelling.js';
+import { parseDuration, parseHostPattern, parseSize, parseStatusRange, quoted, refuse } from '../values.js';
 
 type Scalar = string | number | boolean;
 type Field<Out, In = Scalar> = z.ZodType<Out, In>;

@@ -1,6 +1,6 @@
 /** The schema as editors read it. Error messages also learn from it which keys go where. */
 import * as z from 'zod';
-import { configSchema } from './schema.js';
+import { configSchema } from './config.js';
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 

@@ -1,6 +1,14 @@
 import { isIP } from 'node:net';
 import * as z from 'zod';
 import {
+  parseConnectAddress,
+  parseHost,
+  parseHostPattern,
+  parseListenAddress,
+  quoted,
+  refuse,
+} from '../values.js';
+import {
   choice,
   duration,
   file,
@@ -12,15 +20,7 @@ import {
   text,
   toggle,
   unlessOff,
-} from '../fields.js';
-import {
-  parseConnectAddress,
-  parseHost,
-  parseHostPattern,
-  parseListenAddress,
-  quoted,
-  refuse,
-} from '../values.js';
+} from './fields.js';
 
 export const listenAddress = scalar('an address such as 127.0.0.1:8443', parseListenAddress);
 

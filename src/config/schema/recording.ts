@@ -18,7 +18,7 @@ import {
   text,
   toggle,
   unlessOff,
-} from '../fields.js';
+} from './fields.js';
 
 const redact = z.strictObject({
   headers: list(headerName).prefault([]).describe('Further headers whose values are secret.'),

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { quoted, refuse } from '../values.js';
 import {
   choice,
   duration,
@@ -16,8 +17,7 @@ import {
   text,
   toggle,
   unlessOff,
-} from '../fields.js';
-import { quoted, refuse } from '../values.js';
+} from './fields.js';
 
 const headerValues = named(ruleHeaderName, headerValue).prefault({});
 

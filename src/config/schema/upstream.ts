@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { parseHost, parseTarget, quoted, refuse } from '../values.js';
 import {
   choice,
   duration,
@@ -15,8 +16,7 @@ import {
   text,
   toggle,
   unlessOff,
-} from '../fields.js';
-import { parseHost, parseTarget, quoted, refuse } from '../values.js';
+} from './fields.js';
 import { passphraseKeys } from './listener.js';
 import { fileBelowRoot } from './route.js';
 

@@ -4,7 +4,7 @@
  */
 import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, Scalar, visit } from 'yaml';
 import type { Alias, Node, YAMLMap } from 'yaml';
-import type { LocatedProblem, Position, Problem } from './problems.js';
+import type { LocatedProblem, Position, Problem } from '../problems/problems.js';
 import { syntaxProblems } from './syntax.js';
 import type { ConfigText } from './text.js';
 

@@ -1,6 +1,6 @@
 /** The YAML parser's errors, retold as the mistakes that people make in a config, at the place of the mistake. */
 import { isCollection, isScalar, visit, type Document, type Node, type YAMLError } from 'yaml';
-import type { LocatedProblem, Position } from './problems.js';
+import type { LocatedProblem, Position } from '../problems/problems.js';
 
 export const TAB_MESSAGE = 'a tab indents this line, which YAML forbids; indent with spaces';
 const INDENT_MESSAGE = 'this line is not indented like its neighbours; align it with the key or "-" above';

@@ -1,7 +1,7 @@
 /** A config file's bytes as text, however an editor saved them. */
 import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
-import { codeOf, HartapError, messageOf } from '../errors.js';
+import { codeOf, HartapError, messageOf } from '../../core/errors.js';
 
 const MAX_FILE_BYTES = 16 << 20;
 

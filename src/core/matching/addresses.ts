@@ -1,6 +1,6 @@
 /** IP addresses as text and as bytes, and lists of who is trusted. */
 import { BlockList, isIP, isIPv4, SocketAddress, type Socket } from 'node:net';
-import type { Endpoint } from './exchange.js';
+import type { Endpoint } from '../exchange.js';
 
 export const UNIX: Endpoint = { ip: 'unix', port: 0 };
 

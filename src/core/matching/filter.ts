@@ -1,8 +1,8 @@
 /** Which exchanges a recording takes. Hosts and paths are compared as routes compare them. */
-import { hostOf, matchesHost } from '../host-patterns.js';
-import { PathPattern } from '../path-patterns.js';
-import { normalisePath, pathOf } from '../paths.js';
 import type { RecordingFilter, StatusRange } from '../settings.js';
+import { hostOf, matchesHost } from './host-patterns.js';
+import { PathPattern } from './path-patterns.js';
+import { normalisePath, pathOf } from './paths.js';
 
 export class Filter {
   readonly #lists: RecordingFilter;

@@ -5,7 +5,7 @@
 import { closeSync, openSync, readFileSync, type PathLike } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { devNull } from 'node:os';
-import { findCause, HartapError } from './errors.js';
+import { findCause, HartapError } from '../errors.js';
 
 export const OUT_OF_DESCRIPTORS =
   'hartap is out of file descriptors: raise its limit, or lower limits.connections';

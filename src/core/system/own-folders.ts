@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import type { Settings } from './settings.js';
+import type { Settings } from '../settings.js';
 
 const IGNORE_ALL = '# Made by hartap, which keeps keys, recordings or logs here.\n*\n';
 

@@ -1,9 +1,9 @@
 /** How a command asks the daemon. */
 import type { Socket } from 'node:net';
-import { codeOf, HartapError, messageOf } from '../errors.js';
-import type { Commands, ControlReply } from './control.js';
+import { codeOf, HartapError, messageOf } from '../../core/errors.js';
+import { connectTo } from '../../core/system/unix-socket.js';
 import { socketPath } from './run-dir.js';
-import { connectTo } from './unix-socket.js';
+import type { Commands, ControlReply } from './server.js';
 
 const ANSWER_MS = 60_000;
 

@@ -1,7 +1,7 @@
 /** The pid file and the control socket. Whoever listens on the socket owns the folder; a pid file proves nothing. */
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { codeOf, HartapError, messageOf } from '../errors.js';
+import { codeOf, HartapError, messageOf } from '../../core/errors.js';
 
 export const pidPath = (runDir: string): string => join(runDir, 'hartap.pid');
 export const socketPath = (runDir: string): string => join(runDir, 'hartap.sock');

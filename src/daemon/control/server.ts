@@ -2,13 +2,13 @@
 import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import type { Logger } from 'pino';
-import { codeOf, HartapError } from '../errors.js';
-import { makeRunDir } from '../own-folders.js';
-import type { Pressed, RecordingStatus, StartOptions } from '../recording/recorder.js';
-import { toFailure, type Failure } from './messages.js';
+import { codeOf, HartapError } from '../../core/errors.js';
+import { makeRunDir } from '../../core/system/own-folders.js';
+import { clearStaleSocket, shorten, type ShortPath } from '../../core/system/unix-socket.js';
+import type { Pressed, RecordingStatus, StartOptions } from '../../recording/recorder/recorder.js';
+import { toFailure, type Failure } from '../messages.js';
+import type { DaemonStatus } from '../supervisor/status.js';
 import { readPid, removePid, runDirError, socketPath } from './run-dir.js';
-import type { DaemonStatus } from './status.js';
-import { clearStaleSocket, shorten, type ShortPath } from './unix-socket.js';
 
 const MAX_CONNECTIONS = 64;
 const MAX_REQUEST_CHARS = 1 << 20;

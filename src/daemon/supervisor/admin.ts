@@ -3,13 +3,13 @@ import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
-import { lazily } from '../descriptors.js';
-import { pathOf } from '../paths.js';
-import type { Address } from '../settings.js';
+import { pathOf } from '../../core/matching/paths.js';
+import type { Address } from '../../core/settings.js';
+import { lazily } from '../../core/system/descriptors.js';
+import type { Sample } from '../../telemetry/metrics/metrics.js';
 import { bind, listenError, resolveAddress } from './bind.js';
-import type { Sample } from './metrics.js';
 
-const loadPrometheus = lazily(() => import('./prometheus.js'));
+const loadPrometheus = lazily(() => import('../../telemetry/metrics/prometheus.js'));
 
 const MAX_CONNECTIONS = 256;
 const TIMEOUT_MS = 10_000;

@@ -1,9 +1,9 @@
 /** The lines that tell a user what to do next. */
 import { relative } from 'node:path';
 import type { Logger } from 'pino';
-import { formatAddress, type Address, type ListenerSettings } from '../settings.js';
-import { caPath } from '../tls/generated.js';
-import type { WorkerConfig } from './workers.js';
+import { formatAddress, type Address, type ListenerSettings } from '../../core/settings.js';
+import { caPath } from '../../tls/generated.js';
+import type { WorkerConfig } from './workers/workers.js';
 
 /** Hosts at which `localhost` finds us. */
 const LOCAL_HOSTS = ['127.0.0.1', '0.0.0.0', '::'];

@@ -9,9 +9,9 @@ import { lookup } from 'node:dns/promises';
 import { chmodSync } from 'node:fs';
 import net, { type AddressInfo } from 'node:net';
 import { getSystemErrorName } from 'node:util';
-import { codeOf, HartapError, messageOf } from '../errors.js';
-import { formatAddress, type Address } from '../settings.js';
-import { clearStaleSocket, shorten } from './unix-socket.js';
+import { codeOf, HartapError, messageOf } from '../../core/errors.js';
+import { formatAddress, type Address } from '../../core/settings.js';
+import { clearStaleSocket, shorten } from '../../core/system/unix-socket.js';
 
 export interface Handle {
   close(): void;

@@ -1,10 +1,10 @@
 /** The supervisor is the only writer of the logs. Workers send it theirs, so lines never interleave. */
 import { isatty } from 'node:tty';
 import type { Logger } from 'pino';
-import type { LogLevel, Settings } from '../settings.js';
-import { LogBuffer } from './log-buffer.js';
-import { fileOutput, standardOutput, type LogOutput } from './log-output.js';
-import { createLogger, loadPrettifier } from './log.js';
+import type { LogLevel, Settings } from '../../core/settings.js';
+import { LogBuffer } from '../../telemetry/log/buffer.js';
+import { createLogger, loadPrettifier } from '../../telemetry/log/logger.js';
+import { fileOutput, standardOutput, type LogOutput } from '../../telemetry/log/output.js';
 
 const REPORT_DROPS_MS = 5000;
 const FLUSH_MS = 1000;

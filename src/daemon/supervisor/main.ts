@@ -1,18 +1,18 @@
 /** The daemon's life, from its first log line to its last. Signals and commands arrive here. */
 import type { Logger } from 'pino';
-import { errorReport } from '../errors.js';
-import { makeOuterFolders } from '../own-folders.js';
-import { Recorder } from '../recording/recorder.js';
-import { signalToggle } from '../recording/toggles.js';
-import type { Settings } from '../settings.js';
+import { errorReport } from '../../core/errors.js';
+import type { Settings } from '../../core/settings.js';
+import { makeOuterFolders } from '../../core/system/own-folders.js';
+import { Recorder } from '../../recording/recorder/recorder.js';
+import { signalToggle } from '../../recording/recorder/toggles.js';
+import { writePid } from '../control/run-dir.js';
+import { serveControl, type Commands } from '../control/server.js';
+import { releaseMemory } from '../v8-inspector.js';
 import { announce } from './announce.js';
-import { serveControl, type Commands } from './control.js';
-import { releaseMemory } from './inspector.js';
 import { LogHub } from './log-hub.js';
-import { writePid } from './run-dir.js';
 import { statusOf } from './status.js';
 import { Supervisor, type ConfigSource } from './supervisor.js';
-import type { WorkerProcess } from './worker-process.js';
+import type { WorkerProcess } from './workers/process.js';
 
 /** The first SIGTERM or SIGINT resolves `asked`, and the next aborts `cut`. */
 function awaitStop(): { asked: Promise<void>; cut: AbortSignal } {

@@ -1,7 +1,7 @@
 import { isIPv4 } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
-import { HartapError } from '../errors.js';
-import { formatAddress, type Address, type ListenerSettings } from '../settings.js';
+import { HartapError } from '../../core/errors.js';
+import { formatAddress, type Address, type ListenerSettings } from '../../core/settings.js';
 import { bind, resolveAddress, type BoundSocket } from './bind.js';
 
 /** By listener id. */

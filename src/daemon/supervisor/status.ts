@@ -1,10 +1,10 @@
 /** What `hartap status --json` prints: the metrics, arranged by what they are about. */
-import type { RecordingStatus } from '../recording/recorder.js';
-import { formatAddress } from '../settings.js';
-import { VERSION } from '../version.js';
+import { formatAddress } from '../../core/settings.js';
+import { VERSION } from '../../core/version.js';
+import type { ListenerStats, TargetStats } from '../../engine/stats.js';
+import type { RecordingStatus } from '../../recording/recorder/recorder.js';
+import type { Labels, MetricName, Sample } from '../../telemetry/metrics/metrics.js';
 import { schemeOf, urlOf } from './announce.js';
-import type { ListenerStats, TargetStats } from './engine-stats.js';
-import type { Labels, MetricName, Sample } from './metrics.js';
 import type { Reloads, Supervisor } from './supervisor.js';
 
 export interface ListenerStatus extends ListenerStats {

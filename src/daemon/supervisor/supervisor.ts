@@ -1,20 +1,25 @@
 /** What the daemon holds, and the three things that happen to it: start, reload, stop. It serves no traffic. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
-import type { ConfigUser } from '../config/use.js';
-import { HartapError, messageOf } from '../errors.js';
-import { makeOuterFolders } from '../own-folders.js';
-import type { Recorder } from '../recording/recorder.js';
-import type { Address, Settings } from '../settings.js';
-import { CredentialKeeper } from '../tls/keeper.js';
+import type { ConfigUser } from '../../config/use.js';
+import { HartapError, messageOf } from '../../core/errors.js';
+import type { Address, Settings } from '../../core/settings.js';
+import { makeOuterFolders } from '../../core/system/own-folders.js';
+import { delay, Turns } from '../../core/time-limits.js';
+import type { Recorder } from '../../recording/recorder/recorder.js';
+import {
+  certificateSamples,
+  recordingSamples,
+  sample,
+  type Sample,
+} from '../../telemetry/metrics/metrics.js';
+import { CredentialKeeper } from '../../tls/keeper.js';
 import type { AdminServer, Monitored } from './admin.js';
 import { announceListeners } from './announce.js';
 import type { LogHub } from './log-hub.js';
-import { certificateSamples, recordingSamples, sample, type Sample } from './metrics.js';
 import { Ports } from './ports.js';
-import { delay, Turns } from './waiting.js';
-import type { WorkerProcess } from './worker-process.js';
-import { Workers } from './workers.js';
+import type { WorkerProcess } from './workers/process.js';
+import { Workers } from './workers/workers.js';
 
 /** The keys that a running daemon cannot change, with their names in `Settings`. */
 const FIXED_KEYS = { workers: 'workers', run_dir: 'runDir', 'admin.listen': 'admin' } as const;

@@ -6,5 +6,5 @@ for (const signal of ['SIGUSR1', 'SIGUSR2', 'SIGHUP', 'SIGINT', 'SIGTERM']) proc
 process.on('disconnect', () => process.exit(1));
 if (!process.connected) process.exit(1);
 
-(await import('./inspector.js')).closeUnaskedInspector();
+(await import('../v8-inspector.js')).closeUnaskedInspector();
 (await import('./worker.js')).runWorker();

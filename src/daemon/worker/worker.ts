@@ -1,24 +1,24 @@
 /** A worker process: one engine, doing what the supervisor says. */
 import { Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { canOpen, lazily, noDescriptor } from '../descriptors.js';
-import { errorReport, required } from '../errors.js';
-import type { Handler } from '../exchange.js';
-import { Capture } from '../recording/capture.js';
-import type { Settings } from '../settings.js';
-import type { Credentials } from '../tls/credentials.js';
-import type { Handle } from './bind.js';
-import { changedTargets, type TargetStats } from './engine-stats.js';
-import { Engine, type Prepared } from './engine.js';
-import { LogBuffer } from './log-buffer.js';
-import { streamOutput } from './log-output.js';
-import { createLogger } from './log.js';
-import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD, toFailure } from './messages.js';
-import type { Call, WorkerCalls, WorkerMessage } from './messages.js';
-import { engineSamples, sample } from './metrics.js';
-import { RequestCounters } from './request-counters.js';
+import { errorReport, required } from '../../core/errors.js';
+import type { Handler } from '../../core/exchange.js';
+import type { Settings } from '../../core/settings.js';
+import { canOpen, lazily, noDescriptor } from '../../core/system/descriptors.js';
+import { Engine, type Prepared } from '../../engine/engine.js';
+import { changedTargets, type TargetStats } from '../../engine/stats.js';
+import { Capture } from '../../recording/capture/capture.js';
+import { LogBuffer } from '../../telemetry/log/buffer.js';
+import { createLogger } from '../../telemetry/log/logger.js';
+import { streamOutput } from '../../telemetry/log/output.js';
+import { engineSamples, sample } from '../../telemetry/metrics/metrics.js';
+import { RequestCounters } from '../../telemetry/metrics/request-counters.js';
+import type { Credentials } from '../../tls/credentials.js';
+import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD, toFailure } from '../messages.js';
+import type { Call, WorkerCalls, WorkerMessage } from '../messages.js';
+import type { Handle } from '../supervisor/bind.js';
 
-const loadAccessLog = lazily(() => import('./access-log.js'));
+const loadAccessLog = lazily(() => import('../../telemetry/log/access.js'));
 
 const BACKLOG_MS = 1000;
 const BRIEF_TURN_MS = 0.2;

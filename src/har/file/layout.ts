@@ -2,8 +2,8 @@
  * How hartap lays a HAR file out: the head on the first line, an entry on each line after it, and the tail on the
  * last. A file grows by one write that begins where the tail was and ends with a new tail.
  */
-import { VERSION } from '../version.js';
-import type { HarEntry, HarHead } from './types.js';
+import { VERSION } from '../../core/version.js';
+import type { HarEntry, HarHead } from '../types.js';
 
 /** The first bytes of every file that hartap records. */
 export const SIGNATURE = '{"log":{"version":"1.2","creator":{"name":"hartap",';

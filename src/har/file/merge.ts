@@ -1,7 +1,7 @@
 /** Several files as one timeline. */
+import { objectsOf, startOf } from '../normalise.js';
 import type { Members } from './envelope.js';
 import { harHead, hasDoubt } from './layout.js';
-import { objectsOf, startOf } from './normalise.js';
 import type { HarReader } from './read.js';
 import { Timeline } from './timeline.js';
 import { harText } from './write.js';

@@ -5,7 +5,7 @@ import { realpath, rename, rm, stat } from 'node:fs/promises';
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
-import { HartapError, printable } from '../errors.js';
+import { HartapError, printable } from '../../core/errors.js';
 import { reasonOf } from './read.js';
 import { inputPath } from './source.js';
 

@@ -1,10 +1,10 @@
 /** Reads a HAR file of any size and origin, holding one entry at a time. */
-import { codeOf, HartapError, messageOf, printable } from '../errors.js';
+import { codeOf, HartapError, messageOf, printable } from '../../core/errors.js';
+import { normaliseEntry } from '../normalise.js';
+import type { HarEntry } from '../types.js';
 import type { Members, Surroundings } from './envelope.js';
-import { normaliseEntry } from './normalise.js';
 import { HarParser, MAX_DEPTH, MAX_ENTRY_BYTES, type Parsed } from './parser.js';
 import { HarSource } from './source.js';
-import type { HarEntry } from './types.js';
 
 export interface ReadOptions {
   /** Called for each chunk, with sizes of the file as it is stored. The total of a pipe is 0. */

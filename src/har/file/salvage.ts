@@ -1,5 +1,5 @@
 /** A whole file from what is left of a damaged one, whichever tool wrote it. */
-import { normaliseEntry } from './normalise.js';
+import { normaliseEntry } from '../normalise.js';
 import type { Damage, HarReader } from './read.js';
 import { harText } from './write.js';
 

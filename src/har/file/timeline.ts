@@ -7,7 +7,7 @@ import { readSync } from 'node:fs';
 import { open, unlink, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { HartapError } from '../errors.js';
+import { HartapError } from '../../core/errors.js';
 import { reasonOf } from './read.js';
 
 const BATCH_BYTES = 256 * 1024;

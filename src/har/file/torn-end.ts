@@ -1,7 +1,7 @@
 /** Mends, in place, a file in hartap's layout whose last write was torn. Only its end is read. */
 import { open, type FileHandle } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { HartapError } from '../errors.js';
+import { HartapError } from '../../core/errors.js';
 import { HEAD_END, isTail, TAIL, TAIL_BYTES, tailText } from './layout.js';
 
 const BLOCK_BYTES = 64 * 1024;

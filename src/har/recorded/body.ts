@@ -2,8 +2,8 @@
  * The bytes of an entry's bodies, and whether they are all there. Only hartap marks what it leaves out, so the
  * habits of other tools are known here. The viewer's page runs this too, so it uses nothing of Node's.
  */
+import type { HarBody, HarEntry } from '../types.js';
 import { oneLine, toBytes, valueOf, type Field } from './message.js';
-import type { HarBody, HarEntry } from './types.js';
 
 export interface RecordedBody {
   readonly bytes: Uint8Array;

@@ -2,8 +2,8 @@
  * An entry's URL and fields as they can go on a wire again. Nothing in a file is trusted to be well formed.
  * The viewer's page runs this too, so it uses nothing of Node's.
  */
-import { isHopByHop, tokensOf, type RawHeaders } from '../headers.js';
-import type { HarEntry, HarHeader } from './types.js';
+import { isHopByHop, tokensOf, type RawHeaders } from '../../core/headers.js';
+import type { HarEntry, HarHeader } from '../types.js';
 
 /** Making a field of each value repeats the name. The values of a longer name stay together. */
 export const MAX_REPEATED_NAME = 256;

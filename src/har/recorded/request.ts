@@ -1,8 +1,8 @@
 /** An entry's request as it can be sent again. The viewer's page runs this too, so it uses nothing of Node's. */
-import { tokensOf } from '../headers.js';
+import { tokensOf } from '../../core/headers.js';
+import type { HarEntry, HarPostData } from '../types.js';
+import { impliedType, isBase64, requestBodyOf, type RecordedBody } from './body.js';
 import { endToEndFields, valueOf, without, type Field } from './message.js';
-import { impliedType, isBase64, requestBodyOf, type RecordedBody } from './recorded-body.js';
-import type { HarEntry, HarPostData } from './types.js';
 
 export interface RecordedRequest {
   /** End-to-end fields that fit `body`, without `Host` and `Content-Length`. */

@@ -2,12 +2,19 @@
 import type { Transform } from 'node:stream';
 import { constants, createBrotliCompress, createGzip } from 'node:zlib';
 import Negotiator from 'negotiator';
-import { fail } from '../answer.js';
-import { toError, type HartapError } from '../errors.js';
-import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../exchange.js';
-import { getHeader, getHeaders, removeHeader, setHeader, tokensOf, type RawHeaders } from '../headers.js';
-import { pump } from '../streams.js';
-import { compressedTag } from './compress-tags.js';
+import { fail } from '../../core/answer.js';
+import { pump } from '../../core/body-streams.js';
+import { toError, type HartapError } from '../../core/errors.js';
+import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../../core/exchange.js';
+import {
+  getHeader,
+  getHeaders,
+  removeHeader,
+  setHeader,
+  tokensOf,
+  type RawHeaders,
+} from '../../core/headers.js';
+import { compressedTag } from './etags.js';
 
 /** Below this, the coding's own framing eats the gain. */
 const MIN_BYTES = 256;

@@ -2,8 +2,8 @@
  * The ETag of a compressed response. Its bytes are not those that the origin's strong tag stands for (RFC 9110
  * section 8.8.3.3), so the tag becomes weak. A mark in it tells it from the origin's own weak tags, in any worker.
  */
-import type { Layer } from '../exchange.js';
-import { isNamed } from '../headers.js';
+import type { Layer } from '../../core/exchange.js';
+import { isNamed } from '../../core/headers.js';
 
 const MARK = '~hartap';
 /** Some origins leave out the quotes. WebDAV's `If` has its tags in square brackets. */

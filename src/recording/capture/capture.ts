@@ -4,14 +4,14 @@
  */
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
-import type { Exchange } from '../exchange.js';
-import { originForm } from '../paths.js';
-import type { RecordingFilter, RecordingSettings } from '../settings.js';
-import { Filter, inRanges } from './filter.js';
+import type { Exchange } from '../../core/exchange.js';
+import { Filter, inRanges } from '../../core/matching/filter.js';
+import { originForm } from '../../core/matching/paths.js';
+import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
+import { Link, type Order, type Report } from '../link/link.js';
+import { BatchWriter, sharedClockOffsetMs } from '../link/record.js';
 import { Holdback } from './holdback.js';
 import { BodyBudget } from './kept-body.js';
-import { Link, type Order, type Report } from './link.js';
-import { BatchWriter, sharedClockOffsetMs } from './record.js';
 import { Tap } from './tap.js';
 
 const FLUSH_MS = 25;

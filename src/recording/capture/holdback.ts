@@ -3,8 +3,8 @@
  * the worker, but only at a modest rate. The excess waits here until a recording starts: under heavy load nearly
  * all of it is soon forgotten, and shipping it would double the cost of rewind.
  */
-import type { RecordingSettings } from '../settings.js';
-import { Ring } from './ring.js';
+import type { RecordingSettings } from '../../core/settings.js';
+import { Ring } from '../ring.js';
 
 const BYTES_PER_MS = 1024;
 const BURST_BYTES = 4 * 1024 * 1024;

@@ -8,12 +8,12 @@ import {
   type BodySource,
   type Exchange,
   type ResponseHead,
-} from '../exchange.js';
-import { getHeader, type RawHeaders } from '../headers.js';
-import { originForm } from '../paths.js';
+} from '../../core/exchange.js';
+import { getHeader, type RawHeaders } from '../../core/headers.js';
+import { originForm } from '../../core/matching/paths.js';
+import type { Arrivals, Facts } from '../link/packed-exchange.js';
+import { measurePhases, type Moments } from '../link/phases.js';
 import { KeptBody, type BodyBudget } from './kept-body.js';
-import { measurePhases, type Moments } from './phases.js';
-import type { Arrivals, Facts } from './facts.js';
 
 /** Of one direction of a WebSocket. Each is two numbers, and counts against the budget. */
 const MAX_ARRIVALS = 32_768;

@@ -3,7 +3,7 @@
  * and the payload. Both ends are the same build of hartap.
  */
 import { Duplex } from 'node:stream';
-import type { RecordingFilter } from '../settings.js';
+import type { RecordingFilter } from '../../core/settings.js';
 
 /** From the recorder: record by this filter or, without one, stop; send the past; or how many workers there are. */
 export type Order =

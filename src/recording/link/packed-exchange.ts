@@ -3,8 +3,8 @@
  * text, in which strings stand end to end. JSON would cost several microseconds more on every recorded request.
  * `pack` and `unpackFacts` must name the fields in the same order.
  */
-import type { TlsFacts } from '../exchange.js';
-import type { HarUpstream } from '../har/types.js';
+import type { TlsFacts } from '../../core/exchange.js';
+import type { HarUpstream } from '../../har/types.js';
 import type { PhasesUs } from './phases.js';
 
 export interface MessageFacts {

@@ -1,6 +1,6 @@
 /** An exchange's time, cut into the phases of HAR 1.2. Each ends where the next begins, so they sum to the whole. */
-import type { UpstreamFacts } from '../exchange.js';
-import type { HarTimings } from '../har/types.js';
+import type { UpstreamFacts } from '../../core/exchange.js';
+import type { HarTimings } from '../../har/types.js';
 
 /** Whole microseconds, or -1. Here `connect` leaves out `tls`. */
 export type PhasesUs = readonly [

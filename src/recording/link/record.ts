@@ -6,7 +6,7 @@
  *
  * So the recorder can order, keep and discard records without reading their facts.
  */
-import { FactsPacker, unpackFacts, type Facts } from './facts.js';
+import { FactsPacker, unpackFacts, type Facts } from './packed-exchange.js';
 
 export interface ExchangeRecord {
   /** On the clock of `sharedClockOffsetMs`. */

@@ -1,13 +1,13 @@
 /** Makes the HAR entry of one record: the exchange as its client saw it, not yet redacted. */
 import { STATUS_CODES } from 'node:http';
 import { isIP } from 'node:net';
-import { decodeBody, toContent, toPostData, type Body } from '../har/bodies.js';
-import { asUtf8, parsePairs, requestCookies, responseCookies, toHeaders, valueOf } from '../har/fields.js';
-import type { HarEntry, HarRequest, HarResponse } from '../har/types.js';
-import { escapeByte } from '../paths.js';
-import type { Arrivals, Facts } from './facts.js';
-import { toTimings, totalMs } from './phases.js';
-import type { ExchangeRecord } from './record.js';
+import { escapeByte } from '../../core/matching/paths.js';
+import { decodeBody, toContent, toPostData, type Body } from '../../har/bodies.js';
+import { asUtf8, parsePairs, requestCookies, responseCookies, toHeaders, valueOf } from '../../har/fields.js';
+import type { HarEntry, HarRequest, HarResponse } from '../../har/types.js';
+import type { Arrivals, Facts } from '../link/packed-exchange.js';
+import { toTimings, totalMs } from '../link/phases.js';
+import type { ExchangeRecord } from '../link/record.js';
 import { readMessages } from './websocket-messages.js';
 
 const NO_BODY: Body = { bytes: Buffer.alloc(0), cut: false };

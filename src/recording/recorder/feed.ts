@@ -1,6 +1,6 @@
 /** One worker's capture, as the recorder sees it. */
 import type { Duplex } from 'node:stream';
-import { Link, type Order, type Report } from './link.js';
+import { Link, type Order, type Report } from '../link/link.js';
 import type { Recording } from './recording.js';
 
 /** A worker that sends nothing for this long after an order is stuck, and must not hold up a start or a stop. */

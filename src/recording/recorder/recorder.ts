@@ -4,14 +4,14 @@
  */
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
-import { HartapError } from '../errors.js';
-import type { RecordingFilter, RecordingSettings } from '../settings.js';
+import { HartapError } from '../../core/errors.js';
+import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
+import { Ring } from '../ring.js';
+import { folderSink } from '../sinks/file-sink.js';
+import { repairFolder } from '../sinks/folder.js';
+import type { Sink } from '../sinks/sinks.js';
 import { Feed } from './feed.js';
-import { folderSink } from './file-sink.js';
-import { repairFolder } from './folder.js';
 import { Recording } from './recording.js';
-import { Ring } from './ring.js';
-import type { Sink } from './sinks.js';
 import type { Toggle } from './toggles.js';
 
 export interface StartOptions {

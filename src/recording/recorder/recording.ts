@@ -5,18 +5,18 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { HartapError, toError } from '../errors.js';
-import { harHead } from '../har/layout.js';
-import { Redactor } from '../har/redact.js';
-import type { HarEntry } from '../har/types.js';
-import type { RecordingFilter, RecordingSettings } from '../settings.js';
-import { Backlog } from './backlog.js';
+import { HartapError, toError } from '../../core/errors.js';
+import { Filter, overrule } from '../../core/matching/filter.js';
+import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
+import { harHead } from '../../har/file/layout.js';
+import type { HarEntry } from '../../har/types.js';
+import { Redactor } from '../../redaction/redactor.js';
+import { Backlog } from '../backlog.js';
+import { totalMs } from '../link/phases.js';
+import { countRecords, sharedClockOffsetMs, type ExchangeRecord } from '../link/record.js';
+import type { Ring } from '../ring.js';
+import type { Sink, SinkWriter } from '../sinks/sinks.js';
 import { buildEntry } from './entry.js';
-import { Filter, overrule } from './filter.js';
-import { totalMs } from './phases.js';
-import { countRecords, sharedClockOffsetMs, type ExchangeRecord } from './record.js';
-import type { Ring } from './ring.js';
-import type { Sink, SinkWriter } from './sinks.js';
 
 /** On top of what came from the rewind ring. */
 const MAX_QUEUE_BYTES = 64 * 1024 * 1024;

@@ -2,11 +2,11 @@
 import { rm } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Logger } from 'pino';
-import { HartapError, messageOf } from '../errors.js';
-import { entryText, headText, separator, TAIL_BYTES } from '../har/layout.js';
-import type { HarEntry } from '../har/types.js';
-import { makeOwnFolder } from '../own-folders.js';
-import type { RecordingSettings } from '../settings.js';
+import { HartapError, messageOf } from '../../core/errors.js';
+import type { RecordingSettings } from '../../core/settings.js';
+import { makeOwnFolder } from '../../core/system/own-folders.js';
+import { entryText, headText, separator, TAIL_BYTES } from '../../har/file/layout.js';
+import type { HarEntry } from '../../har/types.js';
 import { listOwnFiles, type OwnFile } from './folder.js';
 import { HarFile, type Losses } from './har-file.js';
 import type { Sink, SinkWriter } from './sinks.js';

@@ -2,8 +2,8 @@
 import { open, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import { SIGNATURE } from '../har/layout.js';
-import { isUnfinished, repairTornEnd } from '../har/repair.js';
+import { SIGNATURE } from '../../har/file/layout.js';
+import { isUnfinished, repairTornEnd } from '../../har/file/torn-end.js';
 
 export interface OwnFile {
   readonly path: string;

@@ -1,8 +1,8 @@
 /** One HAR file on disk. From the moment that it has its name, it is valid JSON after every write. */
 import { link, open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
-import { codeOf } from '../errors.js';
-import { TAIL_BYTES, tailText, type Doubt } from '../har/layout.js';
+import { codeOf } from '../../core/errors.js';
+import { TAIL_BYTES, tailText, type Doubt } from '../../har/file/layout.js';
 import { draftName, nameAt } from './folder.js';
 
 const MAX_NAME_TRIES = 1000;

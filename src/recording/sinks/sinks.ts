@@ -1,9 +1,9 @@
 /** Where recordings go. A sink that throws or rejects ends the recording; the next start opens it again. */
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { HartapError } from '../errors.js';
-import { entryText, headText, separator, tailText } from '../har/layout.js';
-import type { HarEntry, HarHead } from '../har/types.js';
+import { HartapError } from '../../core/errors.js';
+import { entryText, headText, separator, tailText } from '../../har/file/layout.js';
+import type { HarEntry, HarHead } from '../../har/types.js';
 
 export interface Sink {
   /** Called at the start of each recording. */

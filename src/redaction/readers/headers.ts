@@ -1,9 +1,9 @@
 /** Credentials in headers, and cookies. Schemes, cookie names and cookie attributes stay. */
-import { isNamed } from '../headers.js';
-import type { SecretNames } from './redact-names.js';
-import type { Secrets } from './redact-secrets.js';
-import type { TextScanner } from './redact-text.js';
-import type { HarPair } from './types.js';
+import { isNamed } from '../../core/headers.js';
+import type { HarPair } from '../../har/types.js';
+import type { SecretNames } from '../names.js';
+import type { Secrets } from '../secrets.js';
+import type { TextScanner } from './text.js';
 
 const SCHEME =
   /^(?:basic|bearer|digest|negotiate|ntlm|token|dpop|oauth|hawk|api-?key|signature|aws[\w-]*) +/i;

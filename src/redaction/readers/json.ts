@@ -2,11 +2,11 @@
  * JSON as text. It is scanned and never parsed, so that all else keeps its bytes, and so that a document which is
  * cut short, broken or set in other text is handled like a whole one. What was valid stays valid.
  */
-import { closingQuote } from './json-quote.js';
-import { Edits } from './redact-edits.js';
-import { Neighbours } from './redact-neighbours.js';
-import { looksRandom, type SecretNames, type Verdict } from './redact-names.js';
-import type { Secrets } from './redact-secrets.js';
+import { Edits } from '../edits.js';
+import { looksRandom, type SecretNames, type Verdict } from '../names.js';
+import type { Secrets } from '../secrets.js';
+import { closingQuote } from './closing-quote.js';
+import { Neighbours } from './neighbours.js';
 
 const MAX_NAME = 128;
 /** Members of a secret object that only describe it. */

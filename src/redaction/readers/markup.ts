@@ -1,7 +1,7 @@
 /** HTML and XML: `<password>…`, `<input name="csrf" value="…">`, `<meta name="csrf-token" content="…">`. */
-import { Edits } from './redact-edits.js';
-import type { SecretNames } from './redact-names.js';
-import type { Secrets } from './redact-secrets.js';
+import { Edits } from '../edits.js';
+import type { SecretNames } from '../names.js';
+import type { Secrets } from '../secrets.js';
 
 const TAG = /<([A-Za-z_][\w:.-]{0,127})(\s[^<>]*)?>/g;
 const LABEL = /\s(name|id|key|type)=["']?([^"'\s]{1,128})/gi;

@@ -3,15 +3,15 @@
  * text within text (a URL in JSON in a form) is followed to a fixed depth, so the work is linear. What lies deeper
  * and may hold a secret is replaced whole.
  */
-import { isForm } from './bodies.js';
-import { decodeComponent } from './fields.js';
-import { boundaryOf, partsOf } from './multipart.js';
-import { assignmentAt, endOfValue, type Assignment } from './redact-assignments.js';
-import { Edits } from './redact-edits.js';
-import { hideMembers, looksLikeJson, mapStrings } from './redact-json.js';
-import { hideInTags, mapMarkup } from './redact-markup.js';
-import { isSecretParam, type SecretNames } from './redact-names.js';
-import type { Secrets } from './redact-secrets.js';
+import { isForm } from '../../har/bodies.js';
+import { decodeComponent } from '../../har/fields.js';
+import { boundaryOf, partsOf } from '../../wire/multipart.js';
+import { Edits } from '../edits.js';
+import { isSecretParam, type SecretNames } from '../names.js';
+import type { Secrets } from '../secrets.js';
+import { assignmentAt, endOfValue, type Assignment } from './assignments.js';
+import { hideMembers, looksLikeJson, mapStrings } from './json.js';
+import { hideInTags, mapMarkup } from './markup.js';
 
 const MAX_DEPTH = 6;
 

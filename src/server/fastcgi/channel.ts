@@ -1,10 +1,10 @@
 /** The byte stream under a FastCGI session: records in and out, backpressure both ways, and the ways to close. */
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Deadline, Deadlines } from '../deadlines.js';
-import { HartapError, toError } from '../errors.js';
-import { resetSocket } from '../node-internals.js';
-import { RecordParser, writePieces, type FastCgiRecord } from '../wire/fastcgi.js';
+import type { Deadline, Deadlines } from '../../core/deadlines.js';
+import { HartapError, toError } from '../../core/errors.js';
+import { resetSocket } from '../../core/system/node-internals.js';
+import { RecordParser, writePieces, type FastCgiRecord } from '../../wire/fastcgi/records.js';
 
 /** How long to go on reading after our FIN. Closing with unread input sends a reset, which may cost the response. */
 const LINGER_MS = 2000;

@@ -7,18 +7,18 @@
 import { once } from 'node:events';
 import { isIP } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
-import { canonicalIp } from '../addresses.js';
-import { fail } from '../answer.js';
-import { HartapError, toError } from '../errors.js';
-import { BodyRelay, type BodySink, type Client, type Endpoint, type Exchange } from '../exchange.js';
-import { removeHeader } from '../headers.js';
-import type { LimitName } from '../limit-tally.js';
-import { isHeaderVariable, requestOf } from '../wire/cgi-request.js';
-import type { ServedConnection, ServerContext } from './context.js';
-import { FastCgiResponder } from './fastcgi-responder.js';
-import { FastCgiSession } from './fastcgi-session.js';
-import type { FastCgiOptions, FastCgiRequest } from './fastcgi-types.js';
-import { RequestBody } from './request-body.js';
+import { fail } from '../../core/answer.js';
+import { HartapError, toError } from '../../core/errors.js';
+import { BodyRelay, type BodySink, type Client, type Endpoint, type Exchange } from '../../core/exchange.js';
+import { removeHeader } from '../../core/headers.js';
+import type { LimitName } from '../../core/limit-tally.js';
+import { canonicalIp } from '../../core/matching/addresses.js';
+import { isHeaderVariable, requestOf } from '../../wire/cgi/request.js';
+import type { ServedConnection, ServerContext } from '../context.js';
+import { RequestBody } from '../request-body.js';
+import { FastCgiResponder } from './responder.js';
+import { FastCgiSession } from './session.js';
+import type { FastCgiOptions, FastCgiRequest } from './types.js';
 
 /** On top of `header_size`, for the params that are not headers. They repeat the target several times. */
 const OTHER_PARAMS_BYTES = 32 * 1024;

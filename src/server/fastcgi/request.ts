@@ -1,9 +1,9 @@
 /** One FastCGI request, from the end of its params to END_REQUEST. */
 import { STATUS_CODES } from 'node:http';
-import { errorAnswer } from '../answer.js';
-import { printable, toError, type HartapError } from '../errors.js';
-import { encodeCgiHead } from '../wire/cgi-response.js';
-import type { Pair } from '../wire/fastcgi-pairs.js';
+import { errorAnswer } from '../../core/answer.js';
+import { printable, toError, type HartapError } from '../../core/errors.js';
+import { encodeCgiHead } from '../../wire/cgi/response.js';
+import type { Pair } from '../../wire/fastcgi/pairs.js';
 import {
   encodeEndRequest,
   encodeRecord,
@@ -11,10 +11,10 @@ import {
   ProtocolStatus,
   RecordType,
   type FastCgiRole,
-} from '../wire/fastcgi.js';
-import type { Channel } from './fastcgi-channel.js';
-import { InputStream, OutputStream } from './fastcgi-streams.js';
-import type { FastCgiHandler, FastCgiRequest } from './fastcgi-types.js';
+} from '../../wire/fastcgi/records.js';
+import type { Channel } from './channel.js';
+import { InputStream, OutputStream } from './streams.js';
+import type { FastCgiHandler, FastCgiRequest } from './types.js';
 
 const FAILED_STATUS = 1;
 

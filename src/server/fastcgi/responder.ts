@@ -1,14 +1,14 @@
 /** Writes one response to a web server, as CGI on STDOUT. */
 import { STATUS_CODES } from 'node:http';
 import type { Writable } from 'node:stream';
-import type { HartapError } from '../errors.js';
-import type { Client, ResponseHead } from '../exchange.js';
-import { removeHeader } from '../headers.js';
-import type { CgiRequest } from '../wire/cgi-request.js';
-import { encodeCgiHead } from '../wire/cgi-response.js';
-import type { ServerContext } from './context.js';
-import type { FastCgiSession } from './fastcgi-session.js';
-import { Responder } from './responder.js';
+import type { HartapError } from '../../core/errors.js';
+import type { Client, ResponseHead } from '../../core/exchange.js';
+import { removeHeader } from '../../core/headers.js';
+import type { CgiRequest } from '../../wire/cgi/request.js';
+import { encodeCgiHead } from '../../wire/cgi/response.js';
+import type { ServerContext } from '../context.js';
+import { Responder } from '../responder.js';
+import type { FastCgiSession } from './session.js';
 
 export class FastCgiResponder extends Responder {
   readonly #stdout: Writable;

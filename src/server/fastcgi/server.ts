@@ -2,14 +2,14 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type ListenOptions, type Server } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { Deadlines } from '../deadlines.js';
-import { HartapError, toError } from '../errors.js';
-import { ROLES } from '../wire/fastcgi.js';
-import { FastCgiSession } from './fastcgi-session.js';
-import type { FastCgiHandler, FastCgiOptions } from './fastcgi-types.js';
+import { Deadlines } from '../../core/deadlines.js';
+import { HartapError, toError } from '../../core/errors.js';
+import { ROLES } from '../../wire/fastcgi/records.js';
+import { FastCgiSession } from './session.js';
+import type { FastCgiHandler, FastCgiOptions } from './types.js';
 
-export type { FastCgiRole } from '../wire/fastcgi.js';
-export type { FastCgiHandler, FastCgiOptions, FastCgiRequest } from './fastcgi-types.js';
+export type { FastCgiRole } from '../../wire/fastcgi/records.js';
+export type { FastCgiHandler, FastCgiOptions, FastCgiRequest } from './types.js';
 
 const DEFAULTS: FastCgiOptions = {
   roles: ROLES,

@@ -7,10 +7,10 @@
  *   the handler holds the input back does not count.
  */
 import type { Duplex } from 'node:stream';
-import type { Deadline, Deadlines } from '../deadlines.js';
-import { HartapError } from '../errors.js';
-import type { LimitName } from '../limit-tally.js';
-import { decodePairs, encodePairs } from '../wire/fastcgi-pairs.js';
+import type { Deadline, Deadlines } from '../../core/deadlines.js';
+import { HartapError } from '../../core/errors.js';
+import type { LimitName } from '../../core/limit-tally.js';
+import { decodePairs, encodePairs } from '../../wire/fastcgi/pairs.js';
 import {
   decodeBeginRequest,
   encodeEndRequest,
@@ -20,10 +20,10 @@ import {
   ProtocolStatus,
   RecordType,
   type FastCgiRecord,
-} from '../wire/fastcgi.js';
-import { Channel } from './fastcgi-channel.js';
-import { encodeRefusal, RunningRequest, type Begun } from './fastcgi-request.js';
-import type { FastCgiHandler, FastCgiOptions } from './fastcgi-types.js';
+} from '../../wire/fastcgi/records.js';
+import { Channel } from './channel.js';
+import { encodeRefusal, RunningRequest, type Begun } from './request.js';
+import type { FastCgiHandler, FastCgiOptions } from './types.js';
 
 /** In a drain, how long a connection that has just opened may take to begin its request. */
 const FIRST_REQUEST_MS = 1000;

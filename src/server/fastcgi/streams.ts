@@ -3,9 +3,9 @@
  * never unhandled: one that cares learns of them by reading or writing.
  */
 import { Readable, Writable } from 'node:stream';
-import { HartapError } from '../errors.js';
-import { encodeStream, MAX_CONTENT_BYTES } from '../wire/fastcgi.js';
-import type { Channel } from './fastcgi-channel.js';
+import { HartapError } from '../../core/errors.js';
+import { encodeStream, MAX_CONTENT_BYTES } from '../../wire/fastcgi/records.js';
+import type { Channel } from './channel.js';
 
 /** Read ahead of the handler. An ABORT_REQUEST behind more unread input than this has to wait its turn. */
 const READ_AHEAD_BYTES = 256 * 1024;

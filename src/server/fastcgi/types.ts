@@ -1,7 +1,7 @@
 /** What the package promises to users of `FastCgiServer`. */
 import type { Readable, Writable } from 'node:stream';
-import type { HartapError } from '../errors.js';
-import type { FastCgiRole } from '../wire/fastcgi.js';
+import type { HartapError } from '../../core/errors.js';
+import type { FastCgiRole } from '../../wire/fastcgi/records.js';
 
 export interface FastCgiRequest {
   readonly role: FastCgiRole;

@@ -1,17 +1,17 @@
 /** One HTTP/1 connection: its requests one after the other, the waits between them, and its close. */
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { fail } from '../answer.js';
-import type { Deadline } from '../deadlines.js';
-import { HartapError } from '../errors.js';
-import type { Client, Exchange, ReceivedHead } from '../exchange.js';
-import { getHeader, toTrailers } from '../headers.js';
-import { releaseResponse, resetSocket } from '../node-internals.js';
-import { Http1Writer } from '../wire/http1-writer.js';
-import type { ServedConnection, ServerContext } from './context.js';
-import { Http1Responder, type Http1Line } from './http1-responder.js';
-import { RequestBody } from './request-body.js';
-import { completeHttp1, draftRequest } from './request-head.js';
+import { fail } from '../../core/answer.js';
+import type { Deadline } from '../../core/deadlines.js';
+import { HartapError } from '../../core/errors.js';
+import type { Client, Exchange, ReceivedHead } from '../../core/exchange.js';
+import { getHeader, toTrailers } from '../../core/headers.js';
+import { releaseResponse, resetSocket } from '../../core/system/node-internals.js';
+import { Http1Writer } from '../../wire/http1/writer.js';
+import type { ServedConnection, ServerContext } from '../context.js';
+import { RequestBody } from '../request-body.js';
+import { completeHttp1, draftRequest } from '../request-head.js';
+import { Http1Responder, type Http1Line } from './responder.js';
 
 /** Requests that may wait behind the current one. A client that sends more is cut off. */
 const MAX_PIPELINED = 256;

@@ -1,14 +1,14 @@
 /** Writes one response to an HTTP/1 client. */
 import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
-import type { HartapError } from '../errors.js';
-import { expectsContinue, hasNoContent } from '../exchange.js';
-import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../exchange.js';
-import { getHeader, isNamed, removeHeader, tokensOf, type RawHeaders } from '../headers.js';
-import { consumesWritesAtOnce } from '../node-internals.js';
-import type { Http1Writer } from '../wire/http1-writer.js';
-import type { ServerContext } from './context.js';
-import { Responder } from './responder.js';
+import type { HartapError } from '../../core/errors.js';
+import { expectsContinue, hasNoContent } from '../../core/exchange.js';
+import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../../core/exchange.js';
+import { getHeader, isNamed, removeHeader, tokensOf, type RawHeaders } from '../../core/headers.js';
+import { consumesWritesAtOnce } from '../../core/system/node-internals.js';
+import type { Http1Writer } from '../../wire/http1/writer.js';
+import type { ServerContext } from '../context.js';
+import { Responder } from '../responder.js';
 
 /** To keep its connection, the rest of a refused upload up to this size is read and dropped. */
 const WORTH_DISCARDING_BYTES = 64 * 1024;

@@ -2,13 +2,13 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { codeOf, HartapError } from '../errors.js';
-import type { Client, ReceivedHead } from '../exchange.js';
-import { getHeader } from '../headers.js';
-import { rawRequestClass } from '../node-internals.js';
-import type { ServedConnection, ServerContext } from './context.js';
-import { Http1Connection } from './http1-connection.js';
-import { isTunnelProtocol } from './request-head.js';
+import { codeOf, HartapError } from '../../core/errors.js';
+import type { Client, ReceivedHead } from '../../core/exchange.js';
+import { getHeader } from '../../core/headers.js';
+import { rawRequestClass } from '../../core/system/node-internals.js';
+import type { ServedConnection, ServerContext } from '../context.js';
+import { isTunnelProtocol } from '../request-head.js';
+import { Http1Connection } from './connection.js';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 

@@ -2,18 +2,18 @@
 import { constants, performServerHandshake } from 'node:http2';
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream, ServerOptions } from 'node:http2';
 import type { Socket } from 'node:net';
-import type { Deadline } from '../deadlines.js';
-import { HartapError } from '../errors.js';
-import type { Client, Exchange, ReceivedHead } from '../exchange.js';
-import { toTrailers, type RawHeaders } from '../headers.js';
-import { hasLostPeer, watchEndStream } from '../node-internals.js';
-import type { Limits } from '../settings.js';
-import { MAX_RESPONSE_HEAD_BYTES } from '../wire/http1-response-parser.js';
-import type { ServedConnection, ServerContext } from './context.js';
-import { Http2Responder } from './http2-responder.js';
-import { ResetGate } from './http2-reset-gate.js';
-import { RequestBody } from './request-body.js';
-import { completeHttp2, draftRequest } from './request-head.js';
+import type { Deadline } from '../../core/deadlines.js';
+import { HartapError } from '../../core/errors.js';
+import type { Client, Exchange, ReceivedHead } from '../../core/exchange.js';
+import { toTrailers, type RawHeaders } from '../../core/headers.js';
+import type { Limits } from '../../core/settings.js';
+import { hasLostPeer, watchEndStream } from '../../core/system/node-internals.js';
+import { MAX_RESPONSE_HEAD_BYTES } from '../../wire/http1/response-parser.js';
+import type { ServedConnection, ServerContext } from '../context.js';
+import { RequestBody } from '../request-body.js';
+import { completeHttp2, draftRequest } from '../request-head.js';
+import { ResetGate } from './reset-gate.js';
+import { Http2Responder } from './responder.js';
 
 /** What a client may send on one stream before we have passed it on. */
 const STREAM_WINDOW_BYTES = 256 * 1024;

@@ -1,11 +1,11 @@
 /** Writes one response to an HTTP/2 stream. */
 import type { ServerHttp2Stream } from 'node:http2';
-import type { HartapError } from '../errors.js';
-import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../exchange.js';
-import { removeHeader, type RawHeaders } from '../headers.js';
-import { sendFields } from '../wire/http2-fields.js';
-import type { ServerContext } from './context.js';
-import { Responder } from './responder.js';
+import type { HartapError } from '../../core/errors.js';
+import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../../core/exchange.js';
+import { removeHeader, type RawHeaders } from '../../core/headers.js';
+import { sendFields } from '../../wire/http2/fields.js';
+import type { ServerContext } from '../context.js';
+import { Responder } from '../responder.js';
 
 /** More than this waiting on one stream asks the sender to pause. */
 const CONGESTED_BYTES = 64 * 1024;

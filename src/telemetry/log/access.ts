@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
-import type { Handler } from '../exchange.js';
-import { Redactor } from '../har/redact.js';
-import { getHeader } from '../headers.js';
-import type { RedactSettings } from '../settings.js';
+import type { Handler } from '../../core/exchange.js';
+import { getHeader } from '../../core/headers.js';
+import type { RedactSettings } from '../../core/settings.js';
+import { Redactor } from '../../redaction/redactor.js';
 
 const BUILT_IN_RULES: RedactSettings = { headers: [], fields: [], keep: [] };
 

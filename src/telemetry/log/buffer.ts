@@ -1,5 +1,5 @@
-import type { LogOutput } from './log-output.js';
-import { settlesWithin } from './waiting.js';
+import { settlesWithin } from '../../core/time-limits.js';
+import type { LogOutput } from './output.js';
 
 const MAX_WAITING_CHARS = 4 << 20;
 

@@ -1,6 +1,6 @@
 import { pino, stdTimeFunctions, type DestinationStream, type Logger } from 'pino';
-import { errorFields, printable } from '../errors.js';
-import type { LogLevel } from '../settings.js';
+import { errorFields, printable } from '../../core/errors.js';
+import type { LogLevel } from '../../core/settings.js';
 
 /** JSON escapes only some of the characters that a terminal obeys. The rest can stand only in its strings. */
 export const LOG_HOOKS = { streamWrite: (line: string): string => `${printable(line.slice(0, -1))}\n` };

@@ -3,8 +3,8 @@ import { close, constants, fstatSync, openSync, write } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
-import { codeOf, HartapError, messageOf } from '../errors.js';
-import { makeOwnFolderSync } from '../own-folders.js';
+import { codeOf, HartapError, messageOf } from '../../core/errors.js';
+import { makeOwnFolderSync } from '../../core/system/own-folders.js';
 
 const { O_WRONLY, O_APPEND, O_CREAT, O_NONBLOCK, O_NOCTTY } = constants;
 const RETRY_MS = 10;

@@ -1,7 +1,7 @@
 /** Every metric. Label values come from the config or from a fixed set, never from traffic. */
-import type { RecordingStatus } from '../recording/recorder.js';
-import type { Credentials } from '../tls/credentials.js';
-import type { EngineStats } from './engine-stats.js';
+import type { EngineStats } from '../../engine/stats.js';
+import type { RecordingStatus } from '../../recording/recorder/recorder.js';
+import type { Credentials } from '../../tls/credentials.js';
 
 export const METRICS = {
   hartap_requests_total: ['counter', 'Finished requests, by route and status code.'],

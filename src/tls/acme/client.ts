@@ -5,7 +5,7 @@
  */
 import { Agent } from 'node:https';
 import acme from 'acme-client';
-import { HartapError, messageOf } from '../../errors.js';
+import { HartapError, messageOf } from '../../core/errors.js';
 import { RetryLater } from './protocol.js';
 
 const REQUEST_TIMEOUT_MS = 30_000;

@@ -1,8 +1,8 @@
 /** One domain's ACME certificate, and when to order the next. Each domain has its own, so none holds up another. */
 import type { Logger } from 'pino';
-import { lazily } from '../../descriptors.js';
-import { findCause, HartapError, toError } from '../../errors.js';
-import type { AcmeSettings } from '../../settings.js';
+import { findCause, HartapError, toError } from '../../core/errors.js';
+import type { AcmeSettings } from '../../core/settings.js';
+import { lazily } from '../../core/system/descriptors.js';
 import { DAY_MS, fromBundle, validityOf } from '../certificate.js';
 import type { Certificate } from '../credentials.js';
 import { readIfPresent } from '../key-files.js';

@@ -1,8 +1,8 @@
 /** One ACME order, from account to certificate (RFC 8555, section 7.1). Import this file lazily. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import acme from 'acme-client';
-import { HartapError } from '../../errors.js';
-import type { AcmeSettings } from '../../settings.js';
+import { HartapError } from '../../core/errors.js';
+import type { AcmeSettings } from '../../core/settings.js';
 import { newKey } from '../certificate.js';
 import { keyToPem } from '../pem.js';
 import { type ClientOptions, createClient } from './client.js';

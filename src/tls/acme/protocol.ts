@@ -1,5 +1,5 @@
 /** What an order and its callers share. It is apart so that they need not load acme-client. */
-import { HartapError } from '../../errors.js';
+import { HartapError } from '../../core/errors.js';
 import type { KeyPair } from '../credentials.js';
 
 export type ChallengeAnswer =

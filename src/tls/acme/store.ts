@@ -5,7 +5,7 @@
 import { createHash } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { makeOwnFolder } from '../../own-folders.js';
+import { makeOwnFolder } from '../../core/system/own-folders.js';
 import { newKey, toBundle } from '../certificate.js';
 import type { Certificate } from '../credentials.js';
 import { createFile, readIfPresent, replaceFile, SECRET } from '../key-files.js';

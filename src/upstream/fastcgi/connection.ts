@@ -4,10 +4,10 @@
  * It serves one request and closes, unless `keep_conn` is on. A php-fpm child stays with its connection until that
  * closes, so an idle one in this worker's pool would make the requests of other workers wait.
  */
-import type { Deadline } from '../deadlines.js';
-import { HartapError, messageOf, required } from '../errors.js';
-import type { BodySink } from '../exchange.js';
-import { outliveWriteErrors } from '../node-internals.js';
+import type { Deadline } from '../../core/deadlines.js';
+import { HartapError, messageOf, required } from '../../core/errors.js';
+import type { BodySink } from '../../core/exchange.js';
+import { outliveWriteErrors } from '../../core/system/node-internals.js';
 import {
   decodeEndRequest,
   encodeRecord,
@@ -17,10 +17,10 @@ import {
   RecordType,
   writePieces,
   type FastCgiRecord,
-} from '../wire/fastcgi.js';
-import type { Call, Connection, ConnectionContext, Link, Sending } from './connection.js';
-import { encodeRequestHead, REQUEST_ID } from './fastcgi-request.js';
-import { FastCgiResponse } from './fastcgi-response.js';
+} from '../../wire/fastcgi/records.js';
+import type { Call, Connection, ConnectionContext, Link, Sending } from '../connection.js';
+import { encodeRequestHead, REQUEST_ID } from './request.js';
+import { FastCgiResponse } from './response.js';
 
 /** Logged for one request. The rest is dropped. */
 const MAX_STDERR_BYTES = 64 * 1024;

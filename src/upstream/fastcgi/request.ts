@@ -1,12 +1,12 @@
 /** The records that open a request to a FastCGI application. */
-import type { Exchange } from '../exchange.js';
-import { normalisePath, pathOf } from '../paths.js';
-import type { FastCgiSettings } from '../settings.js';
-import { headerVariables } from '../wire/cgi-request.js';
-import { bytesOf, cgiVariables, rootOf, splitScript } from '../wire/cgi-variables.js';
-import { encodeParams } from '../wire/fastcgi-pairs.js';
-import { encodeBeginRequest } from '../wire/fastcgi.js';
-import type { Call } from './connection.js';
+import type { Exchange } from '../../core/exchange.js';
+import { normalisePath, pathOf } from '../../core/matching/paths.js';
+import type { FastCgiSettings } from '../../core/settings.js';
+import { headerVariables } from '../../wire/cgi/request.js';
+import { bytesOf, cgiVariables, rootOf, splitScript } from '../../wire/cgi/variables.js';
+import { encodeParams } from '../../wire/fastcgi/pairs.js';
+import { encodeBeginRequest } from '../../wire/fastcgi/records.js';
+import type { Call } from '../connection.js';
 
 /** A connection carries one request at a time, so one id is enough. */
 export const REQUEST_ID = 1;

@@ -1,8 +1,8 @@
 /** Turns an application's STDOUT into a response. */
-import { HartapError } from '../errors.js';
-import { hasNoContent, type ResponseSink } from '../exchange.js';
-import { removeHeader } from '../headers.js';
-import { CgiHeadParser } from '../wire/cgi-response.js';
+import { HartapError } from '../../core/errors.js';
+import { hasNoContent, type ResponseSink } from '../../core/exchange.js';
+import { removeHeader } from '../../core/headers.js';
+import { CgiHeadParser } from '../../wire/cgi/response.js';
 
 type State =
   | { readonly kind: 'head'; readonly parser: CgiHeadParser }

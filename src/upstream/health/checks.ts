@@ -1,12 +1,12 @@
 /** Asks one target for its health, again and again. */
-import { HartapError } from '../errors.js';
-import type { RequestHead, ResponseSink } from '../exchange.js';
-import type { UpstreamCredentials } from '../tls/credentials.js';
-import type { TargetSettings, UpstreamSettings } from '../settings.js';
+import { HartapError } from '../../core/errors.js';
+import type { RequestHead, ResponseSink } from '../../core/exchange.js';
+import type { TargetSettings, UpstreamSettings } from '../../core/settings.js';
+import type { UpstreamCredentials } from '../../tls/credentials.js';
+import { UpstreamCall } from '../call.js';
+import { ownExchange } from '../own-exchange.js';
+import { Target, type UpstreamContext } from '../target.js';
 import type { Health } from './health.js';
-import { ownExchange } from './own-exchange.js';
-import { Target, type UpstreamContext } from './target.js';
-import { UpstreamCall } from './upstream-call.js';
 
 const DISCARD: ResponseSink = {
   inform() {},

@@ -1,7 +1,7 @@
 /** What is known of a target's health: from its checks, and from how its requests went. */
 import type { Logger } from 'pino';
-import type { HartapError } from '../errors.js';
-import { wasDeclined, wasNeverSent } from './retry.js';
+import type { HartapError } from '../../core/errors.js';
+import { wasDeclined, wasNeverSent } from '../retry.js';
 
 /** Requests that broke in a row before the target is ejected. One failure to connect is enough. */
 const FAILURES_TO_EJECT = 3;

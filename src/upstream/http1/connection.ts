@@ -3,14 +3,14 @@
  * after the response, so no client can be given another's answer.
  */
 import type { Socket } from 'node:net';
-import type { Deadline } from '../deadlines.js';
-import { HartapError, messageOf, toError } from '../errors.js';
-import type { BodySink, RequestHead } from '../exchange.js';
-import { getHeader, removeHeader, type RawHeaders } from '../headers.js';
-import { outliveWriteErrors, resetSocket } from '../node-internals.js';
-import { ResponseParser, type ResponseEvent } from '../wire/http1-response-parser.js';
-import { Http1Writer } from '../wire/http1-writer.js';
-import type { Call, Connection, ConnectionContext, Link, Sending } from './connection.js';
+import type { Deadline } from '../../core/deadlines.js';
+import { HartapError, messageOf, toError } from '../../core/errors.js';
+import type { BodySink, RequestHead } from '../../core/exchange.js';
+import { getHeader, removeHeader, type RawHeaders } from '../../core/headers.js';
+import { outliveWriteErrors, resetSocket } from '../../core/system/node-internals.js';
+import { ResponseParser, type ResponseEvent } from '../../wire/http1/response-parser.js';
+import { Http1Writer } from '../../wire/http1/writer.js';
+import type { Call, Connection, ConnectionContext, Link, Sending } from '../connection.js';
 
 /** We drop an idle connection this long before the server said that it would. */
 const KEEP_ALIVE_MARGIN_MS = 1000;

@@ -1,10 +1,10 @@
 /** An HTTP/2 session with an upstream. It is ready while it is under the peer's limit of streams. */
 import { connect, constants, type ClientHttp2Session, type Settings } from 'node:http2';
-import { HartapError, messageOf } from '../errors.js';
-import { hasLostPeer } from '../node-internals.js';
-import { MAX_RESPONSE_HEAD_BYTES } from '../wire/http1-response-parser.js';
-import type { Call, Connection, ConnectionContext, Link, Sending } from './connection.js';
-import { Http2Stream, type StreamOwner } from './http2-stream.js';
+import { HartapError, messageOf } from '../../core/errors.js';
+import { hasLostPeer } from '../../core/system/node-internals.js';
+import { MAX_RESPONSE_HEAD_BYTES } from '../../wire/http1/response-parser.js';
+import type { Call, Connection, ConnectionContext, Link, Sending } from '../connection.js';
+import { Http2Stream, type StreamOwner } from './stream.js';
 
 /** What the upstream may send on one stream before the client has taken it. */
 const STREAM_WINDOW_BYTES = 512 * 1024;

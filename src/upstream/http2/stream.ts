@@ -1,13 +1,20 @@
 /** One request on an HTTP/2 session with an upstream. */
 import { hash } from 'node:crypto';
 import { constants, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
-import { codeOf, HartapError, messageOf } from '../errors.js';
-import type { BodySink, Follows, RequestHead, ResponseHead } from '../exchange.js';
-import { endToEnd, getHeader, isNamed, spellHandshake, toTrailers, type RawHeaders } from '../headers.js';
-import { unreadChunks, watchEndStream } from '../node-internals.js';
-import { pump } from '../streams.js';
-import { sendFields } from '../wire/http2-fields.js';
-import type { Call, Sending } from './connection.js';
+import { pump } from '../../core/body-streams.js';
+import { codeOf, HartapError, messageOf } from '../../core/errors.js';
+import type { BodySink, Follows, RequestHead, ResponseHead } from '../../core/exchange.js';
+import {
+  endToEnd,
+  getHeader,
+  isNamed,
+  spellHandshake,
+  toTrailers,
+  type RawHeaders,
+} from '../../core/headers.js';
+import { unreadChunks, watchEndStream } from '../../core/system/node-internals.js';
+import { sendFields } from '../../wire/http2/fields.js';
+import type { Call, Sending } from '../connection.js';
 
 const {
   NGHTTP2_CANCEL,

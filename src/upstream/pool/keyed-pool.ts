@@ -2,9 +2,9 @@
  * The pool. Connections and dials together never exceed `maxConnections`, and a claim waits in the queue only
  * while that limit is reached and no connection is idle.
  */
-import type { Deadline, Deadlines } from '../deadlines.js';
-import { HartapError } from '../errors.js';
-import type { PoolSettings } from '../settings.js';
+import type { Deadline, Deadlines } from '../../core/deadlines.js';
+import { HartapError } from '../../core/errors.js';
+import type { PoolSettings } from '../../core/settings.js';
 import type { Claim, Pool, PooledConnection } from './pool.js';
 
 /** How long a connection waits for the next step of a login before it counts as idle, and so may be closed. */

@@ -1,4 +1,4 @@
-import { HartapError } from '../errors.js';
+import { HartapError } from '../../core/errors.js';
 import type { Claim, Pool } from './pool.js';
 
 /** `pool: off`: each connection carries one request. */

@@ -1,5 +1,5 @@
 /** Numbers and times as people read them. */
-import { printable } from '../../errors.js';
+import { printable } from '../../core/errors.js';
 
 export function count(value: number): string {
   return value.toLocaleString('en-US');

@@ -1,17 +1,17 @@
 /** Puts the page together. Input changes the model, and once a frame every part draws what the model says. */
-import { Address } from './address.js';
-import { Detail } from './detail.js';
+import { Detail } from './detail/detail.js';
 import { h } from './dom.js';
-import { Endpoints } from './endpoints.js';
-import { follow } from './follow.js';
-import { bindKeys } from './keys.js';
-import { List } from './list.js';
-import { Model } from './model.js';
-import { Searcher } from './searcher.js';
-import { EmbeddedSource, ServedSource, type Source } from './sources.js';
-import { Status } from './status.js';
-import { Strip } from './strip.js';
-import { Toolbar } from './toolbar.js';
+import { bindKeys } from './frame/keys.js';
+import { Status } from './frame/status.js';
+import { Strip } from './frame/strip.js';
+import { Toolbar } from './frame/toolbar.js';
+import { Endpoints } from './list/endpoints.js';
+import { List } from './list/list.js';
+import { Address } from './state/address.js';
+import { follow } from './state/follow.js';
+import { Model } from './state/model.js';
+import { Searcher } from './state/searcher.js';
+import { EmbeddedSource, ServedSource, type Source } from './state/sources.js';
 
 function start({ mode, name = '' }: DOMStringMap): void {
   const source: Source = mode === 'embedded' ? new EmbeddedSource() : new ServedSource(mode === 'followed');

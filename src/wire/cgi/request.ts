@@ -1,9 +1,9 @@
 /** Between the head of a request and the CGI variables that stand for it (RFC 3875 section 4.1). */
-import { HartapError } from '../errors.js';
-import type { ReceivedHead, RequestHead } from '../exchange.js';
-import { endToEnd, getHeader, removeHeader, type RawHeaders } from '../headers.js';
-import { escapeByte } from '../paths.js';
-import type { Pair } from './fastcgi-pairs.js';
+import { HartapError } from '../../core/errors.js';
+import type { ReceivedHead, RequestHead } from '../../core/exchange.js';
+import { endToEnd, getHeader, removeHeader, type RawHeaders } from '../../core/headers.js';
+import { escapeByte } from '../../core/matching/paths.js';
+import type { Pair } from '../fastcgi/pairs.js';
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const FIELD_VALUE = /^[\t -~\x80-\xff]*$/;

@@ -1,7 +1,14 @@
 /** The head of a CGI response (RFC 3875 section 6): header lines with the status among them, then an empty line. */
-import { HartapError } from '../errors.js';
-import type { ResponseHead } from '../exchange.js';
-import { endToEnd, getHeader, getHeaders, removeHeader, setHeader, type RawHeaders } from '../headers.js';
+import { HartapError } from '../../core/errors.js';
+import type { ResponseHead } from '../../core/exchange.js';
+import {
+  endToEnd,
+  getHeader,
+  getHeaders,
+  removeHeader,
+  setHeader,
+  type RawHeaders,
+} from '../../core/headers.js';
 
 export const MAX_HEAD_BYTES = 256 * 1024;
 

@@ -2,8 +2,8 @@
  * The variables that tell a CGI application about a request, other than its headers: those of RFC 3875
  * section 4.1, and those that PHP applications expect from nginx. Each character is one byte.
  */
-import type { Exchange } from '../exchange.js';
-import { getHeader, tokensOf } from '../headers.js';
+import type { Exchange } from '../../core/exchange.js';
+import { getHeader, tokensOf } from '../../core/headers.js';
 
 /** Which script runs. All are decoded paths; `root` has no slash at its end, and the others begin with one. */
 export interface Script {

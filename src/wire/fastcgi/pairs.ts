@@ -1,6 +1,6 @@
 /** FastCGI name-value pairs (section 3.4). As in headers, each character of a name or value is one byte. */
-import { HartapError } from '../errors.js';
-import { encodeRecord, encodeStream, MAX_CONTENT_BYTES, RecordType } from './fastcgi.js';
+import { HartapError } from '../../core/errors.js';
+import { encodeRecord, encodeStream, MAX_CONTENT_BYTES, RecordType } from './records.js';
 
 export type Pair = readonly [name: string, value: string];
 

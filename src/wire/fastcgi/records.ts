@@ -6,7 +6,7 @@
  * if a record spans chunks.
  */
 import type { Writable } from 'node:stream';
-import { HartapError } from '../errors.js';
+import { HartapError } from '../../core/errors.js';
 
 export const RecordType = {
   BEGIN_REQUEST: 1,

@@ -1,6 +1,6 @@
 /** The text of HTTP/1.1 heads and trailers (RFC 9112 sections 4 and 5), one character per byte. */
-import { HartapError } from '../errors.js';
-import { isNamed, setHeader, tokensOf, type RawHeaders } from '../headers.js';
+import { HartapError } from '../../core/errors.js';
+import { isNamed, setHeader, tokensOf, type RawHeaders } from '../../core/headers.js';
 
 export const malformed = (why: string): HartapError => new HartapError('UPSTREAM_PROTOCOL', why);
 

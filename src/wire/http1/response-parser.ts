@@ -4,10 +4,10 @@
  * It accepts no more than llhttp does, but for what old servers send: bare LF, folded lines and a repeated length.
  * A response that needed a leniency, or that has bytes after it, leaves the connection not `reusable`. After an error, drop the connection.
  */
-import { HartapError } from '../errors.js';
-import { hasNoContent, type Follows, type ResponseHead } from '../exchange.js';
-import { endToEnd, getHeader, tokensOf, toTrailers, type RawHeaders } from '../headers.js';
-import { malformed, parseStatusHead, readFields, type Fields } from './http1-head.js';
+import { HartapError } from '../../core/errors.js';
+import { hasNoContent, type Follows, type ResponseHead } from '../../core/exchange.js';
+import { endToEnd, getHeader, tokensOf, toTrailers, type RawHeaders } from '../../core/headers.js';
+import { malformed, parseStatusHead, readFields, type Fields } from './head.js';
 
 /** For a head, for trailers, and for the line before a chunk. */
 export const MAX_RESPONSE_HEAD_BYTES = 128 * 1024;

@@ -1,7 +1,7 @@
 /** Writes the HTTP/1.1 messages of one connection, requests or responses. */
 import type { Writable } from 'node:stream';
-import type { RawHeaders } from '../headers.js';
-import { formatFields } from './http1-head.js';
+import type { RawHeaders } from '../../core/headers.js';
+import { formatFields } from './head.js';
 
 /** One TLS record. Less than this is gathered until the next tick, so that a small message is one write. */
 const GATHER_BYTES = 16 * 1024;

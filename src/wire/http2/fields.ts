@@ -1,5 +1,5 @@
 /** Header fields in the shape that `node:http2` takes. */
-import { codeOf } from '../errors.js';
+import { codeOf } from '../../core/errors.js';
 
 export type Http2Fields = Record<string, string | string[]>;
 

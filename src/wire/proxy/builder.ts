@@ -1,9 +1,9 @@
 /** Writes a PROXY protocol header. */
 import proxy from 'proxy-protocol-js';
-import { ipToBytes, UNIX } from '../addresses.js';
-import type { Endpoint } from '../exchange.js';
-import type { ProxyHeader } from './proxy-parser.js';
-import { writeTlvs } from './proxy-tlvs.js';
+import type { Endpoint } from '../../core/exchange.js';
+import { ipToBytes, UNIX } from '../../core/matching/addresses.js';
+import type { ProxyHeader } from './parser.js';
+import { writeTlvs } from './tlvs.js';
 
 type Pair = readonly [source: Endpoint, destination: Endpoint];
 

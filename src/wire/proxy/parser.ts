@@ -1,10 +1,10 @@
 /** Reads a PROXY protocol header, version 1 or 2. A header is at most 107 bytes in v1, and 16 + 65535 in v2. */
 import { isIP } from 'node:net';
-import { canonicalIp, ipFromBytes } from '../addresses.js';
-import { HartapError } from '../errors.js';
-import type { Endpoint } from '../exchange.js';
-import type { Parsed } from '../peek.js';
-import { CRC32C, readTlvs, splitTlvs, type TlvFacts } from './proxy-tlvs.js';
+import { HartapError } from '../../core/errors.js';
+import type { Endpoint } from '../../core/exchange.js';
+import { canonicalIp, ipFromBytes } from '../../core/matching/addresses.js';
+import type { Parsed } from '../../core/system/peek.js';
+import { CRC32C, readTlvs, splitTlvs, type TlvFacts } from './tlvs.js';
 
 /** The addresses are absent for LOCAL, UNKNOWN and Unix sockets: the connection's own apply then. */
 export interface ProxyHeader extends TlvFacts {

@@ -1,6 +1,6 @@
 /** The TLVs of a PROXY v2 header (section 2.2 of the specification), to and from what they say about a client. */
-import { HartapError } from '../errors.js';
-import type { TlsFacts } from '../exchange.js';
+import { HartapError } from '../../core/errors.js';
+import type { TlsFacts } from '../../core/exchange.js';
 
 const ALPN = 0x01;
 const AUTHORITY = 0x02;

@@ -1,5 +1,5 @@
 /** Reads a TLS ClientHello (RFC 8446 section 4.1.2), which may be spread over several records. */
-import { HartapError } from '../errors.js';
+import { HartapError } from '../../core/errors.js';
 
 /** Lists are in the client's order, with GREASE values left in. */
 export interface ClientHello {

@@ -5,9 +5,9 @@ import { get } from 'node:http';
 import { join } from 'node:path';
 import { finished } from 'node:stream/promises';
 import { describe, expect, test } from 'vitest';
-import { request } from '../support/clients.js';
-import { startProxy } from '../support/proxy.js';
-import { scratchDir } from '../support/scratch.js';
+import { request } from '../../support/clients.js';
+import { startProxy } from '../../support/proxy.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const SITE = {
   'secret.txt': 'secret',

@@ -7,12 +7,12 @@ import { connect } from 'node:http2';
 import { get as getSecurely } from 'node:https';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { request } from '../support/clients.js';
-import { startDaemon } from '../support/daemon.js';
-import { startPhpFpm } from '../support/fastcgi.js';
-import { need, run } from '../support/programs.js';
-import { startProxy } from '../support/proxy.js';
-import { scratchDir } from '../support/scratch.js';
+import { request } from '../../support/clients.js';
+import { startDaemon } from '../../support/daemon.js';
+import { startPhpFpm } from '../../support/fastcgi.js';
+import { need, run } from '../../support/programs.js';
+import { startProxy } from '../../support/proxy.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const REPORT = '<?php echo json_encode($_SERVER);';
 const SOURCE = '<?php echo "ran", "away"; // password';

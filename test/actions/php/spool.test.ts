@@ -3,13 +3,13 @@ import { request as send } from 'node:http';
 import { PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
-import { HartapError } from '../../src/errors.js';
-import { Exchange } from '../../src/exchange.js';
-import { spool } from '../../src/routing/php-site-spool.js';
-import { SpoolSpace } from '../../src/routing/spool-space.js';
-import { FastCgiServer } from '../../src/server/fastcgi-server.js';
-import { sinkOf, sourceOf } from '../../src/streams.js';
-import { startProxy } from '../support/proxy.js';
+import { SpoolSpace } from '../../../src/actions/php/spool-space.js';
+import { spool } from '../../../src/actions/php/spool.js';
+import { sinkOf, sourceOf } from '../../../src/core/body-streams.js';
+import { HartapError } from '../../../src/core/errors.js';
+import { Exchange } from '../../../src/core/exchange.js';
+import { FastCgiServer } from '../../../src/server/fastcgi/server.js';
+import { startProxy } from '../../support/proxy.js';
 
 const ROOM_BYTES = 200_000;
 

@@ -1,11 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { loadPlayback } from '../../src/routing/playback.js';
-import { send } from '../../src/replay/client.js';
-import { entry, harFile, SECRET } from '../har/samples.js';
-import { request } from '../support/clients.js';
-import { startProxy } from '../support/proxy.js';
+import { loadPlayback } from '../../../src/actions/playback/playback.js';
+import { send } from '../../../src/replay/client.js';
+import { entry, harFile, SECRET } from '../../har/samples.js';
+import { request } from '../../support/clients.js';
+import { startProxy } from '../../support/proxy.js';
 
 describe.for(['http/1.1', 'h2'])('over %s', (protocol) => {
   async function mock(entries) {

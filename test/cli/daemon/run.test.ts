@@ -3,12 +3,12 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { demoConfig } from '../../src/config/demo.js';
-import { heldOrigin } from '../daemon/held-origin.js';
-import { request } from '../support/clients.js';
-import { configText, hartap, startDaemon } from '../support/daemon.js';
-import { need, run } from '../support/programs.js';
-import { listen, scratchDir } from '../support/scratch.js';
+import { demoConfig } from '../../../src/config/demo.js';
+import { heldOrigin } from '../../daemon/held-origin.js';
+import { request } from '../../support/clients.js';
+import { configText, hartap, startDaemon } from '../../support/daemon.js';
+import { need, run } from '../../support/programs.js';
+import { listen, scratchDir } from '../../support/scratch.js';
 
 const ONE_SENTENCE = /^hartap: [^\n]+\n$/;
 

@@ -4,11 +4,11 @@ import { gunzipSync } from 'node:zlib';
 import { Command } from 'commander';
 import { har as validate } from 'har-validator';
 import { describe, expect, test } from 'vitest';
-import { addFilters, selector } from '../../src/cli/har-filters.js';
-import { entry, harFile, harOf, jsonLines, SECRET, startWitness } from '../har/samples.js';
-import { BIN, hartap, spawnHartap, until } from '../support/daemon.js';
-import { need, run } from '../support/programs.js';
-import { scratchDir } from '../support/scratch.js';
+import { addFilters, selector } from '../../../src/cli/har/filters.js';
+import { entry, harFile, harOf, jsonLines, SECRET, startWitness } from '../../har/samples.js';
+import { BIN, hartap, spawnHartap, until } from '../../support/daemon.js';
+import { need, run } from '../../support/programs.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const har = (...args) => hartap(['har', ...args]);
 const beside = (file, name) => join(dirname(file), name);

@@ -3,9 +3,9 @@ import { createServer } from 'node:net';
 import { dirname } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { hartap, spawnHartap, until } from '../support/daemon.js';
-import { listen, scratchDir } from '../support/scratch.js';
-import { entry, harFile, harText } from '../viewer/recordings.js';
+import { hartap, spawnHartap, until } from '../../support/daemon.js';
+import { listen, scratchDir } from '../../support/scratch.js';
+import { entry, harFile, harText } from '../../viewer/recordings.js';
 
 const text = harText([entry('/orders'), entry('/cart')]);
 

@@ -1,11 +1,11 @@
 // What `check`, a start and a reload say of a config that is doubtful, or that names files which are not there.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { RouteTable } from '../../src/routing/route-table.js';
-import { findUnreachable } from '../../src/routing/unreachable.js';
-import { hartap, startDaemon } from '../support/daemon.js';
-import { holds } from '../support/properties.js';
-import { scratchDir } from '../support/scratch.js';
+import { RouteTable } from '../../../src/routing/route-table.js';
+import { findUnreachable } from '../../../src/routing/unreachable.js';
+import { hartap, startDaemon } from '../../support/daemon.js';
+import { holds } from '../../support/properties.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const LISTENERS = 'listeners: [{ listen: "127.0.0.1:0", tls: off }]\n';
 const run = (command, text, files) =>

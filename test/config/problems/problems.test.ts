@@ -2,9 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { loadConfig, parseConfig } from '../support/config.js';
-import { holds } from '../support/properties.js';
-import { scratchDir } from '../support/scratch.js';
+import { loadConfig, parseConfig } from '../../support/config.js';
+import { holds } from '../../support/properties.js';
+import { scratchDir } from '../../support/scratch.js';
 
 /** The lines of the error, without the file's name. */
 function problemsIn(content, file = join(scratchDir(), 'hartap.yaml')) {
@@ -153,7 +153,7 @@ test('a config given as an object names the keys', () => {
 });
 
 test('any edit of a config gives settings or located problems', () => {
-  const sample = readFileSync(new URL('../../config/hartap.yaml', import.meta.url), 'utf8').replace(
+  const sample = readFileSync(new URL('../../../config/hartap.yaml', import.meta.url), 'utf8').replace(
     /^ *#.*\n/gm,
     '',
   );

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PathPattern } from '../src/path-patterns.js';
-import { normalisePath } from '../src/paths.js';
-import { holds } from './support/properties.js';
+import { PathPattern } from '../../../src/core/matching/path-patterns.js';
+import { normalisePath } from '../../../src/core/matching/paths.js';
+import { holds } from '../../support/properties.js';
 
 const matches = (pattern, path) => new PathPattern(pattern).matchedLength(path) !== -1;
 const joined = (...pieces) =>

@@ -1,9 +1,9 @@
 // The real daemon, with fewer file descriptors than its clients ask for.
 import { expect, test } from 'vitest';
-import { dial, request, session } from '../support/clients.js';
-import { BIN, metric, startDaemon, until } from '../support/daemon.js';
-import { startOrigin } from '../support/origins.js';
-import { run } from '../support/programs.js';
+import { dial, request, session } from '../../support/clients.js';
+import { BIN, metric, startDaemon, until } from '../../support/daemon.js';
+import { startOrigin } from '../../support/origins.js';
+import { run } from '../../support/programs.js';
 
 const DESCRIPTORS = 128;
 const command = ['sh', '-c', `ulimit -n ${DESCRIPTORS} && exec "$@"`, 'sh', process.execPath, BIN];

@@ -3,12 +3,12 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
-import { askDaemon } from '../../src/daemon/control-client.js';
-import { serveControl } from '../../src/daemon/control.js';
-import { socketPath } from '../../src/daemon/run-dir.js';
-import { connectTo } from '../../src/daemon/unix-socket.js';
-import { HartapError } from '../../src/errors.js';
-import { scratchDir } from '../support/scratch.js';
+import { HartapError } from '../../../src/core/errors.js';
+import { connectTo } from '../../../src/core/system/unix-socket.js';
+import { askDaemon } from '../../../src/daemon/control/client.js';
+import { socketPath } from '../../../src/daemon/control/run-dir.js';
+import { serveControl } from '../../../src/daemon/control/server.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const log = pino({ level: 'silent' });
 const commands = {

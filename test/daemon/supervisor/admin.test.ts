@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { METRICS } from '../../src/daemon/metrics.js';
-import { request } from '../support/clients.js';
-import { startDaemon } from '../support/daemon.js';
-import { freePort } from '../support/scratch.js';
-import { heldOrigin } from './held-origin.js';
+import { METRICS } from '../../../src/telemetry/metrics/metrics.js';
+import { request } from '../../support/clients.js';
+import { startDaemon } from '../../support/daemon.js';
+import { freePort } from '../../support/scratch.js';
+import { heldOrigin } from '../held-origin.js';
 
 const admin = { listen: '127.0.0.1:0' };
 
@@ -72,6 +72,6 @@ test('/readyz fails as soon as a drain begins, while /healthz and, for shutdown_
 });
 
 test('the manual lists exactly the metrics that there are', () => {
-  const manual = readFileSync(new URL('../../docs/monitoring.md', import.meta.url), 'utf8');
+  const manual = readFileSync(new URL('../../../docs/monitoring.md', import.meta.url), 'utf8');
   expect(manual.match(/(?<=^\| `)hartap_\w+/gm)).toEqual(Object.keys(METRICS));
 });

@@ -1,9 +1,9 @@
 import { existsSync, openSync, closeSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { request } from '../support/clients.js';
-import { startDaemon, until } from '../support/daemon.js';
-import { heldOrigin } from './held-origin.js';
+import { request } from '../../support/clients.js';
+import { startDaemon, until } from '../../support/daemon.js';
+import { heldOrigin } from '../held-origin.js';
 
 const TRACEPARENT = '00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01';
 const plainWithAccessLog = { listeners: [{ listen: '127.0.0.1:0', tls: 'off' }], log: { access: true } };

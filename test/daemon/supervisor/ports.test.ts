@@ -3,10 +3,10 @@ import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { listenError } from '../../src/daemon/bind.js';
-import { Ports } from '../../src/daemon/ports.js';
-import { connectTo } from '../../src/daemon/unix-socket.js';
-import { freePort, listen, scratchDir } from '../support/scratch.js';
+import { connectTo } from '../../../src/core/system/unix-socket.js';
+import { listenError } from '../../../src/daemon/supervisor/bind.js';
+import { Ports } from '../../../src/daemon/supervisor/ports.js';
+import { freePort, listen, scratchDir } from '../../support/scratch.js';
 
 const tcp = (host, port) => ({ id: `${host}:${port}`, address: { kind: 'tcp', host, port } });
 const unix = (path) => ({ id: path, address: { kind: 'unix', path } });

@@ -5,12 +5,12 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
-import { request } from '../support/clients.js';
-import { startDaemon } from '../support/daemon.js';
-import { readHar } from '../support/har.js';
-import { accepts } from '../support/programs.js';
-import { freePort, listen } from '../support/scratch.js';
-import { heldOrigin } from './held-origin.js';
+import { request } from '../../support/clients.js';
+import { startDaemon } from '../../support/daemon.js';
+import { readHar } from '../../support/har.js';
+import { accepts } from '../../support/programs.js';
+import { freePort, listen } from '../../support/scratch.js';
+import { heldOrigin } from '../held-origin.js';
 
 const plain = (port) => ({ listen: `127.0.0.1:${port}`, tls: 'off' });
 const saying = (body) => [{ respond: { body } }];

@@ -1,8 +1,8 @@
 // What a worker tells its supervisor is measured in bytes, as the kernel counts them.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { metric, startDaemon } from '../support/daemon.js';
-import { startOrigin } from '../support/origins.js';
+import { metric, startDaemon } from '../../support/daemon.js';
+import { startOrigin } from '../../support/origins.js';
 
 const ROUTES = 300;
 

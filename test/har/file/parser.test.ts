@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { HarParser } from '../../src/har/parser.js';
-import { cuts, holds, split } from '../support/properties.js';
-import { entry, harOf } from './samples.js';
+import { HarParser } from '../../../src/har/file/parser.js';
+import { cuts, holds, split } from '../../support/properties.js';
+import { entry, harOf } from '../samples.js';
 
 function parse(chunks) {
   const parser = new HarParser();

@@ -1,8 +1,8 @@
 import { appendFileSync, truncateSync } from 'node:fs';
 import { deflateSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { readHar } from '../../src/har/read.js';
-import { entriesIn, entry, harFile, harOf } from './samples.js';
+import { readHar } from '../../../src/har/file/read.js';
+import { entriesIn, entry, harFile, harOf } from '../samples.js';
 
 const entries = [entry('GET /é', { body: '😀 "quoted" \\' }), entry('POST /b', { send: 'x' })];
 const pretty = JSON.stringify(harOf(entries), null, 2);

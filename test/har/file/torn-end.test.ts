@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { harHead, headText, separator, tailText } from '../../src/har/layout.js';
-import { repairTornEnd } from '../../src/har/repair.js';
-import { scratchDir } from '../support/scratch.js';
+import { harHead, headText, separator, tailText } from '../../../src/har/file/layout.js';
+import { repairTornEnd } from '../../../src/har/file/torn-end.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const lines = (...ids) =>
   ids

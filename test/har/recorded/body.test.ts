@@ -1,9 +1,9 @@
 // The habits of other tools, each reduced to the fields that show it.
 import { expect, test } from 'vitest';
-import { requestBodyOf, responseBodyOf } from '../../src/har/recorded-body.js';
-import { requestOf } from '../../src/har/recorded-request.js';
-import { requestBody, responseBody, textOf } from '../../src/viewer/contents.js';
-import { entry, FIREFOX } from './samples.js';
+import { requestBodyOf, responseBodyOf } from '../../../src/har/recorded/body.js';
+import { requestOf } from '../../../src/har/recorded/request.js';
+import { requestBody, responseBody, textOf } from '../../../src/viewer/stored-bodies.js';
+import { entry, FIREFOX } from '../samples.js';
 
 const MIB = 1024 * 1024;
 const OURS = { _requestId: 'a', _client: '127.0.0.1:1' };

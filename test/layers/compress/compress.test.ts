@@ -3,9 +3,9 @@ import { once } from 'node:events';
 import { createServer, get } from 'node:http';
 import { brotliDecompressSync, constants, createBrotliDecompress, createGunzip, gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { request } from '../support/clients.js';
-import { startProxy } from '../support/proxy.js';
-import { listen } from '../support/scratch.js';
+import { request } from '../../support/clients.js';
+import { startProxy } from '../../support/proxy.js';
+import { listen } from '../../support/scratch.js';
 
 const TEXT = 'all work and no play\n'.repeat(100);
 const DECODE = { br: brotliDecompressSync, gzip: gunzipSync, undefined: (body) => body };

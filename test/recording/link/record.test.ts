@@ -1,9 +1,9 @@
 import { PassThrough } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Link } from '../../src/recording/link.js';
-import { BatchWriter, recordAt, sizeAt } from '../../src/recording/record.js';
-import { cuts, holds, split } from '../support/properties.js';
+import { Link } from '../../../src/recording/link/link.js';
+import { BatchWriter, recordAt, sizeAt } from '../../../src/recording/link/record.js';
+import { cuts, holds, split } from '../../support/properties.js';
 
 const text = fc.string({ unit: 'binary' });
 const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined });

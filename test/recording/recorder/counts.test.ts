@@ -4,9 +4,9 @@ import { statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { BIN, startDaemon, until } from '../support/daemon.js';
-import { harFiles, readEntries, readHar } from '../support/har.js';
-import { scratchDir } from '../support/scratch.js';
+import { BIN, startDaemon, until } from '../../support/daemon.js';
+import { harFiles, readEntries, readHar } from '../../support/har.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const CONFIG = {
   workers: 1,

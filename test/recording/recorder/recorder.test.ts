@@ -4,11 +4,11 @@ import { Duplex, PassThrough, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { callbackSink, streamSink } from '../../src/recording/sinks.js';
-import { emitterToggle, functionToggle, signalToggle } from '../../src/recording/toggles.js';
-import { harFiles, readEntries, readHar, validateHar } from '../support/har.js';
-import { scratchDir } from '../support/scratch.js';
-import { answer, pathsOf, startRig } from './rig.js';
+import { emitterToggle, functionToggle, signalToggle } from '../../../src/recording/recorder/toggles.js';
+import { callbackSink, streamSink } from '../../../src/recording/sinks/sinks.js';
+import { harFiles, readEntries, readHar, validateHar } from '../../support/har.js';
+import { scratchDir } from '../../support/scratch.js';
+import { answer, pathsOf, startRig } from '../rig.js';
 
 const statusOf = (rig) => expect.poll(() => rig.recorder.status());
 

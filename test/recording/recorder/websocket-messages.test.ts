@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
-import { mirror, proxyTo, startOrigin } from '../support/origins.js';
+import { mirror, proxyTo, startOrigin } from '../../support/origins.js';
 
 describe.for([false, true])('WebSocket messages, compressed: %s', (perMessageDeflate) => {
   async function talk(recording, send) {

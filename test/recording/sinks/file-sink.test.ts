@@ -2,10 +2,10 @@ import { copyFileSync, readdirSync, rmSync, statSync, truncateSync, writeFileSyn
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { fileSink } from '../../src/recording/file-sink.js';
-import { harFiles, readEntries, readHar } from '../support/har.js';
-import { scratchDir } from '../support/scratch.js';
-import { pathsOf, startRig } from './rig.js';
+import { fileSink } from '../../../src/recording/sinks/file-sink.js';
+import { harFiles, readEntries, readHar } from '../../support/har.js';
+import { scratchDir } from '../../support/scratch.js';
+import { pathsOf, startRig } from '../rig.js';
 
 const statusOf = (rig) => expect.poll(() => rig.recorder.status());
 const sizesOf = (files) => files.map((file) => statSync(file).size);

@@ -2,8 +2,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { HarFile } from '../../src/recording/har-file.js';
-import { scratchDir } from '../support/scratch.js';
+import { HarFile } from '../../../src/recording/sinks/har-file.js';
+import { scratchDir } from '../../support/scratch.js';
 
 test('a finished file lets go of its write buffer, though the status keeps the file', async () => {
   setFlagsFromString('--expose-gc');

@@ -4,12 +4,12 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
-import { ProtocolStatus } from '../../src/wire/fastcgi.js';
-import { request } from '../support/clients.js';
-import { Peer, startNginxFor, startPhpFpm } from '../support/fastcgi.js';
-import { need, run } from '../support/programs.js';
-import { startProxy } from '../support/proxy.js';
-import { listen, scratchDir } from '../support/scratch.js';
+import { ProtocolStatus } from '../../../src/wire/fastcgi/records.js';
+import { request } from '../../support/clients.js';
+import { Peer, startNginxFor, startPhpFpm } from '../../support/fastcgi.js';
+import { need, run } from '../../support/programs.js';
+import { startProxy } from '../../support/proxy.js';
+import { listen, scratchDir } from '../../support/scratch.js';
 
 const listeners = [{ listen: '127.0.0.1:0', protocol: 'fastcgi' }];
 const GET = { REQUEST_METHOD: 'GET', REQUEST_URI: '/', HTTP_HOST: 'site.test' };

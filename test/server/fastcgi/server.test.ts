@@ -4,11 +4,11 @@ import { duplexPair } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { FastCgiServer } from '../../src/server/fastcgi-server.js';
-import { decodePairs, encodePairs } from '../../src/wire/fastcgi-pairs.js';
-import { encodeRecord, ProtocolStatus, RecordType } from '../../src/wire/fastcgi.js';
-import { Peer, startNginxFor } from '../support/fastcgi.js';
-import { need, run } from '../support/programs.js';
+import { FastCgiServer } from '../../../src/server/fastcgi/server.js';
+import { decodePairs, encodePairs } from '../../../src/wire/fastcgi/pairs.js';
+import { encodeRecord, ProtocolStatus, RecordType } from '../../../src/wire/fastcgi/records.js';
+import { Peer, startNginxFor } from '../../support/fastcgi.js';
+import { need, run } from '../../support/programs.js';
 
 const echo = ({ stdin, stdout }) => pipeline(stdin, stdout);
 const aborted = async (signal) => (signal.aborted || (await once(signal, 'abort')), signal.reason.code);

@@ -1,8 +1,8 @@
 // The HTTP/1 server, on raw sockets.
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
-import { raw } from '../support/clients.js';
-import { mirror, proxyTo, signal, startOrigin } from '../support/origins.js';
+import { raw } from '../../support/clients.js';
+import { mirror, proxyTo, signal, startOrigin } from '../../support/origins.js';
 
 const get = (path, more = '') => `GET ${path} HTTP/1.1\r\nHost: a\r\n${more}\r\n`;
 const post = (fields, body) => `POST / HTTP/1.1\r\nHost: a\r\n${fields}\r\n\r\n${body}`;

@@ -5,11 +5,11 @@ import { constants } from 'node:http2';
 import { join } from 'node:path';
 import * as grpc from '@grpc/grpc-js';
 import { expect, onTestFinished, test } from 'vitest';
-import { begin, request, session } from '../support/clients.js';
-import { BIN, metric, startDaemon } from '../support/daemon.js';
-import { cancel, head, rawSession, Type } from '../support/http2.js';
-import { startOrigin } from '../support/origins.js';
-import { scratchDir } from '../support/scratch.js';
+import { begin, request, session } from '../../support/clients.js';
+import { BIN, metric, startDaemon } from '../../support/daemon.js';
+import { cancel, head, rawSession, Type } from '../../support/http2.js';
+import { startOrigin } from '../../support/origins.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_REFUSED_STREAM } = constants;
 const odd = (count, first = 1) => Array.from({ length: count }, (_, i) => first + 2 * i);

@@ -2,10 +2,10 @@ import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { LogBuffer } from '../../src/daemon/log-buffer.js';
-import { readLines } from '../../src/daemon/read-lines.js';
-import { createLogger, loadPrettifier } from '../../src/daemon/log.js';
-import { cuts, holds, split } from '../support/properties.js';
+import { readLines } from '../../../src/daemon/supervisor/workers/read-lines.js';
+import { LogBuffer } from '../../../src/telemetry/log/buffer.js';
+import { createLogger, loadPrettifier } from '../../../src/telemetry/log/logger.js';
+import { cuts, holds, split } from '../../support/properties.js';
 
 function manualOutput() {
   const writes = [];

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { sample } from '../../src/daemon/metrics.js';
-import { Totals } from '../../src/daemon/totals.js';
+import { sample } from '../../../src/telemetry/metrics/metrics.js';
+import { Totals } from '../../../src/telemetry/metrics/totals.js';
 
 const [first, second] = [{}, {}];
 const values = (totals) => totals.samples().map(({ value }) => value);

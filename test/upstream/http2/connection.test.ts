@@ -1,10 +1,10 @@
 import { constants } from 'node:http2';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { begin, request, session } from '../support/clients.js';
-import { mirror, proxyTo, startOrigin } from '../support/origins.js';
-import { need, startProgram } from '../support/programs.js';
-import { freePort, scratchDir } from '../support/scratch.js';
+import { begin, request, session } from '../../support/clients.js';
+import { mirror, proxyTo, startOrigin } from '../../support/origins.js';
+import { need, startProgram } from '../../support/programs.js';
+import { freePort, scratchDir } from '../../support/scratch.js';
 
 describe.each(['h2c', 'https h2'])('%s', (kind) => {
   /** Requests for /hold stay open in `held`. */

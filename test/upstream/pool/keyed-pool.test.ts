@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Deadlines } from '../../src/deadlines.js';
-import { KeyedPool } from '../../src/upstream/keyed-pool.js';
-import { NoPool } from '../../src/upstream/no-pool.js';
-import { holds } from '../support/properties.js';
+import { Deadlines } from '../../../src/core/deadlines.js';
+import { KeyedPool } from '../../../src/upstream/pool/keyed-pool.js';
+import { NoPool } from '../../../src/upstream/pool/no-pool.js';
+import { holds } from '../../support/properties.js';
 
 const DEFAULTS = {
   maxConnections: Infinity,

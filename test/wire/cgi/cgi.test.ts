@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { headerVariables, requestOf } from '../../src/wire/cgi-request.js';
-import { CgiHeadParser, encodeCgiHead, MAX_HEAD_BYTES } from '../../src/wire/cgi-response.js';
-import { cuts, holds, split } from '../support/properties.js';
+import { headerVariables, requestOf } from '../../../src/wire/cgi/request.js';
+import { CgiHeadParser, encodeCgiHead, MAX_HEAD_BYTES } from '../../../src/wire/cgi/response.js';
+import { cuts, holds, split } from '../../support/properties.js';
 
 function parse(chunks) {
   const parser = new CgiHeadParser();

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { decodePairs, encodePairs, encodeParams } from '../../src/wire/fastcgi-pairs.js';
+import { decodePairs, encodePairs, encodeParams } from '../../../src/wire/fastcgi/pairs.js';
 import {
   decodeBeginRequest,
   decodeEndRequest,
@@ -10,8 +10,8 @@ import {
   encodeStream,
   RecordParser,
   RecordType,
-} from '../../src/wire/fastcgi.js';
-import { cuts, holds, split } from '../support/properties.js';
+} from '../../../src/wire/fastcgi/records.js';
+import { cuts, holds, split } from '../../support/properties.js';
 
 const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const bytes = (maxLength) => fc.uint8Array({ maxLength, size: 'max' }).map((array) => Buffer.from(array));

@@ -2,10 +2,10 @@ import { request } from 'node:http';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { HartapError } from '../../src/errors.js';
-import { endToEnd } from '../../src/headers.js';
-import { ResponseParser } from '../../src/wire/http1-response-parser.js';
-import { cuts, holds, split } from '../support/properties.js';
+import { HartapError } from '../../../src/core/errors.js';
+import { endToEnd } from '../../../src/core/headers.js';
+import { ResponseParser } from '../../../src/wire/http1/response-parser.js';
+import { cuts, holds, split } from '../../support/properties.js';
 
 const bytesOf = (text) => Buffer.from(text, 'latin1');
 

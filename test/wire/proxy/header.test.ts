@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { canonicalIp } from '../../src/addresses.js';
-import { HartapError } from '../../src/errors.js';
-import { buildProxyHeader } from '../../src/wire/proxy-builder.js';
-import { parseProxyHeader } from '../../src/wire/proxy-parser.js';
-import { holds } from '../support/properties.js';
+import { HartapError } from '../../../src/core/errors.js';
+import { canonicalIp } from '../../../src/core/matching/addresses.js';
+import { buildProxyHeader } from '../../../src/wire/proxy/builder.js';
+import { parseProxyHeader } from '../../../src/wire/proxy/parser.js';
+import { holds } from '../../support/properties.js';
 
 const v2 = (command, family, hex) => {
   const rest = Buffer.from(hex.replaceAll(' ', ''), 'hex');

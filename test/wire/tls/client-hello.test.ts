@@ -3,10 +3,10 @@ import { connect } from 'node:tls';
 import fc from 'fast-check';
 import { calculateJa3, calculateJa4, readTlsClientHello } from 'read-tls-client-hello';
 import { expect, test } from 'vitest';
-import { HartapError } from '../../src/errors.js';
-import { parseClientHello } from '../../src/wire/client-hello.js';
-import { ja3, ja4 } from '../../src/wire/fingerprints.js';
-import { cuts, holds, split } from '../support/properties.js';
+import { HartapError } from '../../../src/core/errors.js';
+import { parseClientHello } from '../../../src/wire/tls/client-hello.js';
+import { ja3, ja4 } from '../../../src/wire/tls/fingerprints.js';
+import { cuts, holds, split } from '../../support/properties.js';
 
 const helloOf = (options) =>
   new Promise((write) => connect({ socket: new Duplex({ read() {}, write }), ...options }));

@@ -3,8 +3,8 @@
  * damaged since must cost its own route only, and not keep every replacement of a worker from serving.
  */
 import type { Logger } from 'pino';
-import { checkRoutes } from '../routing/check.js';
-import type { Action, RouteSettings, Settings } from '../settings.js';
+import { checkRoutes } from '../../../actions/playback/open.js';
+import type { Action, RouteSettings, Settings } from '../../../core/settings.js';
 
 const UNAVAILABLE: Action = { kind: 'respond', status: 503, body: '503 Service Unavailable\n', headers: [] };
 

@@ -2,17 +2,17 @@
 import { fork, type ChildProcess, type SendHandle } from 'node:child_process';
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
-import { HartapError, messageOf } from '../errors.js';
-import type { Settings } from '../settings.js';
-import type { Credentials } from '../tls/credentials.js';
-import type { Handle } from './bind.js';
-import { isInspectorFlag } from './inspector.js';
-import type { LogHub } from './log-hub.js';
-import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD } from './messages.js';
-import type { Call, Counts, WorkerCalls, WorkerMessage } from './messages.js';
-import type { Sockets } from './ports.js';
+import { HartapError, messageOf } from '../../../core/errors.js';
+import type { Settings } from '../../../core/settings.js';
+import { settlesWithin } from '../../../core/time-limits.js';
+import type { Credentials } from '../../../tls/credentials.js';
+import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD } from '../../messages.js';
+import type { Call, Counts, WorkerCalls, WorkerMessage } from '../../messages.js';
+import { isInspectorFlag } from '../../v8-inspector.js';
+import type { Handle } from '../bind.js';
+import type { LogHub } from '../log-hub.js';
+import type { Sockets } from '../ports.js';
 import { readLines } from './read-lines.js';
-import { settlesWithin } from './waiting.js';
 
 /**
  * A worker's heap is small and its buffers are many. With background threads, V8 frees those buffers so late that it
@@ -21,7 +21,7 @@ import { settlesWithin } from './waiting.js';
  * generation is Node 20's default; Node 24 would let it grow to several times that.
  */
 const V8_FLAGS = ['--single-threaded-gc', '--no-allocation-site-pretenuring', '--max-semi-space-size=16'];
-const ENTRY = new URL('./worker-entry.js', import.meta.url);
+const ENTRY = new URL('../../worker/main.js', import.meta.url);
 /** How long a worker may take to load, or to answer. */
 const PATIENCE_MS = 30_000;
 const EXIT_MS = 3000;

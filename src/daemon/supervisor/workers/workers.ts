@@ -4,16 +4,16 @@
  */
 import { randomBytes } from 'node:crypto';
 import type { Logger } from 'pino';
-import { lazily } from '../descriptors.js';
-import { codeOf, HartapError, required } from '../errors.js';
-import type { Settings } from '../settings.js';
-import type { Credentials } from '../tls/credentials.js';
-import type { Sample } from './metrics.js';
-import type { Sockets } from './ports.js';
-import { RequestCounters } from './request-counters.js';
-import { sumSamples, Totals } from './totals.js';
-import { settlesWithin, Turns } from './waiting.js';
-import { WorkerProcess, type WorkerOutlets } from './worker-process.js';
+import { codeOf, HartapError, required } from '../../../core/errors.js';
+import type { Settings } from '../../../core/settings.js';
+import { lazily } from '../../../core/system/descriptors.js';
+import { settlesWithin, Turns } from '../../../core/time-limits.js';
+import type { Sample } from '../../../telemetry/metrics/metrics.js';
+import { RequestCounters } from '../../../telemetry/metrics/request-counters.js';
+import { sumSamples, Totals } from '../../../telemetry/metrics/totals.js';
+import type { Credentials } from '../../../tls/credentials.js';
+import type { Sockets } from '../ports.js';
+import { WorkerProcess, type WorkerOutlets } from './process.js';
 
 const loadLostPlayback = lazily(() => import('./lost-playback.js'));
 

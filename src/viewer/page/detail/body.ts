@@ -1,7 +1,7 @@
 /** A body or message in the form that suits it: JSON laid out, an image, text, or hex. */
-import { bytesOf, type Stored, textOf } from '../contents.js';
-import { button, type Child, copyButton, fill, h } from './dom.js';
-import { size, visible } from './format.js';
+import { bytesOf, type Stored, textOf } from '../../stored-bodies.js';
+import { button, type Child, copyButton, fill, h } from '../dom.js';
+import { size, visible } from '../format.js';
 import { layOut, looksLikeJson, MAX_DEPTH, type Piece } from './json.js';
 import { note, paged } from './sections.js';
 

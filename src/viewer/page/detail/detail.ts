@@ -1,15 +1,15 @@
 /** The pane that shows the selected entry. */
-import { messageOf, printable } from '../../errors.js';
-import { toCurl } from '../../har/curl.js';
-import type { HarEntry } from '../../har/types.js';
-import { literally, partHolds } from '../contents.js';
-import { button, copyButton, fill, h, setAttributes } from './dom.js';
+import { messageOf, printable } from '../../../core/errors.js';
+import { toCurl } from '../../../har/curl.js';
+import type { HarEntry } from '../../../har/types.js';
+import { literally, partHolds } from '../../stored-bodies.js';
+import { button, copyButton, fill, h, setAttributes } from '../dom.js';
+import { statusBadge } from '../list/list.js';
+import type { Listed } from '../state/listed.js';
+import type { Model } from '../state/model.js';
+import type { Source } from '../state/sources.js';
 import { highlight } from './highlight.js';
-import { statusBadge } from './list.js';
-import type { Listed } from './listed.js';
-import type { Model } from './model.js';
 import { note } from './sections.js';
-import type { Source } from './sources.js';
 import { splitter } from './splitter.js';
 import { type Tab, TABS } from './tabs.js';
 

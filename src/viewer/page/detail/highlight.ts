@@ -1,5 +1,5 @@
 /** Marks the search's text without touching the elements that hold it. */
-import { literally } from '../contents.js';
+import { literally } from '../../stored-bodies.js';
 
 const MAX_MARKS = 1000;
 

@@ -1,10 +1,10 @@
 /** The messages of a WebSocket, a line each, which opens to show all of it. */
-import { printable } from '../../errors.js';
-import type { HarEntry, HarWebSocketMessage } from '../../har/types.js';
-import { bytesOf, messageBody, textOf } from '../contents.js';
+import { printable } from '../../../core/errors.js';
+import type { HarEntry, HarWebSocketMessage } from '../../../har/types.js';
+import { bytesOf, messageBody, textOf } from '../../stored-bodies.js';
+import { h } from '../dom.js';
+import { clock, size } from '../format.js';
 import { bodyView } from './body.js';
-import { h } from './dom.js';
-import { clock, size } from './format.js';
 import { note, paged } from './sections.js';
 
 const MESSAGES_PER_PAGE = 300;

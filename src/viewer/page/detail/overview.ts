@@ -1,16 +1,16 @@
 /** The first tab: what went wrong, where the time went, and who was involved. */
-import { errorOf } from '../../har/failure.js';
-import type { HarEntry } from '../../har/types.js';
-import { responseBody } from '../contents.js';
+import { errorOf } from '../../../har/failure.js';
+import type { HarEntry } from '../../../har/types.js';
+import { responseBody } from '../../stored-bodies.js';
+import { button, type Child, h } from '../dom.js';
+import { duration, plural, visible } from '../format.js';
+import { showEndpoint } from '../list/endpoints.js';
+import { phaseTable } from '../phases.js';
+import { hasFailed, type Listed } from '../state/listed.js';
+import type { Model } from '../state/model.js';
+import { summarise } from '../state/statistics.js';
 import { bodyPreview } from './body.js';
-import { button, type Child, h } from './dom.js';
-import { showEndpoint } from './endpoints.js';
-import { duration, plural, visible } from './format.js';
-import { hasFailed, type Listed } from './listed.js';
-import type { Model } from './model.js';
-import { phaseTable } from './phases.js';
 import { type Field, fields, note, section, shown } from './sections.js';
-import { summarise } from './statistics.js';
 
 const LABELS = new Map([
   ['sni', 'SNI'],

@@ -1,6 +1,6 @@
 /** The building blocks of the detail pane. */
-import { button, type Child, h } from './dom.js';
-import { visible } from './format.js';
+import { button, type Child, h } from '../dom.js';
+import { visible } from '../format.js';
 
 export type Field = readonly [name: string, value: Child];
 

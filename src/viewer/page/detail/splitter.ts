@@ -1,5 +1,5 @@
 /** The edge of the detail pane, which can be dragged when the pane is beside the list. */
-import { h } from './dom.js';
+import { h } from '../dom.js';
 
 export function splitter(pane: HTMLElement): HTMLElement {
   const element = h('div', { class: 'splitter', title: 'Drag to resize' });

@@ -1,14 +1,14 @@
 /** What the detail pane has under each tab. */
-import { valueOf } from '../../har/message.js';
-import { type RecordedBody, requestBodyOf, responseBodyOf } from '../../har/recorded-body.js';
-import type { HarBody, HarCookie, HarEntry } from '../../har/types.js';
-import { type Part, requestBody, responseBody, type Stored } from '../contents.js';
+import { type RecordedBody, requestBodyOf, responseBodyOf } from '../../../har/recorded/body.js';
+import { valueOf } from '../../../har/recorded/message.js';
+import type { HarBody, HarCookie, HarEntry } from '../../../har/types.js';
+import { type Part, requestBody, responseBody, type Stored } from '../../stored-bodies.js';
+import { type Child, h } from '../dom.js';
+import { size, visible } from '../format.js';
+import type { Listed } from '../state/listed.js';
+import type { Model } from '../state/model.js';
 import { bodyView } from './body.js';
-import { type Child, h } from './dom.js';
-import { size, visible } from './format.js';
-import type { Listed } from './listed.js';
 import { messageList } from './messages.js';
-import type { Model } from './model.js';
 import { overview } from './overview.js';
 import { type Field, fields, note, section, shown } from './sections.js';
 

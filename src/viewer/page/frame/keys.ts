@@ -1,12 +1,12 @@
 /** The keyboard, and the help that lists it. One table makes both. */
-import type { Detail } from './detail.js';
-import { button, h } from './dom.js';
-import { KEYS } from './filter.js';
-import type { List } from './list.js';
-import type { Listed } from './listed.js';
-import type { Model } from './model.js';
+import type { Detail } from '../detail/detail.js';
+import { TABS } from '../detail/tabs.js';
+import { button, h } from '../dom.js';
+import type { List } from '../list/list.js';
+import { KEYS } from '../state/filter.js';
+import type { Listed } from '../state/listed.js';
+import type { Model } from '../state/model.js';
 import type { Strip } from './strip.js';
-import { TABS } from './tabs.js';
 import { switchTheme, type Toolbar } from './toolbar.js';
 
 interface Parts {

@@ -1,12 +1,12 @@
 /** The line at the bottom, and the notices that must not be missed. */
-import { printable } from '../../errors.js';
-import { fill, h } from './dom.js';
-import { parseFilter } from './filter.js';
-import { count, duration, plural } from './format.js';
-import type { Listed } from './listed.js';
-import type { Model, Reading } from './model.js';
-import { phaseLegend } from './phases.js';
-import { summarise } from './statistics.js';
+import { printable } from '../../../core/errors.js';
+import { fill, h } from '../dom.js';
+import { count, duration, plural } from '../format.js';
+import { phaseLegend } from '../phases.js';
+import { parseFilter } from '../state/filter.js';
+import type { Listed } from '../state/listed.js';
+import type { Model, Reading } from '../state/model.js';
+import { summarise } from '../state/statistics.js';
 
 /** Screen readers announce every change of these elements, even to the same text. */
 function say(element: HTMLElement, text: string): void {

@@ -1,10 +1,10 @@
 /** Latency and errors over the whole recording. Dragging across it chooses a span of time. */
-import { button, fill, h, svg } from './dom.js';
-import { clock, count, duration, plural } from './format.js';
-import type { Listed } from './listed.js';
-import type { Model } from './model.js';
-import { place } from './phases.js';
-import { byTime, type Span, type Summary } from './statistics.js';
+import { button, fill, h, svg } from '../dom.js';
+import { clock, count, duration, plural } from '../format.js';
+import { place } from '../phases.js';
+import type { Listed } from '../state/listed.js';
+import type { Model } from '../state/model.js';
+import { byTime, type Span, type Summary } from '../state/statistics.js';
 
 const MAX_SLICES = 120;
 const MIN_SLICES = 24;

@@ -1,9 +1,9 @@
 /** The line above the strip: filter, search and switches. */
-import { button, h } from './dom.js';
-import { parseFilter, termsOf } from './filter.js';
-import { count } from './format.js';
-import type { Listed } from './listed.js';
-import type { Model } from './model.js';
+import { button, h } from '../dom.js';
+import { count } from '../format.js';
+import { parseFilter, termsOf } from '../state/filter.js';
+import type { Listed } from '../state/listed.js';
+import type { Model } from '../state/model.js';
 
 /** A search reads the whole recording, so it waits for a pause in the typing. */
 const SEARCH_DELAY_MS = 200;

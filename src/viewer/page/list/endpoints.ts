@@ -1,11 +1,11 @@
 /** The shown entries grouped by endpoint, the worst first: where to begin in a large recording. */
-import { printable } from '../../errors.js';
-import { button, fill, h } from './dom.js';
-import { quoted, termsOf } from './filter.js';
-import { count, duration, plural } from './format.js';
-import type { Listed } from './listed.js';
-import type { Model } from './model.js';
-import { byEndpoint } from './statistics.js';
+import { printable } from '../../../core/errors.js';
+import { button, fill, h } from '../dom.js';
+import { count, duration, plural } from '../format.js';
+import { quoted, termsOf } from '../state/filter.js';
+import type { Listed } from '../state/listed.js';
+import type { Model } from '../state/model.js';
+import { byEndpoint } from '../state/statistics.js';
 
 const MAX_ENDPOINTS = 200;
 const TITLES = ['Endpoint', 'Requests', 'Errors', '4xx', 'p50', 'p95', 'Slowest'];

@@ -1,10 +1,10 @@
 /** The list of entries, with a waterfall that is scaled to the rows on screen. */
-import { printable } from '../../errors.js';
-import { button, fill, h, setAttributes } from './dom.js';
-import { clock, duration, size } from './format.js';
-import { latencyOf, type Listed } from './listed.js';
-import type { Model, SortKey, View } from './model.js';
-import { phaseBar, place } from './phases.js';
+import { printable } from '../../../core/errors.js';
+import { button, fill, h, setAttributes } from '../dom.js';
+import { clock, duration, size } from '../format.js';
+import { phaseBar, place } from '../phases.js';
+import { latencyOf, type Listed } from '../state/listed.js';
+import type { Model, SortKey, View } from '../state/model.js';
 import { Scroller } from './scroller.js';
 
 interface Column {

@@ -1,5 +1,5 @@
 /** Scrolls through any number of equally high rows, of which only those on screen exist as elements. */
-import { h } from './dom.js';
+import { h } from '../dom.js';
 
 /** As in list.css. */
 const ROW_PX = 26;

@@ -1,6 +1,6 @@
 /** Reads batches to the end and, if the recording can grow, keeps asking. */
-import { messageOf } from '../../errors.js';
-import type { Batch } from '../protocol.js';
+import { messageOf } from '../../../core/errors.js';
+import type { Batch } from '../../protocol.js';
 
 const POLL_MS = 500;
 const RETRY_MS = 2000;

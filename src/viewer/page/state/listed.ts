@@ -1,6 +1,6 @@
 /** A row, with what the page derives from it once. */
-import { percentDecoded } from '../../har/failure.js';
-import type { Row } from '../protocol.js';
+import { percentDecoded } from '../../../har/failure.js';
+import type { Row } from '../../protocol.js';
 
 /**
  * `error` is a 5xx, a broken exchange or no answer. `refused` is a 4xx.

@@ -2,7 +2,7 @@
  * What is loaded, and what of it is shown. The derived lists are made when first asked for and never changed, so
  * a part of the page knows by their identity whether it has to draw again.
  */
-import type { About, Batch, Row } from '../protocol.js';
+import type { About, Batch, Row } from '../../protocol.js';
 import { parseFilter } from './filter.js';
 import { listed, type Listed } from './listed.js';
 import type { Span } from './statistics.js';

@@ -1,9 +1,9 @@
 /** Where the page gets its recording from: the server that sent it, or its own data blocks. */
-import type { HarEntry } from '../../har/types.js';
-import { normaliseEntry } from '../../har/normalise.js';
-import { entryHolds, literally } from '../contents.js';
-import type { About, Batch, Place, Row } from '../protocol.js';
-import { rowOf } from '../rows.js';
+import { normaliseEntry } from '../../../har/normalise.js';
+import type { HarEntry } from '../../../har/types.js';
+import type { About, Batch, Place, Row } from '../../protocol.js';
+import { rowOf } from '../../rows.js';
+import { entryHolds, literally } from '../../stored-bodies.js';
 
 export interface Source {
   /** Whether it is worth asking again after the end. */

@@ -3,12 +3,12 @@ import { existsSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { expect, test } from 'vitest';
-import { request } from '../support/clients.js';
-import { startDaemon, until } from '../support/daemon.js';
-import { readHar } from '../support/har.js';
-import { accepts } from '../support/programs.js';
-import { scratchDir } from '../support/scratch.js';
-import { heldOrigin } from './held-origin.js';
+import { request } from '../../../support/clients.js';
+import { startDaemon, until } from '../../../support/daemon.js';
+import { readHar } from '../../../support/har.js';
+import { accepts } from '../../../support/programs.js';
+import { scratchDir } from '../../../support/scratch.js';
+import { heldOrigin } from '../../held-origin.js';
 
 /** Runs `work` while the worker is frozen, so that another must serve it. */
 async function without(pid, work) {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { layOut, looksLikeJson } from '../../../src/viewer/page/json.js';
-import { holds } from '../../support/properties.js';
+import { layOut, looksLikeJson } from '../../../../src/viewer/page/detail/json.js';
+import { holds } from '../../../support/properties.js';
 
 const formatted = (text) => [...layOut(text)].map((piece) => piece.text).join('');
 

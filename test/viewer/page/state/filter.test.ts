@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { parseFilter, quoted } from '../../../src/viewer/page/filter.js';
-import { listed } from '../../../src/viewer/page/listed.js';
-import { rowOf } from '../../../src/viewer/rows.js';
-import { entry } from '../recordings.js';
+import { parseFilter, quoted } from '../../../../src/viewer/page/state/filter.js';
+import { listed } from '../../../../src/viewer/page/state/listed.js';
+import { rowOf } from '../../../../src/viewer/rows.js';
+import { entry } from '../../recordings.js';
 
 const rows = [
   entry('/items/1?q=blue%20kettle', { _requestId: 'req-77' }),

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { Model } from '../../../src/viewer/page/model.js';
-import { byEndpoint, byTime } from '../../../src/viewer/page/statistics.js';
-import { rowOf } from '../../../src/viewer/rows.js';
-import { entry, START_MS } from '../recordings.js';
+import { Model } from '../../../../src/viewer/page/state/model.js';
+import { byEndpoint, byTime } from '../../../../src/viewer/page/state/statistics.js';
+import { rowOf } from '../../../../src/viewer/rows.js';
+import { entry, START_MS } from '../../recordings.js';
 
 function add(model, ...entries) {
   const items = entries.map((each, i) => rowOf(each, model.rows.length + i + 1, [0, 0]));
