@@ -4,7 +4,7 @@ import { codeOf, errorReport, HartapError, messageOf, printable, type ErrorCode 
 import { VERSION } from '../core/version.js';
 import { addDaemonCommands } from './daemon/commands.js';
 import { addHarCommands } from './har/commands.js';
-import { LOG_LEVELS } from './log-level.js';
+import { LOG_LEVELS } from '../config/log-level.js';
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;

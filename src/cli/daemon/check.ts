@@ -5,8 +5,8 @@ import { HartapError, messageOf, printable } from '../../core/errors.js';
 import type { Settings } from '../../core/settings.js';
 import { createLogger, loadPrettifier } from '../../telemetry/log/logger.js';
 import { checkCredentials } from '../../tls/keeper.js';
-import { chosenLogLevel } from '../log-level.js';
-import { configSource, type RunFlags } from './config-source.js';
+import { chosenLogLevel } from '../../config/log-level.js';
+import { configSource, type RunFlags } from '../../config/source.js';
 
 async function checkFiles(settings: Settings, flags: RunFlags): Promise<void> {
   const pretty = await loadPrettifier(isatty(2));

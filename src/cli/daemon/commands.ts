@@ -97,7 +97,7 @@ export function addDaemonCommands(program: Command): void {
     .action(async (_, command: Command) => (await import('./check.js')).check(command.optsWithGlobals()));
   addRecordCommands(program);
   addClient(program, 'reload', 'have a running daemon load its config again; fails if it refuses').action(
-    async (flags: object) => (await import('./client.js')).reload(flags),
+    async (flags: object) => (await import('../../daemon/control/locate.js')).reload(flags),
   );
   addClient(program, 'status', 'show the listeners, routes, targets and recording of a running daemon')
     .option('--json', 'as JSON')

@@ -1,6 +1,6 @@
 /** `hartap run`. */
 import { WorkerProcess } from '../../daemon/supervisor/workers/process.js';
-import type { RunFlags } from './config-source.js';
+import type { RunFlags } from '../../config/source.js';
 
 const EXIT_MS = 100;
 
@@ -9,7 +9,7 @@ export async function run(flags: RunFlags): Promise<void> {
   const firstWorker = new WorkerProcess();
   try {
     const [{ configSource }, { runDaemon }] = await Promise.all([
-      import('./config-source.js'),
+      import('../../config/source.js'),
       import('../../daemon/supervisor/main.js'),
     ]);
     await runDaemon(configSource(flags), firstWorker);

@@ -1,6 +1,6 @@
 /** What the commands that talk to a daemon share: finding it. */
 import { dirname, resolve } from 'node:path';
-import { askDaemon, isRunningIn } from '../../daemon/control/client.js';
+import { askDaemon, isRunningIn } from './client.js';
 
 export interface ClientFlags {
   readonly config?: string;
