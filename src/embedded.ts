@@ -8,6 +8,7 @@ import type { Exchange } from './core/exchange.js';
 import { getHeader } from './core/headers.js';
 import type { Address, Settings } from './core/settings.js';
 import { makeOuterFolders } from './core/system/own-folders.js';
+import { MAX_TIMER_MS } from './core/time-limits.js';
 import { Engine } from './engine/engine.js';
 import { Capture } from './recording/capture/capture.js';
 import { linkPair } from './recording/link/link.js';
@@ -87,7 +88,7 @@ async function start(
       log.warn('connections still open were cut');
       engine.destroy();
     };
-    const cut = setTimeout(giveUp, Math.min(settings.shutdownTimeoutMs, 2 ** 31 - 1));
+    const cut = setTimeout(giveUp, Math.min(settings.shutdownTimeoutMs, MAX_TIMER_MS));
     await engine.drain();
     clearTimeout(cut);
     await recorder.close();

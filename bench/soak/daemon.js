@@ -9,7 +9,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createSecureContext } from 'node:tls';
 import { fileURLToPath } from 'node:url';
-import { Turns } from '../../dist/core/time-limits.js';
+import { Turns } from '../../dist/core/turns.js';
 import { askDaemon } from '../../dist/daemon/control/client.js';
 
 /** A recording may begin this far back, and so with a worker's death. */

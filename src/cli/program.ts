@@ -1,10 +1,10 @@
 /** Every command, and how its outcome becomes an exit code. A command's code is loaded only when it runs. */
 import { Command, CommanderError, Option } from 'commander';
 import { codeOf, errorReport, HartapError, messageOf, printable, type ErrorCode } from '../core/errors.js';
+import { LOG_LEVELS } from '../core/settings.js';
 import { VERSION } from '../core/version.js';
 import { addDaemonCommands } from './daemon/commands.js';
 import { addHarCommands } from './har/commands.js';
-import { LOG_LEVELS } from '../config/log-level.js';
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;

@@ -1,7 +1,5 @@
 import { HartapError } from '../core/errors.js';
-import type { LogLevel } from '../core/settings.js';
-
-export const LOG_LEVELS: readonly LogLevel[] = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+import { LOG_LEVELS, type LogLevel } from '../core/settings.js';
 
 /** The level that overrules the config, if there is one. */
 export function chosenLogLevel(flag: LogLevel | undefined): LogLevel | undefined {

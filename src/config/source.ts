@@ -1,12 +1,12 @@
 /** Which config a command means: a file, the flags of `run --to`, or the demo. */
 import { resolve } from 'node:path';
-import { demoConfig } from './demo.js';
-import { findConfig, readConfigFile, readConfigValue, type Reading } from './load.js';
-import { useConfig } from './use.js';
 import { HartapError } from '../core/errors.js';
 import type { LogLevel, Settings } from '../core/settings.js';
 import type { ConfigSource } from '../daemon/supervisor/supervisor.js';
+import { demoConfig } from './demo.js';
+import { findConfig, readConfigFile, readConfigValue, type Reading } from './load.js';
 import { chosenLogLevel } from './log-level.js';
+import { useConfig } from './use.js';
 
 const DEFAULT_LISTEN = '127.0.0.1:8443';
 

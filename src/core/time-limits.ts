@@ -1,3 +1,8 @@
+/** Waits that end: at a time limit, or on a signal. Timeouts of traffic are in deadlines.ts. */
+
+/** Node fires a timer that is longer than this at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 /** Waits for `work` to settle, but no longer than `ms` and not past `signal`. Tells whether it did settle. */
 export function settlesWithin(work: Promise<unknown>, ms: number, signal?: AbortSignal): Promise<boolean> {
   return new Promise((resolve) => {
@@ -7,9 +12,9 @@ export function settlesWithin(work: Promise<unknown>, ms: number, signal?: Abort
       resolve(settled);
     };
     const giveUp = (): void => end(false);
-    // Node fires a timer that is too long for 32 bits at once. And if it was this process that was busy, the answer
-    // may be waiting to be read, which happens between a timer and an immediate.
-    const timer = setTimeout(() => setImmediate(giveUp), Math.min(ms, 2 ** 31 - 1));
+    // If it was this process that was busy, the answer may be waiting to be read, which happens between a timer and
+    // an immediate.
+    const timer = setTimeout(() => setImmediate(giveUp), Math.min(ms, MAX_TIMER_MS));
     work.then(
       () => end(true),
       () => end(true),
@@ -22,15 +27,4 @@ export function settlesWithin(work: Promise<unknown>, ms: number, signal?: Abort
 /** Waits for `ms`, but not past `signal`. */
 export async function delay(ms: number, signal: AbortSignal): Promise<void> {
   await settlesWithin(new Promise(() => {}), ms, signal);
-}
-
-/** Runs tasks one after another, whether they fail or not. */
-export class Turns {
-  #last: Promise<unknown> = Promise.resolve();
-
-  take<T>(task: () => Promise<T>): Promise<T> {
-    const result = this.#last.then(task);
-    this.#last = result.catch(() => {});
-    return result;
-  }
 }

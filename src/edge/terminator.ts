@@ -6,6 +6,7 @@ import { HartapError } from '../core/errors.js';
 import type { TlsFacts } from '../core/exchange.js';
 import type { ListenerTlsSettings } from '../core/settings.js';
 import { transportOf } from '../core/system/node-internals.js';
+import { MAX_TIMER_MS } from '../core/time-limits.js';
 import type { KeyPair, ListenerCredentials } from '../tls/credentials.js';
 import { SERVER_GROUPS } from '../tls/groups.js';
 import type { ClientHello } from '../wire/tls/client-hello.js';
@@ -94,7 +95,7 @@ export class Terminator {
       honorCipherOrder: true,
       secureOptions: constants.SSL_OP_NO_RENEGOTIATION,
       sessionTimeout: 3600,
-      handshakeTimeout: 2 ** 31 - 1, // The listener has its own.
+      handshakeTimeout: MAX_TIMER_MS, // The listener has its own.
     })
       .on('secureConnection', (socket) => this.#onSecure(socket))
       .on('tlsClientError', (error, socket) => {

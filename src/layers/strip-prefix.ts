@@ -1,7 +1,7 @@
 /** `strip_prefix`: takes the route's path off the target. */
 import type { Layer } from '../core/exchange.js';
 import { PathPattern } from '../core/matching/path-patterns.js';
-import { escapeByte, normalisePath, pathOf } from '../core/matching/paths.js';
+import { normalisePath, pathOf, escapePath } from '../core/matching/paths.js';
 
 export class Prefixes {
   readonly #patterns: readonly PathPattern[];
@@ -35,8 +35,6 @@ export class Prefixes {
     const meant = path.slice(prefix.length) || '/';
     const spelt = `/${raw.split('/').slice(prefix.split('/').length).join('/')}`;
     const isPlain = normalisePath(spelt) === meant && !/(\/|%2f)(\.|%2e){2}(\/|%2f|$)/i.test(spelt);
-    return (
-      (isPlain ? spelt : meant.replace(/[^\w/.~!$&'()*+,;=:@-]/g, escapeByte)) + target.slice(raw.length)
-    );
+    return (isPlain ? spelt : escapePath(meant)) + target.slice(raw.length);
   }
 }

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../core/errors.js';
 import type { Handler } from '../core/exchange.js';
+import { MAX_TIMER_MS } from '../core/time-limits.js';
 import { compare, whyStatusOnly, type Ignored } from '../diff/compare.js';
 import { MAX_BODY_BYTES } from '../diff/decode.js';
 import type { Difference } from '../diff/json.js';
@@ -14,7 +15,6 @@ import { plan, type PlanRules } from './plan.js';
 
 /** At the recorded pace, a server that falls this far behind holds the next request back. */
 const MAX_PACED_IN_FLIGHT = 256;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface ReplaySettings extends PlanRules {
   readonly selected: (entry: HarEntry) => boolean;

@@ -6,6 +6,7 @@ import { HartapError, messageOf, type ErrorCode } from '../core/errors.js';
 import { formatAddress, type Address } from '../core/settings.js';
 import { blameDescriptors, isReserved, noDescriptor } from '../core/system/descriptors.js';
 import { descriptorOf } from '../core/system/node-internals.js';
+import { MAX_TIMER_MS } from '../core/time-limits.js';
 import type { Link } from './connection.js';
 import { Resolver, systemLookup, type Lookup } from './resolver.js';
 
@@ -122,7 +123,7 @@ export class Dialer {
         const message = `no connection to ${formatAddress(this.#address)} within ${this.#timeoutMs} ms`;
         reject(new HartapError('UPSTREAM_CONNECT_TIMEOUT', message));
       };
-      const timer = setTimeout(expire, Math.min(Math.max(timeoutMs, 1), 2 ** 31 - 1));
+      const timer = setTimeout(expire, Math.min(Math.max(timeoutMs, 1), MAX_TIMER_MS));
       step.finally(() => clearTimeout(timer)).then(resolve, reject);
     });
   }

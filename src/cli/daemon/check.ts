@@ -1,12 +1,12 @@
 /** `hartap check`. It loads what a start would load, and binds and writes nothing. */
 import { isatty } from 'node:tty';
 import { checkRoutes } from '../../actions/playback/open.js';
+import { chosenLogLevel } from '../../config/log-level.js';
+import { configSource, type RunFlags } from '../../config/source.js';
 import { HartapError, messageOf, printable } from '../../core/errors.js';
 import type { Settings } from '../../core/settings.js';
 import { createLogger, loadPrettifier } from '../../telemetry/log/logger.js';
 import { checkCredentials } from '../../tls/keeper.js';
-import { chosenLogLevel } from '../../config/log-level.js';
-import { configSource, type RunFlags } from '../../config/source.js';
 
 async function checkFiles(settings: Settings, flags: RunFlags): Promise<void> {
   const pretty = await loadPrettifier(isatty(2));

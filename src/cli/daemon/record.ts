@@ -2,10 +2,10 @@
 import { HartapError } from '../../core/errors.js';
 import type { StatusRange } from '../../core/settings.js';
 import { askDaemon } from '../../daemon/control/client.js';
+import { locate, type ClientFlags } from '../../daemon/control/locate.js';
 import type { RecordingStatus } from '../../recording/recorder/recorder.js';
 import { columns } from '../output/columns.js';
 import { formatBytes, jsonText } from '../output/terminal.js';
-import { locate, type ClientFlags } from '../../daemon/control/locate.js';
 
 /** A flag that takes commas has one list for each time that it was given. */
 interface StartFlags extends ClientFlags {

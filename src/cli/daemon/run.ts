@@ -1,6 +1,6 @@
 /** `hartap run`. */
-import { WorkerProcess } from '../../daemon/supervisor/workers/process.js';
 import type { RunFlags } from '../../config/source.js';
+import { WorkerProcess } from '../../daemon/supervisor/workers/process.js';
 
 const EXIT_MS = 100;
 

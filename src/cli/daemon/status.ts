@@ -1,9 +1,9 @@
 /** `hartap status`. */
 import { askDaemon } from '../../daemon/control/client.js';
+import { locate, type ClientFlags } from '../../daemon/control/locate.js';
 import type { DaemonStatus, RouteStatus } from '../../daemon/supervisor/status.js';
 import { columns } from '../output/columns.js';
 import { jsonText } from '../output/terminal.js';
-import { locate, type ClientFlags } from '../../daemon/control/locate.js';
 import { recordingRows } from './record.js';
 
 const DAY_MS = 86_400_000;

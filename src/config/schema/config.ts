@@ -1,6 +1,7 @@
 /** The one description of the config: its keys, their defaults, and what an editor says about them. */
 import { availableParallelism } from 'node:os';
 import * as z from 'zod';
+import { LOG_LEVELS } from '../../core/settings.js';
 import { refuse } from '../values.js';
 import {
   among,
@@ -30,9 +31,7 @@ const oneOnEachCore = scalar(
 );
 
 const log = z.strictObject({
-  level: choice(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'])
-    .prefault('info')
-    .describe('HARTAP_LOG_LEVEL and --log-level overrule it.'),
+  level: choice(LOG_LEVELS).prefault('info').describe('HARTAP_LOG_LEVEL and --log-level overrule it.'),
   access: z
     .union([toggle, file])
     .refine(

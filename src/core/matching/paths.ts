@@ -36,3 +36,8 @@ export function normalisePath(path: string): string {
 export function escapeByte(byte: string): string {
   return `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
 }
+
+/** A decoded path, with all escaped that RFC 3986 does not allow in one. */
+export function escapePath(bytes: string): string {
+  return bytes.replace(/[^\w/.~!$&'()*+,;=:@-]/g, escapeByte);
+}

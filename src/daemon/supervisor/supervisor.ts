@@ -5,7 +5,8 @@ import type { ConfigUser } from '../../config/use.js';
 import { HartapError, messageOf } from '../../core/errors.js';
 import type { Address, Settings } from '../../core/settings.js';
 import { makeOuterFolders } from '../../core/system/own-folders.js';
-import { delay, Turns } from '../../core/time-limits.js';
+import { delay } from '../../core/time-limits.js';
+import { Turns } from '../../core/turns.js';
 import type { Recorder } from '../../recording/recorder/recorder.js';
 import {
   certificateSamples,

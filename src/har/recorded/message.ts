@@ -3,6 +3,7 @@
  * The viewer's page runs this too, so it uses nothing of Node's.
  */
 import { isHopByHop, tokensOf, type RawHeaders } from '../../core/headers.js';
+import { escapeByte } from '../../core/matching/paths.js';
 import type { HarEntry, HarHeader } from '../types.js';
 
 /** Making a field of each value repeats the name. The values of a longer name stay together. */
@@ -45,8 +46,12 @@ export function splitUrl(url: string): RecordedUrl | undefined {
 }
 
 function percentEncoded(text: string): string {
-  const escape = (byte: number): string => `%${byte.toString(16).toUpperCase().padStart(2, '0')}`;
-  return Array.from(new TextEncoder().encode(text), escape).join('');
+  return latin1Of(new TextEncoder().encode(text)).replace(/[^!-~]/g, escapeByte);
+}
+
+/** One character for each byte. */
+function latin1Of(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join('');
 }
 
 /** The fields that are valid and meant for the far end. Browsers join repeated fields with line feeds. */
@@ -73,9 +78,10 @@ export function toBytes(text: string, latin1: boolean): Uint8Array<ArrayBuffer> 
 
 /** Of fields that are known to be valid. */
 export function toRawHeaders(fields: readonly Field[]): RawHeaders {
-  const latin1 = (field: Field): string =>
-    Array.from(bytesOf(field), (byte) => String.fromCharCode(byte)).join('');
-  return fields.flatMap((field) => [field.name, /^[ -~]*$/.test(field.value) ? field.value : latin1(field)]);
+  return fields.flatMap((field) => [
+    field.name,
+    /^[ -~]*$/.test(field.value) ? field.value : latin1Of(bytesOf(field)),
+  ]);
 }
 
 export function oneLine(value: string): string {

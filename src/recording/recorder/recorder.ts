@@ -6,6 +6,8 @@ import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import { HartapError } from '../../core/errors.js';
 import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
+import { MAX_TIMER_MS } from '../../core/time-limits.js';
+import { Turns } from '../../core/turns.js';
 import { Ring } from '../ring.js';
 import { folderSink } from '../sinks/file-sink.js';
 import { repairFolder } from '../sinks/folder.js';
@@ -59,7 +61,6 @@ interface Take {
 }
 
 /** The longest that a timer can wait: 24 days. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export class Recorder {
   readonly #log: Logger;
@@ -70,7 +71,7 @@ export class Recorder {
   readonly #earlier = { entries: 0, dropped: 0 };
   #settings: RecordingSettings;
   #take: Take | undefined;
-  #lastStep: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
   #triggeredAt = -Infinity;
   #closed = false;
 
@@ -84,7 +85,7 @@ export class Recorder {
 
   /** Repairs what a crash has torn, and starts if the config says so. Failures are logged. */
   async open(): Promise<void> {
-    if (!this.#ownSink) await this.#inTurn(() => repairFolder(this.#settings.dir, this.#log));
+    if (!this.#ownSink) await this.#turns.take(() => repairFolder(this.#settings.dir, this.#log));
     if (this.#settings.onStart) await this.start().catch(() => {});
   }
 
@@ -142,7 +143,7 @@ export class Recorder {
   /** Resolves when the files are finished. `files` is empty if there was nothing to stop. */
   stop(): Promise<RecordingStatus> {
     const asked = this.#take?.state === 'over' ? undefined : this.#take;
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       const take = this.#take?.state === 'on' ? this.#take : asked;
       if (take) await this.#end(take);
       return take ? this.status() : { ...this.status(), file: undefined, files: [] };
@@ -173,7 +174,7 @@ export class Recorder {
 
   async close(): Promise<void> {
     for (const unwatch of this.#unwatch.splice(0)) unwatch();
-    await this.#inTurn(async () => {
+    await this.#turns.take(async () => {
       this.#closed = true;
       if (this.#take) await this.#end(this.#take);
     });
@@ -186,16 +187,10 @@ export class Recorder {
     return take?.state === 'opening' || take?.state === 'on' ? take.recording : undefined;
   }
 
-  #inTurn<T>(step: () => Promise<T>): Promise<T> {
-    const result = this.#lastStep.then(step);
-    this.#lastStep = result.catch(() => {});
-    return result;
-  }
-
   /** A start may have to wait for a stop, a worker or the disk. The past that it begins with is the past of now. */
   #inTurnWithPast<T>(step: () => Promise<T>): Promise<T> {
     for (const feed of this.#feeds) feed.fetchPast();
-    return this.#ring.holdDuring(this.#inTurn(step));
+    return this.#ring.holdDuring(this.#turns.take(step));
   }
 
   #trigger(why: string): void {
@@ -227,7 +222,7 @@ export class Recorder {
     recording.beginWith(this.#ring);
     take.state = 'on';
     take.written = recording.run();
-    void take.written.then(() => this.#inTurn(() => this.#end(take)));
+    void take.written.then(() => this.#turns.take(() => this.#end(take)));
     this.#stopAfter(take, options.forMs);
     this.#log.info({ file: recording.stored.files[0], trigger }, 'recording started');
   }
@@ -236,7 +231,7 @@ export class Recorder {
     clearTimeout(take.stop?.timer);
     take.stop = undefined;
     if (ms === undefined || ms > MAX_TIMER_MS) return;
-    const timer = setTimeout(() => void this.#inTurn(() => this.#end(take)), ms);
+    const timer = setTimeout(() => void this.#turns.take(() => this.#end(take)), ms);
     take.stop = { at: new Date(Date.now() + ms), timer };
   }
 

@@ -6,11 +6,10 @@ import { codeOf, HartapError } from '../../core/errors.js';
 import type { Client, ReceivedHead } from '../../core/exchange.js';
 import { getHeader } from '../../core/headers.js';
 import { rawRequestClass } from '../../core/system/node-internals.js';
+import { MAX_TIMER_MS } from '../../core/time-limits.js';
 import type { ServedConnection, ServerContext } from '../context.js';
 import { isTunnelProtocol } from '../request-head.js';
 import { Http1Connection } from './connection.js';
-
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export class Http1Server {
   readonly #context: ServerContext;

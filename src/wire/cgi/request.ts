@@ -2,7 +2,7 @@
 import { HartapError } from '../../core/errors.js';
 import type { ReceivedHead, RequestHead } from '../../core/exchange.js';
 import { endToEnd, getHeader, removeHeader, type RawHeaders } from '../../core/headers.js';
-import { escapeByte } from '../../core/matching/paths.js';
+import { escapeByte, escapePath } from '../../core/matching/paths.js';
 import type { Pair } from '../fastcgi/pairs.js';
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -102,14 +102,10 @@ function faultOf({ method, authority, target, headers }: RequestHead, length = '
 /** REQUEST_URI is the target as it was sent, but no standard has it. The standard's own variables are decoded. */
 function targetOf(get: (name: string) => string | undefined): string {
   const sent = get('REQUEST_URI')?.replace(/^https?:\/\/[^/?]*\/?/i, '/');
-  if (sent !== undefined) return escapeBytes(sent, /[^!-~\x80-\xff]/g);
-  const path = escapeBytes((get('SCRIPT_NAME') ?? '') + (get('PATH_INFO') ?? ''), /[^\w/.~!$&'()*+,;=:@-]/g);
+  if (sent !== undefined) return sent.replace(/[^!-~\x80-\xff]/g, escapeByte);
+  const path = escapePath((get('SCRIPT_NAME') ?? '') + (get('PATH_INFO') ?? ''));
   const query = get('QUERY_STRING');
-  return (path || '/') + (query === undefined ? '' : `?${escapeBytes(query, /[^!-~]/g)}`);
-}
-
-function escapeBytes(bytes: string, unsafe: RegExp): string {
-  return bytes.replace(unsafe, escapeByte);
+  return (path || '/') + (query === undefined ? '' : `?${query.replace(/[^!-~]/g, escapeByte)}`);
 }
 
 function joinAuthority(name: string | undefined, port: string | undefined, secure: boolean): string {
