@@ -29,9 +29,9 @@ export interface EngineOptions extends Omit<UpstreamContext, 'deadlines'> {
   readonly onCapture?: Handler | undefined;
 }
 
+/** It holds no socket and no timer, so one that is not committed can simply be dropped. */
 export interface Prepared {
   commit(): void;
-  discard(): void;
 }
 
 interface Running {
@@ -87,8 +87,7 @@ export class Engine implements ServerContext, ListenerContext {
       this.#running = { settings, router, credentials };
       this.#useEntrances(entrances);
     };
-    // Nothing that was prepared holds a socket or a timer.
-    return { commit, discard() {} };
+    return { commit };
   }
 
   listen(id: string, handle?: object): Promise<Address> {

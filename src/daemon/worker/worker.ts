@@ -62,7 +62,6 @@ class Worker implements WorkerCalls {
       staged.logAccess = accessLog(createLogger('info', this.#accessLines), settings.recording.redact);
     }
     staged.prepared = await this.#engine.prepare(settings, credentials);
-    if (this.#staged !== staged) staged.prepared.discard();
   }
 
   adopt(listenerId: string, handle?: Handle): void {
@@ -84,7 +83,6 @@ class Worker implements WorkerCalls {
   }
 
   discard(): void {
-    this.#staged?.prepared?.discard();
     for (const handle of this.#staged?.handles.values() ?? []) handle.close();
     this.#staged = undefined;
   }
