@@ -1,4 +1,5 @@
 /** What passes between the supervisor and a worker. */
+import type { AddressInfo } from 'node:net';
 import { toError, type ErrorCode } from '../core/errors.js';
 import type { Settings } from '../core/settings.js';
 import type { Sample } from '../telemetry/metrics/metrics.js';
@@ -9,6 +10,12 @@ import type { Credentials } from '../tls/credentials.js';
 export const RECORDING_FD = 4;
 export const LOG_FD = 5;
 export const ACCESS_LOG_FD = 6;
+
+/** A bound socket, as libuv holds it. */
+export interface Handle {
+  close(): void;
+  getsockname?(out: Partial<AddressInfo>): number;
+}
 
 /** A config arrives as `prepare`, `adopt` for each new listener, then `commit` or `discard`. */
 export interface WorkerCalls {

@@ -29,11 +29,3 @@ export interface EngineStats {
   readonly limits: readonly LimitCount[];
   readonly targets: readonly TargetStats[];
 }
-
-/** The targets of each upstream in which something has changed. Both lists are of one config. */
-export function changedTargets(before: readonly TargetStats[], now: readonly TargetStats[]): TargetStats[] {
-  const figures = ['healthy', 'active', 'created', 'reused', 'idle', 'waiting'] as const;
-  const changed = now.filter((stats, i) => figures.some((figure) => stats[figure] !== before[i]?.[figure]));
-  const upstreams = new Set(changed.map(({ upstream }) => upstream));
-  return now.filter(({ upstream }) => upstreams.has(upstream));
-}

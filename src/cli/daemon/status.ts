@@ -1,7 +1,7 @@
 /** `hartap status`. */
 import { askDaemon } from '../../daemon/control/client.js';
 import { locate, type ClientFlags } from '../../daemon/control/locate.js';
-import type { DaemonStatus, RouteStatus } from '../../daemon/supervisor/status.js';
+import type { DaemonStatus, RouteStatus } from '../../daemon/control/protocol.js';
 import { columns } from '../output/columns.js';
 import { jsonText } from '../output/terminal.js';
 import { recordingRows } from './record.js';

@@ -2,8 +2,8 @@
 import type { Socket } from 'node:net';
 import { codeOf, HartapError, messageOf } from '../../core/errors.js';
 import { connectTo } from '../../core/system/unix-socket.js';
+import type { Commands, ControlReply } from './protocol.js';
 import { socketPath } from './run-dir.js';
-import type { Commands, ControlReply } from './server.js';
 
 const ANSWER_MS = 60_000;
 

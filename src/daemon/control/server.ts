@@ -5,9 +5,8 @@ import type { Logger } from 'pino';
 import { codeOf, HartapError } from '../../core/errors.js';
 import { makeRunDir } from '../../core/system/own-folders.js';
 import { clearStaleSocket, shorten, type ShortPath } from '../../core/system/unix-socket.js';
-import type { Pressed, RecordingStatus, StartOptions } from '../../recording/recorder/recorder.js';
-import { toFailure, type Failure } from '../messages.js';
-import type { DaemonStatus } from '../supervisor/status.js';
+import { toFailure } from '../messages.js';
+import type { Commands, ControlReply } from './protocol.js';
 import { readPid, removePid, runDirError, socketPath } from './run-dir.js';
 
 const MAX_CONNECTIONS = 64;
@@ -15,19 +14,6 @@ const MAX_REQUEST_CHARS = 1 << 20;
 const REQUEST_MS = 10_000;
 /** While a command runs, a space is sent this often, so that the client can tell a long one from a frozen daemon. */
 const SIGN_OF_LIFE_MS = 10_000;
-
-export interface Commands {
-  status(): Promise<DaemonStatus>;
-  reload(): Promise<void>;
-  startRecording(options: StartOptions): Promise<Pressed>;
-  stopRecording(): Promise<RecordingStatus>;
-  recordingStatus(): Promise<RecordingStatus>;
-}
-
-export interface ControlReply {
-  readonly value?: unknown;
-  readonly failure?: Failure;
-}
 
 async function answer(line: string, commands: Commands): Promise<ControlReply> {
   try {

@@ -12,11 +12,7 @@ import { getSystemErrorName } from 'node:util';
 import { codeOf, HartapError, messageOf } from '../../core/errors.js';
 import { formatAddress, type Address } from '../../core/settings.js';
 import { clearStaleSocket, shorten } from '../../core/system/unix-socket.js';
-
-export interface Handle {
-  close(): void;
-  getsockname?(out: Partial<AddressInfo>): number;
-}
+import type { Handle } from '../messages.js';
 
 export interface BoundSocket {
   readonly handle: Handle;

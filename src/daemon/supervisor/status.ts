@@ -2,56 +2,10 @@
 import { formatAddress } from '../../core/settings.js';
 import { VERSION } from '../../core/version.js';
 import type { ListenerStats, TargetStats } from '../../engine/stats.js';
-import type { RecordingStatus } from '../../recording/recorder/recorder.js';
 import type { Labels, MetricName, Sample } from '../../telemetry/metrics/metrics.js';
+import type { DaemonStatus, RouteStatus } from '../control/protocol.js';
 import { schemeOf, urlOf } from './announce.js';
-import type { Reloads, Supervisor } from './supervisor.js';
-
-export interface ListenerStatus extends ListenerStats {
-  readonly name: string | undefined;
-  readonly url: string;
-  /** As bound: with an IP address, and the port that the kernel chose for port 0. */
-  readonly address: string;
-  readonly port: number | undefined;
-}
-
-export interface RouteStatus {
-  /** Empty for requests that matched no route. */
-  readonly route: string;
-  readonly requests: number;
-  /** By status code. `0` counts requests that got no answer. */
-  readonly statuses: Readonly<Record<string, number>>;
-  readonly errors: Readonly<Record<string, number>>;
-  readonly meanMs: number;
-  /** The bound of the histogram's bucket that holds the 95th percentile; null if that is the last one. */
-  readonly p95Ms: number | null;
-}
-
-export interface DaemonStatus {
-  readonly version: string;
-  readonly pid: number;
-  readonly state: Supervisor['state'];
-  readonly ready: boolean;
-  readonly startedAt: string;
-  readonly uptimeMs: number;
-  readonly config: string | undefined;
-  readonly admin: string | undefined;
-  /** Pids. */
-  readonly workers: readonly number[];
-  readonly workerRestarts: number;
-  readonly reloads: Reloads;
-  readonly listeners: readonly ListenerStatus[];
-  /** Those that had a request, in the config's order. */
-  readonly routes: readonly RouteStatus[];
-  readonly targets: readonly TargetStats[];
-  readonly certificates: readonly {
-    readonly file: string;
-    readonly names: string;
-    readonly expires: string;
-  }[];
-  readonly recording: RecordingStatus;
-  readonly droppedLogLines: number;
-}
+import type { Supervisor } from './supervisor.js';
 
 function valueOf(samples: readonly Sample[], name: MetricName, part?: Sample['part']): number {
   return samples.find((each) => each.name === name && each.part === part)?.value ?? 0;

@@ -8,17 +8,14 @@ import { makeOuterFolders } from '../../core/system/own-folders.js';
 import { delay } from '../../core/time-limits.js';
 import { Turns } from '../../core/turns.js';
 import type { Recorder } from '../../recording/recorder/recorder.js';
-import {
-  certificateSamples,
-  recordingSamples,
-  sample,
-  type Sample,
-} from '../../telemetry/metrics/metrics.js';
+import { sample, type Sample } from '../../telemetry/metrics/metrics.js';
 import { CredentialKeeper } from '../../tls/keeper.js';
+import type { DaemonStatus, Reloads } from '../control/protocol.js';
 import type { AdminServer, Monitored } from './admin.js';
 import { announceListeners } from './announce.js';
 import type { LogHub } from './log-hub.js';
 import { Ports } from './ports.js';
+import { certificateSamples, recordingSamples } from './samples.js';
 import type { WorkerProcess } from './workers/process.js';
 import { Workers } from './workers/workers.js';
 
@@ -32,13 +29,6 @@ export interface ConfigSource {
   use<T>(use: ConfigUser<T>): Promise<T>;
 }
 
-export interface Reloads {
-  applied: number;
-  refused: number;
-  /** Why the latest reload was refused, if it was. */
-  error: string | undefined;
-}
-
 function refuseFixedKeys(before: Settings, after: Settings): void {
   const changed = Object.entries(FIXED_KEYS).filter(
     ([, name]) => !isDeepStrictEqual(before[name], after[name]),
@@ -49,7 +39,7 @@ function refuseFixedKeys(before: Settings, after: Settings): void {
 }
 
 export class Supervisor implements Monitored {
-  state: 'starting' | 'serving' | 'draining' = 'starting';
+  state: DaemonStatus['state'] = 'starting';
   #markStarted!: () => void;
   /** Never resolves if the start fails. */
   readonly started = new Promise<void>((resolve) => (this.#markStarted = resolve));

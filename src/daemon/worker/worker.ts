@@ -6,17 +6,17 @@ import type { Handler } from '../../core/exchange.js';
 import type { Settings } from '../../core/settings.js';
 import { canOpen, lazily, noDescriptor } from '../../core/system/descriptors.js';
 import { Engine, type Prepared } from '../../engine/engine.js';
-import { changedTargets, type TargetStats } from '../../engine/stats.js';
+import type { TargetStats } from '../../engine/stats.js';
 import { Capture } from '../../recording/capture/capture.js';
 import { LogBuffer } from '../../telemetry/log/buffer.js';
 import { createLogger } from '../../telemetry/log/logger.js';
 import { streamOutput } from '../../telemetry/log/output.js';
-import { engineSamples, sample } from '../../telemetry/metrics/metrics.js';
+import { sample } from '../../telemetry/metrics/metrics.js';
 import { RequestCounters } from '../../telemetry/metrics/request-counters.js';
 import type { Credentials } from '../../tls/credentials.js';
-import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD, toFailure } from '../messages.js';
+import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD, toFailure, type Handle } from '../messages.js';
 import type { Call, WorkerCalls, WorkerMessage } from '../messages.js';
-import type { Handle } from '../supervisor/bind.js';
+import { changedTargets, engineSamples } from './samples.js';
 
 const loadAccessLog = lazily(() => import('../../telemetry/log/access.js'));
 

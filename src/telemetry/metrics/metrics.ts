@@ -1,7 +1,4 @@
 /** Every metric. Label values come from the config or from a fixed set, never from traffic. */
-import type { EngineStats } from '../../engine/stats.js';
-import type { RecordingStatus } from '../../recording/recorder/recorder.js';
-import type { Credentials } from '../../tls/credentials.js';
 
 export const METRICS = {
   hartap_requests_total: ['counter', 'Finished requests, by route and status code.'],
@@ -46,49 +43,4 @@ export interface Sample {
 
 export function sample(name: MetricName, labels: Labels, value: number | boolean): Sample {
   return { name, labels, value: Number(value) };
-}
-
-export function engineSamples({ listeners, limits, targets }: EngineStats): Sample[] {
-  return [
-    ...listeners.flatMap(({ id: listener, open, accepted, refused, handshakes }) => [
-      sample('hartap_connections', { listener }, open),
-      sample('hartap_connections_total', { listener }, accepted),
-      sample('hartap_connections_refused_total', { listener }, refused),
-      ...Object.entries(handshakes).map(([result, count]) =>
-        sample('hartap_tls_handshakes_total', { listener, result }, count),
-      ),
-    ]),
-    ...limits.map(({ count, ...labels }) => sample('hartap_connections_limited_total', labels, count)),
-    ...targets.flatMap(({ upstream, target, ...stats }) => [
-      sample('hartap_pool_created_total', { upstream, target }, stats.created),
-      sample('hartap_pool_reused_total', { upstream, target }, stats.reused),
-      sample('hartap_pool_idle', { upstream, target }, stats.idle),
-      sample('hartap_pool_waiting', { upstream, target }, stats.waiting),
-      sample('hartap_target_requests', { upstream, target }, stats.active),
-      sample('hartap_target_healthy', { upstream, target }, stats.healthy),
-    ]),
-  ];
-}
-
-export function certificateSamples({ listeners }: Credentials): Sample[] {
-  const served = [...listeners.values()].flatMap(({ certificates }) => certificates);
-  const samples = served.map(({ source, names, notAfter }) =>
-    sample(
-      'hartap_certificate_expiry_timestamp_seconds',
-      { file: source, names: names.join(' ') },
-      notAfter / 1000,
-    ),
-  );
-  // Listeners may share a certificate, and its dates must not be added up.
-  return [...new Map(samples.map((each) => [JSON.stringify(each.labels), each])).values()];
-}
-
-export function recordingSamples(status: RecordingStatus): Sample[] {
-  return [
-    sample('hartap_recording', {}, status.recording),
-    sample('hartap_recording_failed', {}, status.error !== undefined),
-    sample('hartap_recording_bytes', {}, status.bytes),
-    sample('hartap_recording_entries_total', {}, status.totalEntries),
-    sample('hartap_recording_dropped_total', {}, status.totalDropped),
-  ];
 }

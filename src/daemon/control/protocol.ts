@@ -1,0 +1,70 @@
+/** What a command can ask of the daemon, and what it gets. Scripts rely on the names of `hartap status --json`. */
+import type { ListenerStats, TargetStats } from '../../engine/stats.js';
+import type { Pressed, RecordingStatus, StartOptions } from '../../recording/recorder/recorder.js';
+import type { Failure } from '../messages.js';
+
+export interface Commands {
+  status(): Promise<DaemonStatus>;
+  reload(): Promise<void>;
+  startRecording(options: StartOptions): Promise<Pressed>;
+  stopRecording(): Promise<RecordingStatus>;
+  recordingStatus(): Promise<RecordingStatus>;
+}
+
+export interface ControlReply {
+  readonly value?: unknown;
+  readonly failure?: Failure;
+}
+
+export interface Reloads {
+  applied: number;
+  refused: number;
+  /** Why the latest reload was refused, if it was. */
+  error: string | undefined;
+}
+
+export interface ListenerStatus extends ListenerStats {
+  readonly name: string | undefined;
+  readonly url: string;
+  /** As bound: with an IP address, and the port that the kernel chose for port 0. */
+  readonly address: string;
+  readonly port: number | undefined;
+}
+
+export interface RouteStatus {
+  /** Empty for requests that matched no route. */
+  readonly route: string;
+  readonly requests: number;
+  /** By status code. `0` counts requests that got no answer. */
+  readonly statuses: Readonly<Record<string, number>>;
+  readonly errors: Readonly<Record<string, number>>;
+  readonly meanMs: number;
+  /** The bound of the histogram's bucket that holds the 95th percentile; null if that is the last one. */
+  readonly p95Ms: number | null;
+}
+
+export interface DaemonStatus {
+  readonly version: string;
+  readonly pid: number;
+  readonly state: 'starting' | 'serving' | 'draining';
+  readonly ready: boolean;
+  readonly startedAt: string;
+  readonly uptimeMs: number;
+  readonly config: string | undefined;
+  readonly admin: string | undefined;
+  /** Pids. */
+  readonly workers: readonly number[];
+  readonly workerRestarts: number;
+  readonly reloads: Reloads;
+  readonly listeners: readonly ListenerStatus[];
+  /** Those that had a request, in the config's order. */
+  readonly routes: readonly RouteStatus[];
+  readonly targets: readonly TargetStats[];
+  readonly certificates: readonly {
+    readonly file: string;
+    readonly names: string;
+    readonly expires: string;
+  }[];
+  readonly recording: RecordingStatus;
+  readonly droppedLogLines: number;
+}

@@ -1,0 +1,27 @@
+/** The metrics that come from what the supervisor holds. */
+import type { RecordingStatus } from '../../recording/recorder/recorder.js';
+import { sample, type Sample } from '../../telemetry/metrics/metrics.js';
+import type { Credentials } from '../../tls/credentials.js';
+
+export function certificateSamples({ listeners }: Credentials): Sample[] {
+  const served = [...listeners.values()].flatMap(({ certificates }) => certificates);
+  const samples = served.map(({ source, names, notAfter }) =>
+    sample(
+      'hartap_certificate_expiry_timestamp_seconds',
+      { file: source, names: names.join(' ') },
+      notAfter / 1000,
+    ),
+  );
+  // Listeners may share a certificate, and its dates must not be added up.
+  return [...new Map(samples.map((each) => [JSON.stringify(each.labels), each])).values()];
+}
+
+export function recordingSamples(status: RecordingStatus): Sample[] {
+  return [
+    sample('hartap_recording', {}, status.recording),
+    sample('hartap_recording_failed', {}, status.error !== undefined),
+    sample('hartap_recording_bytes', {}, status.bytes),
+    sample('hartap_recording_entries_total', {}, status.totalEntries),
+    sample('hartap_recording_dropped_total', {}, status.totalDropped),
+  ];
+}
