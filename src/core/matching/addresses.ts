@@ -4,6 +4,9 @@ import type { Endpoint } from '../exchange.js';
 
 export const UNIX: Endpoint = { ip: 'unix', port: 0 };
 
+/** 4 or 6, and 0 for text that is no address. */
+export const ipVersion: (text: string) => number = isIP;
+
 /** One spelling for each address: no zone, IPv6 in its short form, IPv4-mapped as IPv4. `ip` must be valid. */
 export function canonicalIp(ip: string): string {
   if (!ip.includes(':')) return ip;

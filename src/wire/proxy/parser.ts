@@ -1,15 +1,19 @@
 /** Reads a PROXY protocol header, version 1 or 2. A header is at most 107 bytes in v1, and 16 + 65535 in v2. */
-import { isIP } from 'node:net';
 import { HartapError } from '../../core/errors.js';
 import type { Endpoint } from '../../core/exchange.js';
-import { canonicalIp, ipFromBytes } from '../../core/matching/addresses.js';
-import type { Parsed } from '../../core/system/peek.js';
+import { canonicalIp, ipFromBytes, ipVersion } from '../../core/matching/addresses.js';
 import { CRC32C, readTlvs, splitTlvs, type TlvFacts } from './tlvs.js';
 
 /** The addresses are absent for LOCAL, UNKNOWN and Unix sockets: the connection's own apply then. */
 export interface ProxyHeader extends TlvFacts {
   readonly source?: Endpoint | undefined;
   readonly destination?: Endpoint | undefined;
+}
+
+interface Parsed {
+  /** Undefined if the bytes are something else than a header. */
+  readonly value: ProxyHeader | undefined;
+  readonly length: number;
 }
 
 const V1_SIGNATURE = Buffer.from('PROXY ');
@@ -20,15 +24,15 @@ const V2_ADDRESS_BYTES = [0, 12, 36, 216];
 
 const bad = (why: string): HartapError => new HartapError('BAD_PROXY_HEADER', why);
 
-/** Undefined if more bytes are needed. The value is undefined if the bytes are something else than a header. */
-export function parseProxyHeader(bytes: Buffer): Parsed<ProxyHeader | undefined> | undefined {
+/** Undefined if more bytes are needed. */
+export function parseProxyHeader(bytes: Buffer): Parsed | undefined {
   const mayBe = (signature: Buffer): boolean => signature.every((byte, i) => (bytes[i] ?? byte) === byte);
   if (mayBe(V2_SIGNATURE)) return parseV2(bytes);
   if (mayBe(V1_SIGNATURE)) return parseV1(bytes);
   return { value: undefined, length: 0 };
 }
 
-function parseV1(bytes: Buffer): Parsed<ProxyHeader> | undefined {
+function parseV1(bytes: Buffer): Parsed | undefined {
   const length = bytes.subarray(0, V1_MAX_BYTES).indexOf('\n') + 1;
   if (length === 0 && bytes.length < V1_MAX_BYTES) return undefined;
   if (length === 0) throw bad(`the PROXY line is longer than ${V1_MAX_BYTES} bytes`);
@@ -39,7 +43,7 @@ function parseV1(bytes: Buffer): Parsed<ProxyHeader> | undefined {
   if (protocol !== 'TCP4' && protocol !== 'TCP6') throw bad('the PROXY line names an unknown protocol');
   if (fields.length !== 4) throw bad('the PROXY line must have two addresses and two ports');
   const endpoint = (ip: string, port: string): Endpoint => {
-    if (`TCP${isIP(ip)}` !== protocol || ip.includes('%'))
+    if (`TCP${ipVersion(ip)}` !== protocol || ip.includes('%'))
       throw bad(`the PROXY line has a bad ${protocol} address`);
     if (!/^(0|[1-9]\d{0,4})$/.test(port) || Number(port) > 0xffff) throw bad('the PROXY line has a bad port');
     return { ip: canonicalIp(ip), port: Number(port) };
@@ -48,7 +52,7 @@ function parseV1(bytes: Buffer): Parsed<ProxyHeader> | undefined {
   return { value: { source, destination: endpoint(fields[1]!, fields[3]!) }, length };
 }
 
-function parseV2(bytes: Buffer): Parsed<ProxyHeader> | undefined {
+function parseV2(bytes: Buffer): Parsed | undefined {
   if (bytes.length < 16) return undefined;
   const command = bytes[12]!;
   if (command !== 0x20 && command !== 0x21) throw bad('the PROXY header has an unknown version or command');
