@@ -16,7 +16,7 @@ import { inputPath } from '../har/file/source.js';
 import type { HarEntry } from '../har/types.js';
 import type { Batch, Place, Row } from './protocol.js';
 import { aboutOf, rowOf } from './rows.js';
-import { entryHolds, literally } from './stored-bodies.js';
+import { entryHolds, literally } from './search.js';
 
 const BATCH_ENTRIES = 5000;
 const BATCH_BYTES = 16 * 1024 * 1024;

@@ -2,7 +2,7 @@
 import { messageOf, printable } from '../../../core/errors.js';
 import { toCurl } from '../../../har/curl.js';
 import type { HarEntry } from '../../../har/types.js';
-import { literally, partHolds } from '../../stored-bodies.js';
+import { literally, partHolds } from '../../search.js';
 import { button, copyButton, fill, h, setAttributes } from '../dom.js';
 import { statusBadge } from '../list/list.js';
 import type { Listed } from '../state/listed.js';

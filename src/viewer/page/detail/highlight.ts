@@ -1,5 +1,5 @@
 /** Marks the search's text without touching the elements that hold it. */
-import { literally } from '../../stored-bodies.js';
+import { literally } from '../../search.js';
 
 const MAX_MARKS = 1000;
 

@@ -2,7 +2,8 @@
 import { type RecordedBody, requestBodyOf, responseBodyOf } from '../../../har/recorded/body.js';
 import { valueOf } from '../../../har/recorded/message.js';
 import type { HarBody, HarCookie, HarEntry } from '../../../har/types.js';
-import { type Part, requestBody, responseBody, type Stored } from '../../stored-bodies.js';
+import type { Part } from '../../search.js';
+import { requestBody, responseBody, type Stored } from '../../stored-bodies.js';
 import { type Child, h } from '../dom.js';
 import { size, visible } from '../format.js';
 import type { Listed } from '../state/listed.js';

@@ -3,7 +3,7 @@ import { normaliseEntry } from '../../../har/normalise.js';
 import type { HarEntry } from '../../../har/types.js';
 import type { About, Batch, Place, Row } from '../../protocol.js';
 import { rowOf } from '../../rows.js';
-import { entryHolds, literally } from '../../stored-bodies.js';
+import { entryHolds, literally } from '../../search.js';
 
 export interface Source {
   /** Whether it is worth asking again after the end. */
