@@ -2,11 +2,10 @@
 import { resolve } from 'node:path';
 import { HartapError } from '../core/errors.js';
 import type { LogLevel, Settings } from '../core/settings.js';
-import type { ConfigSource } from '../daemon/supervisor/supervisor.js';
 import { demoConfig } from './demo.js';
 import { findConfig, readConfigFile, readConfigValue, type Reading } from './load.js';
 import { chosenLogLevel } from './log-level.js';
-import { useConfig } from './use.js';
+import { useConfig, type ConfigUser } from './use.js';
 
 const DEFAULT_LISTEN = '127.0.0.1:8443';
 
@@ -19,6 +18,13 @@ export interface RunFlags {
   readonly record?: boolean;
   readonly runDir?: string;
   readonly logLevel?: LogLevel;
+}
+
+export interface ConfigSource {
+  /** Undefined for the demo and for `--to`. */
+  readonly file: string | undefined;
+  /** Reads the config anew. */
+  use<T>(use: ConfigUser<T>): Promise<T>;
 }
 
 /** The shell has already expanded a flag's value. */

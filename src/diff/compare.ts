@@ -1,17 +1,26 @@
 /** A recorded answer against a new one: the status, and as much of the body as the recording can vouch for. */
 import { isUtf8 } from 'node:buffer';
-import { getHeader } from '../core/headers.js';
+import { getHeader, type RawHeaders } from '../core/headers.js';
 import { breakageOf } from '../har/failure.js';
 import { isOurs, responseBodyOf, undecodedCoding } from '../har/recorded/body.js';
 import { valueOf } from '../har/recorded/message.js';
 import type { HarEntry } from '../har/types.js';
-import type { Reply } from '../replay/client.js';
 import { decodeBody, decodeText, MAX_BODY_BYTES } from './decode.js';
 import type { JsonPath } from './json-paths.js';
 import { commonLength, diffJson, parseJson, showBoth, type Difference } from './json.js';
 import { matchesRecorded } from './wildcard.js';
 
 export const MAX_DIFFERENCES = 50;
+
+/** A live answer. */
+export interface Reply {
+  readonly status: number;
+  readonly headers: RawHeaders;
+  readonly trailers: RawHeaders;
+  readonly body: Buffer;
+  /** False if the body was not read to its end. */
+  readonly whole: boolean;
+}
 
 export interface Comparison {
   readonly differences: Difference[];

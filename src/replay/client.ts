@@ -2,17 +2,9 @@
 import { HartapError } from '../core/errors.js';
 import type { BodySource, Handler, RequestHead, ResponseHead } from '../core/exchange.js';
 import type { RawHeaders } from '../core/headers.js';
+import type { Reply } from '../diff/compare.js';
 import { ownExchange } from '../upstream/own-exchange.js';
 import type { PlannedRequest } from './plan.js';
-
-export interface Reply {
-  readonly status: number;
-  readonly headers: RawHeaders;
-  readonly trailers: RawHeaders;
-  readonly body: Buffer;
-  /** False if the body was not read to its end. */
-  readonly whole: boolean;
-}
 
 export interface Patience {
   readonly timeoutMs: number;

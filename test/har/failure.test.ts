@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { selector } from '../../src/cli/har/filters.js';
 import { breakageOf, errorOf } from '../../src/har/failure.js';
+import { selector } from '../../src/har/select.js';
 import { entry, FIREFOX } from './samples.js';
 
 const short = { body: 'abc', answerHeaders: ['Content-Length: 100'] };

@@ -7,7 +7,7 @@ import {
   parseStatusRange,
   parseTarget,
 } from '../../config/values.js';
-import { checked, repeated } from '../har/filters.js';
+import { checked, repeated, list, toMethod, toPath } from '../option-parsers.js';
 
 const CONFIG_HELP = 'default: ./hartap.yaml, ./config/hartap.yaml, /etc/hartap/hartap.yaml';
 
@@ -29,8 +29,6 @@ Examples:
 const configOption = (): Option => new Option('-c, --config <file>', `the config file (${CONFIG_HELP})`);
 /** Refuses what `parse` refuses, and keeps the text as it is. */
 const valid = (parse: (text: string) => unknown) => checked((text) => (parse(text), text));
-const withCommas = <T>(parse: (text: string) => T) =>
-  repeated((text) => text.split(',').map((each) => parse(each.trim())));
 
 function addClient(parent: Command, name: string, description: string): Command {
   return parent
@@ -47,18 +45,10 @@ function addRecordCommands(program: Command): void {
     .addHelpText('after', RECORD_HELP);
   addClient(record, 'start', 'start recording; a filter flag takes the place of its key in recording.filter')
     .option('--for <duration>', 'stop after this long, such as 30s or 5m', checked(parseDuration))
-    .option('--host <host>', 'only these hosts, such as *.example.com', withCommas(parseHostPattern))
-    .option(
-      '--path <prefix>',
-      'only paths below this one; repeat it for more',
-      repeated((path) => path.replace(/^\/?/, '/')),
-    )
-    .option(
-      '--method <method>',
-      'only these methods, such as POST,PUT',
-      withCommas((method) => method.toUpperCase()),
-    )
-    .option('--status <status>', 'only these statuses, such as 404,5xx', withCommas(parseStatusRange))
+    .option('--host <host>', 'only these hosts, such as *.example.com', list(parseHostPattern))
+    .option('--path <prefix>', 'only paths below this one; repeat it for more', repeated(toPath))
+    .option('--method <method>', 'only these methods, such as POST,PUT', list(toMethod))
+    .option('--status <status>', 'only these statuses, such as 404,5xx', list(parseStatusRange))
     .addHelpText('after', RECORD_HELP)
     .action(async (flags: object) => (await import('./record.js')).start(flags));
   addClient(record, 'stop', "finish the recording, and print each file's path").action(
@@ -97,7 +87,7 @@ export function addDaemonCommands(program: Command): void {
     .action(async (_, command: Command) => (await import('./check.js')).check(command.optsWithGlobals()));
   addRecordCommands(program);
   addClient(program, 'reload', 'have a running daemon load its config again; fails if it refuses').action(
-    async (flags: object) => (await import('../../daemon/control/locate.js')).reload(flags),
+    async (flags: object) => (await import('./reload.js')).reload(flags),
   );
   addClient(program, 'status', 'show the listeners, routes, targets and recording of a running daemon')
     .option('--json', 'as JSON')

@@ -3,26 +3,20 @@ import { HartapError } from '../../core/errors.js';
 import type { StatusRange } from '../../core/settings.js';
 import { askDaemon } from '../../daemon/control/client.js';
 import { locate, type ClientFlags } from '../../daemon/control/locate.js';
-import type { RecordingStatus } from '../../recording/recorder/recorder.js';
+import type { DaemonStatus } from '../../daemon/control/protocol.js';
 import { columns } from '../output/columns.js';
-import { formatBytes, jsonText } from '../output/terminal.js';
+import { formatBytes, jsonText } from '../output/format.js';
 
-/** A flag that takes commas has one list for each time that it was given. */
 interface StartFlags extends ClientFlags {
   readonly for?: number;
-  readonly host?: string[][];
+  readonly host?: string[];
   readonly path?: string[];
-  readonly method?: string[][];
-  readonly status?: StatusRange[][];
+  readonly method?: string[];
+  readonly status?: StatusRange[];
 }
 
 export async function start(flags: StartFlags): Promise<void> {
-  const filter = {
-    hosts: flags.host?.flat(),
-    paths: flags.path,
-    methods: flags.method?.flat(),
-    statuses: flags.status?.flat(),
-  };
+  const filter = { hosts: flags.host, paths: flags.path, methods: flags.method, statuses: flags.status };
   const { wasOn, status } = await askDaemon(await locate(flags), 'startRecording', {
     forMs: flags.for,
     filter,
@@ -48,7 +42,7 @@ export async function stop(flags: ClientFlags): Promise<void> {
 }
 
 /** After a stop, the figures are those of the last recording. */
-export function recordingRows(status: RecordingStatus): string[][] {
+export function recordingRows(status: DaemonStatus['recording']): string[][] {
   const { recording, startedAt, stopsAt, files, rewind, error } = status;
   const by = status.cause === 'trigger' ? ' by the trigger' : '';
   const rows = [
@@ -67,7 +61,7 @@ export function recordingRows(status: RecordingStatus): string[][] {
   return rows;
 }
 
-export async function status(flags: ClientFlags): Promise<void> {
+export async function status(flags: ClientFlags & { readonly json?: boolean }): Promise<void> {
   const answer = await askDaemon(await locate(flags), 'recordingStatus');
   console.log(flags.json ? jsonText(answer) : columns(recordingRows(answer)));
 }

@@ -3,7 +3,7 @@ import { askDaemon } from '../../daemon/control/client.js';
 import { locate, type ClientFlags } from '../../daemon/control/locate.js';
 import type { DaemonStatus, RouteStatus } from '../../daemon/control/protocol.js';
 import { columns } from '../output/columns.js';
-import { jsonText } from '../output/terminal.js';
+import { jsonText } from '../output/format.js';
 import { recordingRows } from './record.js';
 
 const DAY_MS = 86_400_000;
@@ -75,7 +75,7 @@ export function formatStatus(status: DaemonStatus, nowMs: number): string {
   return [summary(status), ...tables.filter((rows) => rows.length > 1).map(columns)].join('\n\n');
 }
 
-export async function status(flags: ClientFlags): Promise<void> {
+export async function status(flags: ClientFlags & { readonly json?: boolean }): Promise<void> {
   const answer = await askDaemon(await locate(flags), 'status');
   console.log(flags.json ? jsonText(answer) : formatStatus(answer, Date.now()));
 }

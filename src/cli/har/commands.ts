@@ -2,9 +2,10 @@
 import { type Command, Option } from 'commander';
 import { parseDuration } from '../../config/values.js';
 import { HartapError } from '../../core/errors.js';
+import { checked, repeated } from '../option-parsers.js';
 import { Terminal } from '../output/terminal.js';
 import type { CurlOptions } from './curl.js';
-import { addFilters, checked, repeated } from './filters.js';
+import { addFilters } from './filters.js';
 import type { ListOptions } from './ls.js';
 import type { ReplayOptions } from './replay.js';
 import type { OutOptions, RedactOptions } from './rewrite.js';

@@ -6,7 +6,8 @@ import { hasPlaceholder } from '../../har/placeholder.js';
 import { splitUrl, without } from '../../har/recorded/message.js';
 import { requestOf } from '../../har/recorded/request.js';
 import type { HarEntry } from '../../har/types.js';
-import { countOf, type Terminal } from '../output/terminal.js';
+import { countOf } from '../output/format.js';
+import type { Terminal } from '../output/terminal.js';
 
 export interface CurlOptions {
   readonly to?: string;

@@ -4,9 +4,10 @@ import { errorOf } from '../../har/failure.js';
 import { hasDoubt } from '../../har/file/layout.js';
 import { readHar, type ReadEntry } from '../../har/file/read.js';
 import { startOf } from '../../har/normalise.js';
+import { selector, type FilterOptions } from '../../har/select.js';
 import { Summary } from '../../har/summary.js';
-import { countOf, formatBytes, formatMs, jsonLine, type Terminal } from '../output/terminal.js';
-import { selector, type FilterOptions } from './filters.js';
+import { countOf, formatBytes, formatMs, jsonLine } from '../output/format.js';
+import type { Terminal } from '../output/terminal.js';
 
 export interface ListOptions extends FilterOptions {
   readonly json?: boolean;

@@ -2,7 +2,7 @@
 import { printable } from '../../core/errors.js';
 import { Latencies, type Percentiles } from '../../har/summary.js';
 import type { Outcome } from '../../replay/replay.js';
-import { countOf, formatMs, jsonLine } from '../output/terminal.js';
+import { countOf, formatMs, jsonLine } from '../output/format.js';
 
 const MAX_WITHHELD_NAMES = 20;
 

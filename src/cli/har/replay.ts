@@ -1,17 +1,12 @@
 /** `hartap har replay`. */
-import { pino } from 'pino';
-import { upstreamAt } from '../../config/to-settings.js';
-import { Deadlines } from '../../core/deadlines.js';
-import { HartapError, messageOf } from '../../core/errors.js';
-import { formatAddress, type TargetSettings, type UpstreamSettings } from '../../core/settings.js';
+import { HartapError } from '../../core/errors.js';
 import { parsePattern } from '../../diff/json-paths.js';
 import { readHar } from '../../har/file/read.js';
 import { isToken, type Field } from '../../har/recorded/message.js';
+import { selector, type FilterOptions } from '../../har/select.js';
 import { replay, type ReplaySettings } from '../../replay/replay.js';
-import { loadAuthorities } from '../../tls/provided.js';
-import { Upstream } from '../../upstream/upstream.js';
+import { authorityOf, openServer, serverAt } from '../../replay/server.js';
 import type { Terminal } from '../output/terminal.js';
-import { selector, type FilterOptions } from './filters.js';
 import { ReplayReport } from './replay-report.js';
 
 export interface ReplayOptions extends FilterOptions {
@@ -33,14 +28,9 @@ export interface ReplayOptions extends FilterOptions {
 const DEFAULT_TIMEOUT_MS = 30_000;
 
 export async function replayFile(file: string, options: ReplayOptions, terminal: Terminal): Promise<void> {
-  const server = serverOf(options);
-  const settings = settingsOf(options, server.targets[0]!);
-  const upstream = new Upstream(server, {
-    log: pino({ level: 'silent' }),
-    deadlines: new Deadlines(),
-    credentials:
-      options.ca === undefined ? undefined : { ca: await loadAuthorities(options.ca), identity: undefined },
-  });
+  const server = serverAt(options.to, options.insecure === true);
+  const settings = settingsOf(options, authorityOf(server));
+  const upstream = await openServer(server, options.ca);
   const report = new ReplayReport(options.json === true);
   try {
     const entries = readHar(file, { onProgress: terminal.reading(file) });
@@ -56,40 +46,18 @@ export async function replayFile(file: string, options: ReplayOptions, terminal:
   await terminal.print(report.summary());
 }
 
-function serverOf({ to, insecure = false }: ReplayOptions): UpstreamSettings {
-  let server: UpstreamSettings;
-  try {
-    server = upstreamAt(to);
-  } catch (error) {
-    throw new HartapError('USAGE', `--to: ${messageOf(error)}`, error);
-  }
-  if (server.fastcgi)
-    throw new HartapError('USAGE', '--to takes an HTTP server; put hartap in front of a FastCGI application');
-  return {
-    ...server,
-    // Replay has one timeout of its own, for the whole answer.
-    timeouts: { ...server.timeouts, responseMs: Infinity, idleMs: Infinity, streamMs: Infinity },
-    tls: { insecure },
-  };
-}
-
-function settingsOf(options: ReplayOptions, target: TargetSettings): ReplaySettings {
+function settingsOf(options: ReplayOptions, authority: string): ReplaySettings {
   const { pace, speed, concurrency = 1 } = options;
   return {
     selected: selector(options),
     unsafeMethods: options.unsafeMethods === true,
     headers: (options.header ?? []).map(parseHeader),
     fields: new Map((options.field ?? []).map(parseField)),
-    authority: options.preserveHost ? undefined : authorityOf(target),
+    authority: options.preserveHost ? undefined : authority,
     ignored: (options.ignore ?? []).map(parsePattern),
     schedule: pace || speed ? { speed: speed ?? 1 } : { concurrency },
     timeoutMs: options.timeout ?? DEFAULT_TIMEOUT_MS,
   };
-}
-
-function authorityOf({ address, scheme }: TargetSettings): string {
-  if (address.kind === 'unix') return 'localhost';
-  return formatAddress(address).replace(scheme === 'https' ? /:443$/ : /:80$/, '');
 }
 
 /** These two may hold a secret, so their errors do not repeat the value. */

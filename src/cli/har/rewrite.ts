@@ -1,12 +1,12 @@
 /** `hartap har redact`, `merge` and `repair`: the commands that write a new file from old ones. */
-import { constants, copyFile, link, realpath } from 'node:fs/promises';
-import { codeOf, HartapError, printable } from '../../core/errors.js';
+import { printable } from '../../core/errors.js';
 import { merge } from '../../har/file/merge.js';
-import { statOf, writeOutput } from '../../har/file/output.js';
-import { PROBLEMS, readHar, reasonOf, type HarReader } from '../../har/file/read.js';
-import { Salvage } from '../../har/file/salvage.js';
+import { writeOutput } from '../../har/file/output.js';
+import { PROBLEMS, readHar, type HarReader } from '../../har/file/read.js';
+import { repair } from '../../har/file/repair.js';
 import { scrub } from '../../redaction/whole-file.js';
-import { countOf, type Terminal } from '../output/terminal.js';
+import { countOf } from '../output/format.js';
+import type { Terminal } from '../output/terminal.js';
 
 export interface OutOptions {
   readonly out: string;
@@ -61,29 +61,10 @@ export async function repairFile(
   { out = file === '-' ? '-' : undefined, force }: Partial<OutOptions>,
   terminal: Terminal,
 ): Promise<void> {
-  if (out === undefined) {
-    if ((await statOf(file))?.isFile() === false)
-      throw new HartapError(
-        'USAGE',
-        `${printable(file)} is not a regular file, so it cannot be repaired in place`,
-      );
-    if (await isWhole(open(file, terminal)))
-      return report(terminal, out, `${file} is whole: nothing to repair`);
-  }
+  const repaired = await repair(file, () => open(file, terminal), { out, force });
+  if (!repaired) return report(terminal, out, `${file} is whole: nothing to repair`);
 
-  const salvage = new Salvage(open(file, terminal));
-  let original: string | undefined;
-  async function* text(): AsyncGenerator<string, void> {
-    yield* salvage.text();
-    if (!salvage.recognised)
-      throw new HartapError(
-        'BAD_HAR',
-        `${printable(file)} is not a HAR file, or too little of it is left to tell`,
-      );
-    if (out === undefined) original = await keepOriginal(file);
-  }
-  await writeOutput(out ?? file, text(), { inputs: [file], force: force || out === undefined });
-
+  const { salvage, original } = repaired;
   for (const { fault, at, after } of salvage.places) {
     const problem = fault === 'not-utf8' ? 'bytes that are not UTF-8 became U+FFFD' : PROBLEMS[fault];
     await report(terminal, out, `byte ${at}, after ${entries(after)}: ${problem}`);
@@ -92,24 +73,4 @@ export async function repairFile(
   if (unlisted > 0) await report(terminal, out, `and ${countOf(unlisted, 'more place')}`);
   const kept = original === undefined ? '' : `; the original is ${original}`;
   await report(terminal, out, `${out ?? file}: saved ${entries(salvage.entries)}${kept}`);
-}
-
-async function isWhole(reader: HarReader): Promise<boolean> {
-  for await (const { kind } of reader.salvage()) if (kind === 'damage') return false;
-  return true;
-}
-
-/** Under a name that is free. Where the file system has hard links, that takes no space. */
-async function keepOriginal(file: string): Promise<string> {
-  for (let n = 1; ; n++) {
-    const name = `${file}.damaged${n === 1 ? '' : `-${n}`}`;
-    try {
-      const source = await realpath(file);
-      await link(source, name).catch(() => copyFile(source, name, constants.COPYFILE_EXCL));
-      return name;
-    } catch (error) {
-      if (codeOf(error) !== 'EEXIST')
-        throw new HartapError('BAD_HAR', `cannot write ${printable(name)}: ${reasonOf(error)}`, error);
-    }
-  }
 }

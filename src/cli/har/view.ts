@@ -1,8 +1,8 @@
 /** `hartap har view`. The viewer is loaded only when it runs. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { once } from 'node:events';
-import { statSync } from 'node:fs';
-import { formatBytes, Terminal } from '../output/terminal.js';
+import { formatBytes } from '../output/format.js';
+import { Terminal } from '../output/terminal.js';
 
 interface ViewOptions {
   readonly port?: number;
@@ -68,13 +68,13 @@ async function writePage(
   terminal: Terminal,
 ): Promise<void> {
   const { standalonePage } = await import('../../viewer/standalone.js');
-  const { writeOutput } = await import('../../har/file/output.js');
+  const { statOf, writeOutput } = await import('../../har/file/output.js');
   await writeOutput(out, standalonePage(file, { onProgress: terminal.reading(file) }), {
     inputs: [file],
     force,
   });
   if (out === '-') return;
-  const { size } = statSync(out);
+  const size = (await statOf(out))?.size ?? 0;
   terminal.remark(`Wrote ${out} (${formatBytes(size)}). It holds every header and body of the recording.`);
   if (size > LARGE_PAGE_BYTES)
     terminal.remark('A browser may not open a page this large. Without --out, any size can be viewed.');

@@ -1,11 +1,10 @@
-/** What the commands that talk to a daemon share: finding it. */
+/** How a command finds the daemon. */
 import { dirname, resolve } from 'node:path';
 import { askDaemon, isRunningIn } from './client.js';
 
 export interface ClientFlags {
   readonly config?: string;
   readonly runDir?: string;
-  readonly json?: boolean;
 }
 
 /** The daemon's run_dir. The config file may be broken: that is when `reload` and `status` are needed most. */
@@ -23,10 +22,4 @@ export async function locate({ config, runDir }: ClientFlags): Promise<string> {
   if (neighbour?.config === resolve(file)) return beside;
   // `run --to` pays no heed to a config file that happens to be there.
   return config === undefined && (await isRunningIn(here)) ? here : named;
-}
-
-/** `hartap reload`. */
-export async function reload(flags: ClientFlags): Promise<void> {
-  await askDaemon(await locate(flags), 'reload');
-  console.log('reloaded');
 }

@@ -1,5 +1,6 @@
 /** The daemon's life, from its first log line to its last. Signals and commands arrive here. */
 import type { Logger } from 'pino';
+import type { ConfigSource } from '../../config/source.js';
 import { errorReport } from '../../core/errors.js';
 import type { Settings } from '../../core/settings.js';
 import { makeOuterFolders } from '../../core/system/own-folders.js';
@@ -12,7 +13,7 @@ import { releaseMemory } from '../v8-inspector.js';
 import { announce } from './announce.js';
 import { LogHub } from './log-hub.js';
 import { statusOf } from './status.js';
-import { Supervisor, type ConfigSource } from './supervisor.js';
+import { Supervisor } from './supervisor.js';
 import type { WorkerProcess } from './workers/process.js';
 
 /** The first SIGTERM or SIGINT resolves `asked`, and the next aborts `cut`. */

@@ -1,7 +1,7 @@
 /** What the daemon holds, and the three things that happen to it: start, reload, stop. It serves no traffic. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
-import type { ConfigUser } from '../../config/use.js';
+import type { ConfigSource } from '../../config/source.js';
 import { HartapError, messageOf } from '../../core/errors.js';
 import type { Address, Settings } from '../../core/settings.js';
 import { makeOuterFolders } from '../../core/system/own-folders.js';
@@ -21,13 +21,6 @@ import { Workers } from './workers/workers.js';
 
 /** The keys that a running daemon cannot change, with their names in `Settings`. */
 const FIXED_KEYS = { workers: 'workers', run_dir: 'runDir', 'admin.listen': 'admin' } as const;
-
-export interface ConfigSource {
-  /** Undefined for the demo and for `--to`. */
-  readonly file: string | undefined;
-  /** Reads the config anew. */
-  use<T>(use: ConfigUser<T>): Promise<T>;
-}
 
 function refuseFixedKeys(before: Settings, after: Settings): void {
   const changed = Object.entries(FIXED_KEYS).filter(

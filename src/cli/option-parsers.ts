@@ -1,0 +1,26 @@
+/** Parsers for the values of options, as commander takes them. */
+import { InvalidArgumentError } from 'commander';
+import { messageOf } from '../core/errors.js';
+
+/** Lets commander name the option whose value is wrong. */
+export function checked<T>(parse: (text: string) => T): (text: string) => T {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new InvalidArgumentError(messageOf(error));
+    }
+  };
+}
+
+export function repeated<T>(parse: (text: string) => T): (text: string, earlier?: T[]) => T[] {
+  return (text, earlier = []) => [...earlier, checked(parse)(text)];
+}
+
+/** Repeated, or with commas between the values. */
+export function list<T>(parse: (text: string) => T): (text: string, earlier?: T[]) => T[] {
+  return (text, earlier = []) => [...earlier, ...text.split(',').map((each) => checked(parse)(each.trim()))];
+}
+
+export const toPath = (text: string): string => (text.startsWith('/') ? text : `/${text}`);
+export const toMethod = (text: string): string => text.toUpperCase();

@@ -1,0 +1,40 @@
+/** The server that a replay is sent to, reached as the proxy reaches an upstream. */
+import { pino } from 'pino';
+import { upstreamAt } from '../config/to-settings.js';
+import { Deadlines } from '../core/deadlines.js';
+import { HartapError, messageOf } from '../core/errors.js';
+import { formatAddress, type UpstreamSettings } from '../core/settings.js';
+import { loadAuthorities } from '../tls/provided.js';
+import { Upstream } from '../upstream/upstream.js';
+
+export function serverAt(to: string, insecure: boolean): UpstreamSettings {
+  let server: UpstreamSettings;
+  try {
+    server = upstreamAt(to);
+  } catch (error) {
+    throw new HartapError('USAGE', `--to: ${messageOf(error)}`, error);
+  }
+  if (server.fastcgi)
+    throw new HartapError('USAGE', '--to takes an HTTP server; put hartap in front of a FastCGI application');
+  return {
+    ...server,
+    // Replay has one timeout of its own, for the whole answer.
+    timeouts: { ...server.timeouts, responseMs: Infinity, idleMs: Infinity, streamMs: Infinity },
+    tls: { insecure },
+  };
+}
+
+export function authorityOf({ targets }: UpstreamSettings): string {
+  const { address, scheme } = targets[0]!;
+  if (address.kind === 'unix') return 'localhost';
+  return formatAddress(address).replace(scheme === 'https' ? /:443$/ : /:80$/, '');
+}
+
+export async function openServer(server: UpstreamSettings, caFile: string | undefined): Promise<Upstream> {
+  return new Upstream(server, {
+    log: pino({ level: 'silent' }),
+    deadlines: new Deadlines(),
+    credentials:
+      caFile === undefined ? undefined : { ca: await loadAuthorities(caFile), identity: undefined },
+  });
+}
