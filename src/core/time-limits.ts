@@ -1,6 +1,6 @@
 /** Waits that end: at a time limit, or on a signal. Timeouts of traffic are in deadlines.ts. */
 
-/** Node fires a timer that is longer than this at once. */
+/** 24 days. Node fires a timer that is longer than this at once. */
 export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Waits for `work` to settle, but no longer than `ms` and not past `signal`. Tells whether it did settle. */

@@ -60,8 +60,6 @@ interface Take {
   stop?: { readonly at: Date; readonly timer: NodeJS.Timeout };
 }
 
-/** The longest that a timer can wait: 24 days. */
-
 export class Recorder {
   readonly #log: Logger;
   readonly #ownSink: Sink | undefined;
