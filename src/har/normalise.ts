@@ -2,6 +2,7 @@
  * Entries as other tools write them, made to fit HAR 1.2: what is required exists and has its type, and what is
  * optional has its type or is absent. A valid entry is left as it is, and so is every unknown field.
  */
+import { isTooDeep } from './depth.js';
 import { MAX_REPEATED_NAME } from './recorded/message.js';
 import type { HarEntry } from './types.js';
 
@@ -104,6 +105,8 @@ export function objectsOf(value: unknown): Members[] {
 
 function textOf(value: unknown): string {
   if (typeof value === 'string') return value;
+  // Whether `JSON.stringify` itself would throw depends on the version of Node.
+  if (isTooDeep(value)) throw new RangeError('a value is nested too deeply to be written as text');
   return value === undefined || value === null ? '' : JSON.stringify(value);
 }
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { loadPlayback } from '../../src/actions/playback/playback.js';
-import { MAX_DEPTH } from '../../src/har/file/parser.js';
+import { MAX_DEPTH } from '../../src/har/depth.js';
 import { standalonePage } from '../../src/viewer/standalone.js';
 import { request } from '../support/clients.js';
 import { hartap, startDaemon } from '../support/daemon.js';
@@ -63,6 +63,19 @@ describe('a file', () => {
     const file = answering(`"headers":[{"name":"a","value":${lists(100_000)}}]`);
     await expect(loadPlayback(file)).rejects.toThrow(/a\.har: one part is nested too deeply.*in entry 1/);
   });
+
+  test.for([lists, objects])(
+    'is played with a value for a text up to the limit, and no further',
+    async (nest) => {
+      const response = (depth) => `{"status":200,"headers":[{"name":"a","value":${nest(depth)}}]}`;
+      const load = (depth) =>
+        loadPlayback(
+          harFile(`{"log":{"entries":[{"request":{"url":"http://a.test/"},"response":${response(depth)}}]}}`),
+        );
+      await expect(load(MAX_DEPTH)).resolves.toBeTypeOf('function');
+      await expect(load(MAX_DEPTH + 1)).rejects.toThrow(TOO_DEEP);
+    },
+  );
 
   test('is repaired without the entry that is too deep', async () => {
     const { stdout, stderr } = await hartap([

@@ -3,15 +3,11 @@
  * is cut out whole, by counting braces, and given to `JSON.parse`, which is several times faster.
  */
 import { isUtf8 } from 'node:buffer';
+import { MAX_DEPTH } from '../depth.js';
 import { Envelope, findBadByte, type Members } from './envelope.js';
 
 export const MAX_ENTRY_BYTES = 256 * 1024 * 1024;
 export const MAX_ENVELOPE_BYTES = 32 * 1024 * 1024;
-/**
- * Of objects and arrays, in an entry and around the entries. All that takes what the parser gives may recurse this
- * deep, as `JSON.stringify` does, which overflows the stack at some thousands.
- */
-export const MAX_DEPTH = 1000;
 
 export type Fault =
   'not-json' | 'not-har' | 'syntax' | 'not-utf8' | 'not-entry' | 'too-large' | 'too-deep' | 'cut' | 'gzip';

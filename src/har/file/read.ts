@@ -1,9 +1,10 @@
 /** Reads a HAR file of any size and origin, holding one entry at a time. */
 import { codeOf, HartapError, messageOf, printable } from '../../core/errors.js';
+import { MAX_DEPTH } from '../depth.js';
 import { normaliseEntry } from '../normalise.js';
 import type { HarEntry } from '../types.js';
 import type { Members, Surroundings } from './envelope.js';
-import { HarParser, MAX_DEPTH, MAX_ENTRY_BYTES, type Parsed } from './parser.js';
+import { HarParser, MAX_ENTRY_BYTES, type Parsed } from './parser.js';
 import { HarSource } from './source.js';
 
 export interface ReadOptions {
