@@ -48,7 +48,7 @@ export type ErrorCode =
 type Scalar = string | number | boolean | bigint | null | undefined;
 type Fields = Readonly<Record<string, unknown>>;
 /** A bare value, named fields, or a function that gives either and runs only if the error is rendered. */
-export type Context = Scalar | Fields | (() => Scalar | Fields);
+type Context = Scalar | Fields | (() => Scalar | Fields);
 
 export class HartapError extends Error {
   override readonly name: string = 'HartapError';

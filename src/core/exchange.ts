@@ -109,7 +109,7 @@ export interface Client {
   onClose(listener: () => void): void;
 }
 
-export interface RouteFacts {
+interface RouteFacts {
   /** From the config, never from traffic: fit for a metric's label. */
   readonly name: string;
   readonly record: boolean;

@@ -15,7 +15,7 @@ export function formatAddress(address: Address): string {
 
 export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
-export type ProxyVersion = 'off' | 'v1' | 'v2';
+type ProxyVersion = 'off' | 'v1' | 'v2';
 
 export interface Settings {
   /** Where they were read from, if that was a file. */
@@ -152,7 +152,7 @@ export interface PoolSettings {
   readonly perUserAgent: boolean;
 }
 
-export interface Timeouts {
+interface Timeouts {
   readonly connectMs: number;
   readonly responseMs: number;
   readonly idleMs: number;

@@ -3,7 +3,7 @@ import { formatEndpoint, type Exchange } from './exchange.js';
 import { pathOf } from './matching/paths.js';
 
 /** Gives one character per byte. */
-export type Template = (exchange: Exchange) => string;
+type Template = (exchange: Exchange) => string;
 
 /** None of these can hold a control character or a space: the servers refuse such requests. */
 const PLACEHOLDERS = new Map<string, Template>([

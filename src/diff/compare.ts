@@ -22,7 +22,7 @@ export interface Reply {
   readonly whole: boolean;
 }
 
-export interface Comparison {
+interface Comparison {
   readonly differences: Difference[];
   /** What could not be compared. */
   readonly notes: string[];

@@ -19,7 +19,7 @@ const CIPHERS = [
 ].join(':');
 export const ACME_PROTOCOL = 'acme-tls/1';
 
-export interface Handshake {
+interface Handshake {
   readonly hello: ClientHello;
   secured(socket: TLSSocket, facts: TlsFacts): void;
   failed(error: unknown): void;

@@ -21,7 +21,7 @@ import type { EngineStats } from './stats.js';
 
 const ACME_PATH = '/.well-known/acme-challenge/';
 
-export interface EngineOptions extends Omit<UpstreamContext, 'deadlines'> {
+interface EngineOptions extends Omit<UpstreamContext, 'deadlines'> {
   readonly capture: { readonly active: boolean; observe(exchange: Exchange): void };
   /** Hears of every exchange when it is over. */
   readonly onEnd?: Handler | undefined;

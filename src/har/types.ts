@@ -136,7 +136,7 @@ export interface HarEntry {
   _webSocketTruncated?: boolean;
 }
 
-export interface HarPage {
+interface HarPage {
   startedDateTime: string;
   id: string;
   title: string;
@@ -150,18 +150,4 @@ export interface HarHead {
   pages?: HarPage[];
   comment?: string;
   _meta?: Readonly<Record<string, string>>;
-}
-
-export interface HarLog extends HarHead {
-  entries: HarEntry[];
-  /** Entries lost to a full queue or disk. */
-  _dropped?: number;
-  /** More may be missing than `_dropped` says: a worker died or hung, or a write was torn. */
-  _uncounted?: true;
-  /** The file is still being written, or hartap was killed while it was. */
-  _unfinished?: true;
-}
-
-export interface Har {
-  log: HarLog;
 }

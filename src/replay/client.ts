@@ -6,7 +6,7 @@ import type { Reply } from '../diff/compare.js';
 import { ownExchange } from '../upstream/own-exchange.js';
 import type { PlannedRequest } from './plan.js';
 
-export interface Patience {
+interface Patience {
   readonly timeoutMs: number;
   /** The answer is left once it has its head and this many bytes. */
   readonly wantedBytes: number;

@@ -34,7 +34,7 @@ export interface PlannedRequest {
   readonly trailers: RawHeaders | undefined;
 }
 
-export type Plan =
+type Plan =
   | { readonly kind: 'send'; readonly request: PlannedRequest; readonly withheld: string[] }
   | { readonly kind: 'skip'; readonly reason: string };
 

@@ -7,7 +7,7 @@ import type { RawHeaders } from '../core/headers.js';
 import type { ServerContext } from './context.js';
 
 /** Asked when the stream ends: the trailers, if any, or 'cut' if the end is not the body's. */
-export type Ending = () => RawHeaders | undefined | 'cut';
+type Ending = () => RawHeaders | undefined | 'cut';
 
 export function bodyTooLarge(limitBytes: number): HartapError {
   return new HartapError('BODY_TOO_LARGE', `the request body is larger than ${limitBytes} bytes`);

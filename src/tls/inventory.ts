@@ -12,7 +12,7 @@ import { Watched } from './watched.js';
 
 export type CredentialSettings = Pick<Settings, 'certsDir' | 'listeners' | 'upstreams'>;
 
-export interface InventoryOptions {
+interface InventoryOptions {
   readonly log: Logger;
   /** False for a check, which only reads. */
   readonly mayGenerate: boolean;

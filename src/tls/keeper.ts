@@ -16,7 +16,7 @@ export async function checkCredentials(settings: CredentialSettings, log: Logger
   await Inventory.load(settings, { log, mayGenerate: false });
 }
 
-export interface PreparedCredentials {
+interface PreparedCredentials {
   readonly credentials: Credentials;
   /** Makes them the ones that are kept. Until then the keeper goes on as before. */
   commit(): void;

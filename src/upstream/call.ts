@@ -17,7 +17,7 @@ import { logsInConnection, type Target } from './target.js';
 /** Informational responses have no backpressure, so their number is bounded. */
 const MAX_INFORMATIONAL = 1000;
 
-export interface CallContext {
+interface CallContext {
   readonly settings: UpstreamSettings;
   readonly balancer: Pick<Balancer, 'choose' | 'hasUntried'>;
   readonly deadlines: Deadlines;

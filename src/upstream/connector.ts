@@ -19,7 +19,7 @@ import type { Lookup } from './resolver.js';
 const loadHttp2Wrapper = lazily(() => import('http2-wrapper'));
 const loadFastCgi = lazily(() => import('./fastcgi/connection.js'));
 
-export type Protocol = NonNullable<UpstreamFacts['protocol']>;
+type Protocol = NonNullable<UpstreamFacts['protocol']>;
 
 const PROTOCOLS = { http: 'http/1.1', https: undefined, h2c: 'h2', fastcgi: 'fastcgi' } as const;
 const BOTH = ['h2', 'http/1.1'];

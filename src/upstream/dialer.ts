@@ -14,7 +14,7 @@ const READ_BUFFER_BYTES = 256 * 1024;
 /** All direct sockets read into this, one at a time. */
 let readBuffer: Buffer | undefined;
 
-export interface DialOptions {
+interface DialOptions {
   /** The first bytes, ahead of TLS. */
   readonly proxyHeader?: Buffer | undefined;
   readonly tls?: ConnectionOptions | undefined;

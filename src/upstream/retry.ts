@@ -6,7 +6,7 @@ const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
 /** A server that restarts can turn away the same request on several sessions in a row. */
 const MAX_DECLINES = 4;
 
-export interface Failure {
+interface Failure {
   readonly code: ErrorCode;
   readonly method: string;
   /** There is no body, or all of it that was read is still held. */

@@ -15,13 +15,13 @@ import { type PageDocument, pageDocument } from './document.js';
 import type { Batch, Place } from './protocol.js';
 import { type OpenOptions, RecordingFile } from './recording-file.js';
 
-export interface ViewerOptions extends OpenOptions {
+interface ViewerOptions extends OpenOptions {
   readonly port?: number;
   /** Hears of damage in the file when the page first reaches it. */
   readonly onProblem?: (message: string) => void;
 }
 
-export interface Viewer {
+interface Viewer {
   /** With the token. */
   readonly url: string;
   close(): Promise<void>;

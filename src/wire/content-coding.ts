@@ -2,7 +2,7 @@
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
 
-export interface Decoded {
+interface Decoded {
   readonly bytes: Buffer;
   /** It stopped at the limit or at damage. Input that merely ends early is not damage. */
   readonly cut: boolean;

@@ -1,6 +1,6 @@
 /** Finds the parts of a multipart body (RFC 7578), also of one that is cut short. */
 
-export interface Part {
+interface Part {
   readonly name: string;
   readonly fileName: string | undefined;
   readonly contentType: string | undefined;

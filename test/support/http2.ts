@@ -10,8 +10,9 @@ import {
   TYPE as Type,
 } from './portable/http2-frames.js';
 
-export { PREFACE, Type };
-export const { END_STREAM, END_HEADERS, ACK } = FLAG;
+export { Type };
+export const { END_STREAM } = FLAG;
+const { END_HEADERS, ACK } = FLAG;
 
 export const frame = (type, flags, id, payload = '') => http2Frame(type, flags, id, Buffer.from(payload));
 export const fields = (id, pairs, flags = 0) =>

@@ -9,7 +9,7 @@ import { startProxy } from './proxy.js';
 import { listen, scratchDir } from './scratch.js';
 
 export const CLIENTS = ['http/1.1', 'h2'];
-export const ORIGINS = ['http', 'https', 'h2c', 'https h2', 'http unix'];
+const ORIGINS = ['http', 'https', 'h2c', 'https h2', 'http unix'];
 export const PAIRINGS = CLIENTS.flatMap((protocol) => ORIGINS.map((kind) => ({ protocol, kind })));
 
 /** `handler` takes Node's (request, response), also for `Expect`. `upstream` and `files` go into a config. */

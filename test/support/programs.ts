@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
 
 /** The program's path. Versioned names such as php-fpm8.2 count. */
-export function findProgram(name) {
+function findProgram(name) {
   for (const dir of [...process.env.PATH.split(delimiter), '/usr/sbin', '/sbin'].filter(existsSync)) {
     const found = readdirSync(dir).find((file) => file === name || file.replace(/\d+\.\d+$/, '') === name);
     if (found) return join(dir, found);

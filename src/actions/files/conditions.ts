@@ -4,7 +4,7 @@ import parseRange from 'range-parser';
 import type { RequestHead } from '../../core/exchange.js';
 import { getHeaders } from '../../core/headers.js';
 
-export interface FileVersion {
+interface FileVersion {
   /** Strong. */
   readonly etag: string;
   /** As an HTTP date. */
@@ -13,7 +13,7 @@ export interface FileVersion {
 }
 
 /** `end` is the last byte, as in Content-Range. */
-export type Selection =
+type Selection =
   | { readonly status: 200 | 206; readonly start: number; readonly end: number }
   | { readonly status: 304 }
   | { readonly status: 412 }

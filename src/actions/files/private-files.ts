@@ -34,7 +34,7 @@ interface Survey {
 }
 
 /** A path within a root. All paths here are absolute bytes, and a root has no slash at its end. */
-export interface Spelling {
+interface Spelling {
   readonly root: string;
   readonly path: string;
 }

@@ -18,7 +18,7 @@ export interface Site extends Root {
 }
 
 /** `isIndex`: the path named a folder. */
-export type Resolved =
+type Resolved =
   | { readonly kind: 'static'; readonly file: Found; readonly isIndex: boolean }
   | { readonly kind: 'script'; readonly script: Script; readonly isIndex: boolean };
 

@@ -13,7 +13,7 @@ import type { SpoolSpace } from './spool-space.js';
 /** The most of one upload that stays in memory. */
 const MEMORY_BYTES = 64 * 1024;
 
-export interface Spooled {
+interface Spooled {
   readonly body: BodySource;
   readonly lengthBytes: number;
 }

@@ -15,7 +15,7 @@ const MAX_MASKS = 256;
 const MAX_CANDIDATES = 5_000;
 
 /** The answers that one host gave to one request. */
-export interface Repeats {
+interface Repeats {
   readonly authority: string;
   readonly slots: readonly number[];
   /** How many requests it has answered. */

@@ -42,7 +42,7 @@ function routeRow({ route, requests, statuses, errors, meanMs, p95Ms }: RouteSta
   return [route || '(none)', requests, ...classes, total(errors), `${meanMs.toFixed(1)}ms`, p95];
 }
 
-export function formatStatus(status: DaemonStatus, nowMs: number): string {
+function formatStatus(status: DaemonStatus, nowMs: number): string {
   const tables = [
     [
       ['LISTENER', 'OPEN', 'ACCEPTED', 'REFUSED', 'TLS FULL', 'RESUMED', 'FAILED'],

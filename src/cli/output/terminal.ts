@@ -6,7 +6,7 @@ import { formatBytes } from './format.js';
 const REDRAW_MS = 200;
 const ERASE_LINE = '\r\x1b[K';
 
-export type OnProgress = (done: number, total: number) => void;
+type OnProgress = (done: number, total: number) => void;
 
 export class Terminal {
   #drawnAt = performance.now();

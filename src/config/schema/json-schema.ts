@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import { configSchema } from './config.js';
 
-export type JsonSchema = z.core.JSONSchema.BaseSchema;
+type JsonSchema = z.core.JSONSchema.BaseSchema;
 
 export function jsonSchema(): JsonSchema {
   const generated = z.toJSONSchema(configSchema, {

@@ -23,7 +23,7 @@ export interface Reloads {
   error: string | undefined;
 }
 
-export interface ListenerStatus extends ListenerStats {
+interface ListenerStatus extends ListenerStats {
   readonly name: string | undefined;
   readonly url: string;
   /** As bound: with an IP address, and the port that the kernel chose for port 0. */

@@ -3,7 +3,7 @@ import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf, HartapError, messageOf } from '../../core/errors.js';
 
-export const pidPath = (runDir: string): string => join(runDir, 'hartap.pid');
+const pidPath = (runDir: string): string => join(runDir, 'hartap.pid');
 export const socketPath = (runDir: string): string => join(runDir, 'hartap.sock');
 
 export function runDirError(runDir: string, cause: unknown): HartapError {

@@ -11,9 +11,9 @@ import { inputPath } from './source.js';
 
 const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-export type Chunks = AsyncIterable<string | Buffer> | Iterable<string | Buffer>;
+type Chunks = AsyncIterable<string | Buffer> | Iterable<string | Buffer>;
 
-export interface OutputOptions {
+interface OutputOptions {
   /** The files that are being read. None of them is replaced without `force`. */
   readonly inputs: readonly string[];
   readonly force?: boolean | undefined;

@@ -7,9 +7,9 @@ import { MAX_DEPTH } from '../depth.js';
 import { Envelope, findBadByte, type Members } from './envelope.js';
 
 export const MAX_ENTRY_BYTES = 256 * 1024 * 1024;
-export const MAX_ENVELOPE_BYTES = 32 * 1024 * 1024;
+const MAX_ENVELOPE_BYTES = 32 * 1024 * 1024;
 
-export type Fault =
+type Fault =
   'not-json' | 'not-har' | 'syntax' | 'not-utf8' | 'not-entry' | 'too-large' | 'too-deep' | 'cut' | 'gzip';
 
 /** Offsets count bytes of the text. After damage, whatever further entries can be found still come. */

@@ -4,7 +4,7 @@ import type { HarEntry, HarPostData } from '../types.js';
 import { impliedType, isBase64, requestBodyOf, type RecordedBody } from './body.js';
 import { endToEndFields, valueOf, without, type Field } from './message.js';
 
-export interface RecordedRequest {
+interface RecordedRequest {
   /** End-to-end fields that fit `body`, without `Host` and `Content-Length`. */
   readonly headers: Field[];
   /** Undefined if the request had none, not even an empty one. */

@@ -21,7 +21,7 @@ export type Report =
   | { readonly kind: 'dropped'; readonly count: number }
   | { readonly kind: 'trigger'; readonly why: string };
 
-export interface LinkListener<Incoming> {
+interface LinkListener<Incoming> {
   message(message: Incoming): void;
   /** The buffer is used again after the call. */
   batch?(records: Buffer): void;

@@ -7,7 +7,7 @@ import type { TlsFacts } from '../../core/exchange.js';
 import type { HarUpstream } from '../../har/types.js';
 import type { PhasesUs } from './phases.js';
 
-export interface MessageFacts {
+interface MessageFacts {
   readonly headers: readonly string[];
   readonly trailers: readonly string[] | undefined;
   /** Of the whole body, however much of it was kept. */

@@ -6,7 +6,7 @@ import type { Recording } from './recording.js';
 /** A worker that sends nothing for this long after an order is stuck, and must not hold up a start or a stop. */
 const SILENCE_MS = 10_000;
 
-export interface FeedListener {
+interface FeedListener {
   /** Records that belong to no recording. */
   spare(batch: Buffer): void;
   /** Some of those were lost. */

@@ -13,14 +13,14 @@ const FRAMES_PER_TURN = 128;
 const DEFLATE_ENDING = Buffer.from([0x00, 0x00, 0xff, 0xff]);
 const WINDOW_BYTES = 32 * 1024;
 
-export interface Direction {
+interface Direction {
   readonly type: HarWebSocketMessage['type'];
   readonly bytes: Buffer;
   /** As in `Arrivals`. */
   readonly arrivals: readonly number[];
 }
 
-export interface Messages {
+interface Messages {
   readonly messages: HarWebSocketMessage[];
   /** Some are missing, or the last is. */
   readonly cut: boolean;

@@ -9,7 +9,7 @@ import { RecordParser, writePieces, type FastCgiRecord } from '../../wire/fastcg
 /** How long to go on reading after our FIN. Closing with unread input sends a reset, which may cost the response. */
 const LINGER_MS = 2000;
 
-export interface ChannelOwner {
+interface ChannelOwner {
   sendTimeoutMs(): number;
   /** May throw, which fails the connection. */
   onRecord(record: FastCgiRecord): void;

@@ -28,7 +28,7 @@ import type { FastCgiHandler, FastCgiOptions } from './types.js';
 /** In a drain, how long a connection that has just opened may take to begin its request. */
 const FIRST_REQUEST_MS = 1000;
 
-export interface SessionHost {
+interface SessionHost {
   /** Hears which timeout is about to end a request. */
   onLimit?(limit: LimitName): void;
   readonly handler: FastCgiHandler;

@@ -20,7 +20,7 @@ const LINGER_MS = 5000;
 /** In a drain, how long an idle connection stays open for a request that may be on its way. */
 const DRAIN_GRACE_MS = 1000;
 
-export type Arrival =
+type Arrival =
   | { readonly kind: 'request'; readonly message: IncomingMessage; readonly response: ServerResponse }
   /** llhttp has let go of the socket. */
   | { readonly kind: 'tunnel'; readonly message: IncomingMessage }

@@ -14,7 +14,7 @@ const MAX_POLL_MS = 10_000;
 /** RFC 5280's bound on a common name. */
 const MAX_COMMON_NAME_LENGTH = 64;
 
-export interface OrderOptions extends ClientOptions, Pick<AcmeSettings, 'email' | 'challenges'> {
+interface OrderOptions extends ClientOptions, Pick<AcmeSettings, 'email' | 'challenges'> {
   readonly domain: string;
   readonly announce: Announce;
 }

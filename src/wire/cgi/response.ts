@@ -15,7 +15,7 @@ export const MAX_HEAD_BYTES = 256 * 1024;
 const LF = 0x0a;
 const FIELD = /^([\w!#$%&'*+.^`|~-]+):([\t -~\x80-\xff]*)$/;
 
-export interface CgiHead extends Omit<ResponseHead, 'follows'> {
+interface CgiHead extends Omit<ResponseHead, 'follows'> {
   readonly contentLength: number | undefined;
 }
 

@@ -10,7 +10,7 @@ export interface Fields {
   oldStyle: boolean;
 }
 
-export interface StatusHead extends Fields {
+interface StatusHead extends Fields {
   readonly status: number;
   readonly reason: string;
   /** Undefined if it has no `Content-Length`. */

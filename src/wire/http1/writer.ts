@@ -6,7 +6,7 @@ import { formatFields } from './head.js';
 /** One TLS record. Less than this is gathered until the next tick, so that a small message is one write. */
 const GATHER_BYTES = 16 * 1024;
 /** More than this waiting for the peer asks the sender to pause. */
-export const CONGESTED_BYTES = 128 * 1024;
+const CONGESTED_BYTES = 128 * 1024;
 
 export class Http1Writer {
   readonly #socket: Writable;

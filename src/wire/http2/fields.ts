@@ -1,7 +1,7 @@
 /** Header fields in the shape that `node:http2` takes. */
 import { codeOf } from '../../core/errors.js';
 
-export type Http2Fields = Record<string, string | string[]>;
+type Http2Fields = Record<string, string | string[]>;
 
 /**
  * Calls `send` with the fields, names in lower case. Node throws on a repeated field that it believes to have one

@@ -3,7 +3,7 @@ import { hasFailed, latencyOf, type Listed } from './listed.js';
 
 type Test = (row: Listed) => boolean;
 
-export interface Filter {
+interface Filter {
   readonly test: Test;
   /** About the first term that makes no sense. Such a term is left out. */
   readonly complaint: string | undefined;

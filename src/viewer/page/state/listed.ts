@@ -6,7 +6,7 @@ import type { Row } from '../../protocol.js';
  * `error` is a 5xx, a broken exchange or no answer. `refused` is a 4xx.
  * `open` was still running when the recording stopped.
  */
-export type Outcome = 'error' | 'refused' | 'redirected' | 'fine' | 'open';
+type Outcome = 'error' | 'refused' | 'redirected' | 'fine' | 'open';
 
 export interface Listed extends Row {
   readonly host: string;
