@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import * as hartap from '../src/index.js';
 import { request } from './support/clients.js';
-import { readHar } from './support/har.js';
 import { mirror, proxyTo, startOrigin } from './support/origins.js';
+import { readHar } from './support/portable/har.js';
 import { run } from './support/programs.js';
 import { scratchDir } from './support/scratch.js';
 

@@ -3,7 +3,8 @@ import { createServer } from 'node:http';
 import { expect, test } from 'vitest';
 import { launchBrowser } from './support/browser.js';
 import { request } from './support/clients.js';
-import { hartap, spawnHartap, startDaemon, until } from './support/daemon.js';
+import { hartap, spawnHartap, startDaemon } from './support/daemon.js';
+import { until } from './support/portable/until.js';
 import { listen } from './support/scratch.js';
 
 const PATHS = ['/products', '/orders/1', '/orders/2', '/orders/3'];

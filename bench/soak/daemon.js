@@ -8,14 +8,14 @@ import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createSecureContext } from 'node:tls';
-import { fileURLToPath } from 'node:url';
 import { Turns } from '../../dist/core/turns.js';
 import { askDaemon } from '../../dist/daemon/control/client.js';
+import { BIN } from '../../test/support/portable/processes.js';
+import { until } from '../../test/support/portable/until.js';
 
 /** A recording may begin this far back, and so with a worker's death. */
 const REWIND_MS = 1000;
 
-const BIN = fileURLToPath(new URL('../../dist/cli/hartap.js', import.meta.url));
 const PROBE = new URL('checks/probe.js', import.meta.url).href;
 export const TIMEOUT_MS = 4000;
 const MAX_BODY = '32KiB';
@@ -41,12 +41,6 @@ function signalUnlessGone(pid, name) {
   } catch (error) {
     if (error.code !== 'ESRCH') throw error;
   }
-}
-
-export async function until(what, probe) {
-  const found = await within(30_000, probe);
-  if (!found) throw new Error(`gave up waiting for ${what}`);
-  return found;
 }
 
 /** Timeouts for clients and streams keep their long defaults, so that they cannot tidy a leak away. */
@@ -120,7 +114,7 @@ export class Daemon {
       if (!this.#stopping || code !== 0) this.#tally.fail('died', `the supervisor ended: ${code ?? signal}`);
     });
     createInterface(child.stdout).on('line', (line) => this.#read(line));
-    await until('hartap to start', () => existsSync(join(this.dir, 'run/hartap.pid')));
+    await until(() => existsSync(join(this.dir, 'run/hartap.pid')), 'hartap to start');
     const { listeners, workers, admin } = await this.ask('status');
     this.#adminUrl = admin;
     this.#listenerIds = listeners.map(({ id }) => id);
@@ -194,7 +188,7 @@ export class Daemon {
     this.#killed.add(victim);
     this.#killKnownAt = Infinity;
     process.kill(victim, 'SIGKILL');
-    await until('a new worker', async () => (await workers()).filter((pid) => pid !== victim).length === 2);
+    await until(async () => (await workers()).filter((pid) => pid !== victim).length === 2, 'a new worker');
   }
 
   async stop() {

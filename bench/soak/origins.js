@@ -1,24 +1,17 @@
 import { fork } from 'node:child_process';
-import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { buildCertificate } from '../../dist/tls/x509.js';
+import { makeCa } from '../../test/support/portable/certificates.js';
 
 const SCHEMES = { http: 'http', https: 'https', h2c: 'h2c', h2: 'https' };
-const DAY_MS = 86_400_000;
 
 /** Leaves `origin.pem` for the origins, and `origin-ca.pem` for hartap. */
 export function writeOriginCertificate(dir) {
-  const [issuer, subject] = ['Soak CA', 'origin'].map((CN) => ({
-    name: { CN },
-    key: generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey,
-  }));
-  const common = { issuer, notBefore: Date.now() - DAY_MS, notAfter: Date.now() + 30 * DAY_MS };
-  const ca = buildCertificate({ ...common, subject: issuer, purpose: 'authority', hosts: [] });
-  const leaf = buildCertificate({ ...common, subject, purpose: 'serverAuth', hosts: ['127.0.0.1'] });
-  writeFileSync(join(dir, 'origin-ca.pem'), ca.toString());
-  writeFileSync(join(dir, 'origin.pem'), leaf + subject.key.export({ type: 'pkcs8', format: 'pem' }));
+  const ca = makeCa();
+  const { cert, key } = ca.server('127.0.0.1');
+  writeFileSync(join(dir, 'origin-ca.pem'), ca.cert);
+  writeFileSync(join(dir, 'origin.pem'), cert + key);
 }
 
 /** The process of origin-process.js. It keeps its port from one life to the next. */

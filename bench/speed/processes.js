@@ -1,9 +1,7 @@
 // Starts programs on one core, and reads what they cost from /proc. Linux only.
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { spawnWithOutput, untilServing } from '../../test/support/portable/processes.js';
 
 export const PROXY_CORE = 0;
 export const LOAD_CORE = 1;
@@ -13,43 +11,17 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exi
 
 export function launch(core, command, options = {}) {
   const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin`, ...options.env };
-  const child = spawn('taskset', ['-c', String(core), ...command], {
-    ...options,
-    env,
-    stdio: ['ignore', 'pipe', 'pipe'],
-  });
-  let output = '';
-  for (const stream of [child.stdout, child.stderr])
-    stream.on('data', (text) => (output = (output + text).slice(-20_000)));
+  const { child, output } = spawnWithOutput('taskset', ['-c', String(core), ...command], { ...options, env });
   running.add(child);
   const exited = once(child, 'close').finally(() => running.delete(child));
-  return { child, exited, output: () => output, stop: () => (child.kill(), exited) };
+  return { child, exited, output, stop: () => (child.kill(), exited) };
 }
 
 /** Launches a server, and waits until it accepts. */
 export async function serve(core, command, port, options) {
   const server = launch(core, command, options);
-  for (let tries = 0; !(await accepts(port)); tries++) {
-    if (server.child.exitCode !== null || tries > 3000)
-      throw new Error(`${command[0]} did not start:\n${server.output()}`);
-    await sleep(10);
-  }
+  await untilServing(server, port);
   return server;
-}
-
-function accepts(port) {
-  return new Promise((resolve) => {
-    const socket = connect(port, '127.0.0.1', () => resolve(Boolean(socket.destroy())));
-    socket.on('error', () => resolve(false));
-  });
-}
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
 }
 
 const read = (path) => readFileSync(path, 'utf8');

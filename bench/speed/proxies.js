@@ -4,10 +4,9 @@ import { randomBytes } from 'node:crypto';
 import { chmodSync, mkdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { freePort, LOAD_CORE, PROXY_CORE, serve } from './processes.js';
-
-const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-const HARTAP = here('../../dist/cli/hartap.js');
+import { freePort } from '../../test/support/portable/ports.js';
+import { BIN } from '../../test/support/portable/processes.js';
+import { LOAD_CORE, PROXY_CORE, serve } from './processes.js';
 
 function nginx(dir, name, http) {
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
@@ -68,7 +67,7 @@ function hartap({ routes = 1, recording } = {}) {
       recording,
     };
     writeFileSync(join(dir, `${port}.yaml`), JSON.stringify(config));
-    return [node, HARTAP, 'run', '--config', `${port}.yaml`];
+    return [node, BIN, 'run', '--config', `${port}.yaml`];
   };
 }
 
@@ -136,7 +135,7 @@ const COMMANDS = {
 
   'http-proxy-3': ({ port, origin, node }) => [
     node,
-    here('http-proxy.js'),
+    fileURLToPath(new URL('http-proxy.js', import.meta.url)),
     port,
     `http://127.0.0.1:${origin}`,
   ],
@@ -168,7 +167,7 @@ export async function startProxy(name, setting, core = PROXY_CORE) {
 /** Stops the recording, and throws unless it holds every request. */
 export function checkRecording({ port }, requests, { node, dir }) {
   const hartap = (...args) =>
-    execFileSync(node, [HARTAP, ...args, '--config', `${port}.yaml`], { cwd: dir, stdio: 'pipe' });
+    execFileSync(node, [BIN, ...args, '--config', `${port}.yaml`], { cwd: dir, stdio: 'pipe' });
   hartap('record', 'stop');
   const { entries, dropped } = JSON.parse(hartap('record', 'status', '--json'));
   if (entries !== requests || dropped !== 0)

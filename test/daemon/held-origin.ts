@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { WebSocket, WebSocketServer } from 'ws';
 import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
-import { until } from '../support/daemon.js';
+import { until } from '../support/portable/until.js';
 import { listen } from '../support/scratch.js';
 
 /** Holds requests for /held, echoes WebSocket messages, and answers anything else with `name`. */

@@ -6,10 +6,12 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { request } from '../support/clients.js';
-import { startDaemon, until } from '../support/daemon.js';
-import { readHar } from '../support/har.js';
+import { startDaemon } from '../support/daemon.js';
+import { readHar } from '../support/portable/har.js';
+import { freePort } from '../support/portable/ports.js';
+import { until } from '../support/portable/until.js';
 import { need, run, startProgram } from '../support/programs.js';
-import { freePort, scratchDir } from '../support/scratch.js';
+import { scratchDir } from '../support/scratch.js';
 import { heldOrigin, openWebSocket } from './held-origin.js';
 
 /** Serves two pages, and tells in X-Connection which of its connections a request came on. */

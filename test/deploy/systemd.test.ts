@@ -3,7 +3,8 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { loadConfig } from '../support/config.js';
-import { BIN, configText, spawnHartap } from '../support/daemon.js';
+import { configText, spawnHartap } from '../support/daemon.js';
+import { BIN } from '../support/portable/processes.js';
 import { need, run } from '../support/programs.js';
 import { scratchDir } from '../support/scratch.js';
 

@@ -5,12 +5,13 @@ import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { describe, expect, test } from 'vitest';
 import { buildProxyHeader } from '../../src/wire/proxy/builder.js';
-import { makeCa } from '../support/certificates.js';
 import { dial, raw, request, session } from '../support/clients.js';
 import { CLIENTS, mirror, proxyTo, startOrigin } from '../support/origins.js';
+import { makeCa } from '../support/portable/certificates.js';
+import { freePort } from '../support/portable/ports.js';
 import { need, startProgram } from '../support/programs.js';
 import { startProxy } from '../support/proxy.js';
-import { freePort, listen, scratchDir } from '../support/scratch.js';
+import { listen, scratchDir } from '../support/scratch.js';
 
 const GET = 'GET / HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n';
 const V1 = 'PROXY TCP4 192.0.2.1 192.0.2.2 1111 443\r\n';

@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { constants } from 'node:http2';
 import * as grpc from '@grpc/grpc-js';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { makeCa } from '../support/certificates.js';
 import { request } from '../support/clients.js';
 import { proxyTo, signal } from '../support/origins.js';
+import { makeCa } from '../support/portable/certificates.js';
 
 const method = (name, requestStream, responseStream) => ({
   path: `/test.Words/${name}`,

@@ -5,9 +5,10 @@ import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { launchBrowser } from '../support/browser.js';
 import { hartap } from '../support/daemon.js';
+import { freePort } from '../support/portable/ports.js';
 import { need, run, startProgram } from '../support/programs.js';
 import { startProxy } from '../support/proxy.js';
-import { freePort, scratchDir } from '../support/scratch.js';
+import { scratchDir } from '../support/scratch.js';
 import { entriesIn, jsonLines, startWitness } from './samples.js';
 
 const HAR_DUMP = '/usr/share/doc/mitmproxy/examples/contrib/har_dump.py';

@@ -1,8 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { launchBrowser } from '../support/browser.js';
-import { readHar } from '../support/har.js';
 import { proxyTo, startOrigin } from '../support/origins.js';
+import { readHar } from '../support/portable/har.js';
 
 const SCRIPT = `
   const token = document.querySelector('meta[name=csrf-token]').content;

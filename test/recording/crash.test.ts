@@ -5,8 +5,10 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { BIN, startDaemon, until } from '../support/daemon.js';
-import { harFiles, readHar } from '../support/har.js';
+import { startDaemon } from '../support/daemon.js';
+import { harFiles, readHar } from '../support/portable/har.js';
+import { BIN } from '../support/portable/processes.js';
+import { until } from '../support/portable/until.js';
 import { scratchDir } from '../support/scratch.js';
 
 const CONFIG = {

@@ -6,7 +6,7 @@ import { linkPair } from '../../src/recording/link/link.js';
 import { Recorder } from '../../src/recording/recorder/recorder.js';
 import { Responder } from '../../src/server/responder.js';
 import { parseConfig } from '../support/config.js';
-import { readEntries } from '../support/har.js';
+import { readEntries } from '../support/portable/har.js';
 import { scratchDir } from '../support/scratch.js';
 
 const endpoint = { ip: '127.0.0.1', port: 8443 };

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { normaliseEntry } from '../../src/har/normalise.js';
 import { hasPlaceholder, isPlaceholder, splitAtPlaceholders } from '../../src/har/placeholder.js';
 import { Redactor } from '../../src/redaction/redactor.js';
-import { bytesOf } from '../support/har.js';
+import { bytesOf } from '../support/portable/har.js';
 import { holds } from '../support/properties.js';
 
 const S = 'Zq81xK44mPw7';

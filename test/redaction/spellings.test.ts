@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { normaliseEntry } from '../../src/har/normalise.js';
 import { splitAtPlaceholders } from '../../src/har/placeholder.js';
 import { Redactor } from '../../src/redaction/redactor.js';
-import { bytesOf } from '../support/har.js';
+import { bytesOf } from '../support/portable/har.js';
 
 const S = 'Zq81xK44mPw7aB93kLm0Qr';
 const JSON_TYPE = 'application/json';

@@ -3,14 +3,12 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { askDaemon } from '../../src/daemon/control/client.js';
+import { BIN } from './portable/processes.js';
+import { until } from './portable/until.js';
 import { run } from './programs.js';
 import { scratchDir } from './scratch.js';
-
-export const BIN = fileURLToPath(new URL('../../dist/cli/hartap.js', import.meta.url));
 
 /** A CI runner that is itself a systemd service must not lend hartap its folders. */
 function environment(env) {
@@ -22,16 +20,6 @@ function environment(env) {
 /** Runs a command to its end. Gives `{ code, stdout, stderr }`. Options: `cwd`, `env`, `input`. */
 export function hartap(args, { env, ...options } = {}) {
   return run(process.execPath, [BIN, ...args], { env: environment(env), ...options });
-}
-
-/** Asks until `probe` gives something truthy, and gives that. */
-export async function until(probe, what = String(probe)) {
-  for (let tries = 0; tries < 3000; tries++) {
-    const found = await probe();
-    if (found) return found;
-    await sleep(10);
-  }
-  throw new Error(`gave up waiting for ${typeof what === 'function' ? what() : what}`);
 }
 
 /** Starts a command that keeps running, in a process group of its own, which is killed after the test. */

@@ -12,8 +12,9 @@ import {
   RecordParser,
   RecordType,
 } from '../../src/wire/fastcgi/records.js';
+import { freePort } from './portable/ports.js';
 import { need, startProgram } from './programs.js';
-import { freePort, scratchDir } from './scratch.js';
+import { scratchDir } from './scratch.js';
 
 /** One end of a connection, record by record. */
 export class Peer {

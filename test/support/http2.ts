@@ -1,6 +1,5 @@
 // An HTTP/2 client of bare frames, for what no library would send, or would send in one piece.
 import { dial } from './clients.js';
-import { until } from './daemon.js';
 import {
   FLAG,
   headerBlock,
@@ -9,6 +8,7 @@ import {
   splitFrames,
   TYPE as Type,
 } from './portable/http2-frames.js';
+import { until } from './portable/until.js';
 
 export { Type };
 export const { END_STREAM } = FLAG;

@@ -4,7 +4,7 @@ import { createSecureServer, createServer as createH2cServer } from 'node:http2'
 import { createServer as createHttpsServer } from 'node:https';
 import { createServer as createNetServer } from 'node:net';
 import { join } from 'node:path';
-import { makeCa } from './certificates.js';
+import { makeCa } from './portable/certificates.js';
 import { startProxy } from './proxy.js';
 import { listen, scratchDir } from './scratch.js';
 

@@ -1,11 +1,10 @@
 // Real counterparts from Debian's packages. A test that lacks one skips and says so; in CI it fails.
-import { execFile, spawn } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync } from 'node:fs';
-import { connect } from 'node:net';
 import { delimiter, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
+import { spawnWithOutput, untilServing } from './portable/processes.js';
 
 /** The program's path. Versioned names such as php-fpm8.2 count. */
 function findProgram(name) {
@@ -39,26 +38,14 @@ export function run(program, args, { input = '', ...options } = {}) {
 
 /** Starts a server, waits until it accepts on `where` (a loopback port or a socket's path), and stops it after the test. */
 export async function startProgram(program, args, where, options = {}) {
-  const child = spawn(program, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
-  let output = '';
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (output += chunk));
+  const started = spawnWithOutput(program, args, options);
+  const { child } = started;
   const exited = once(child, 'exit');
   const stop = async (signal = 'SIGTERM') => {
     child.kill(signal);
     await exited;
   };
   onTestFinished(() => stop());
-  for (let tries = 0; !(await accepts(where)); tries++) {
-    if (child.exitCode !== null || tries > 1000) throw new Error(`${program} did not start:\n${output}`);
-    await sleep(20);
-  }
-  return { child, stop, output: () => output };
-}
-
-export function accepts(where) {
-  return new Promise((resolve) => {
-    const socket = typeof where === 'number' ? connect(where, '127.0.0.1') : connect(where);
-    socket.on('error', () => resolve(false));
-    socket.on('connect', () => resolve(Boolean(socket.destroy())));
-  });
+  await untilServing(started, where);
+  return { ...started, stop };
 }

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { pino } from 'pino';
 import { onTestFinished } from 'vitest';
 import { startProxy as start } from '../../src/embedded.js';
-import { readHar } from './har.js';
+import { readHar } from './portable/har.js';
 import { scratchDir } from './scratch.js';
 
 /** `config` is as in YAML. Without listeners it gets one with TLS, on a port of the kernel's choice. */

@@ -6,8 +6,8 @@ import { connect } from 'node:http2';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
-import { DAY_MS, makeCa } from '../support/certificates.js';
 import { startDaemon } from '../support/daemon.js';
+import { DAY_MS, makeCa } from '../support/portable/certificates.js';
 import { listen } from '../support/scratch.js';
 import { visit } from './handshakes.js';
 

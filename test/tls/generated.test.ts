@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { caPath, loadGenerated } from '../../src/tls/generated.js';
 import { checkCredentials } from '../../src/tls/keeper.js';
-import { DAY_MS, makeCa } from '../support/certificates.js';
+import { DAY_MS, makeCa } from '../support/portable/certificates.js';
 import { need, run } from '../support/programs.js';
 import { scratchDir } from '../support/scratch.js';
 import { leafOf, makeLog, settingsFor, startKeeper } from './keepers.js';

@@ -2,7 +2,7 @@ import { rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Watched } from '../../src/tls/watched.js';
-import { DAY_MS, makeCa } from '../support/certificates.js';
+import { DAY_MS, makeCa } from '../support/portable/certificates.js';
 import { scratchDir } from '../support/scratch.js';
 import { makeLog, settingsFor, startKeeper } from './keepers.js';
 

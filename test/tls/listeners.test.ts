@@ -3,8 +3,8 @@ import { X509Certificate } from 'node:crypto';
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { makeCa } from '../support/certificates.js';
 import { hartap, configText, startDaemon } from '../support/daemon.js';
+import { makeCa } from '../support/portable/certificates.js';
 import { scratchDir } from '../support/scratch.js';
 import { presented, visit } from './handshakes.js';
 

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { HartapError } from '../../src/core/errors.js';
 import { fromBundle } from '../../src/tls/certificate.js';
 import { parseCertificates, parseKeys } from '../../src/tls/pem.js';
-import { DAY_MS, makeCa } from '../support/certificates.js';
+import { DAY_MS, makeCa } from '../support/portable/certificates.js';
 import { holds } from '../support/properties.js';
 
 const root = makeCa();

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { checkCredentials } from '../../src/tls/keeper.js';
 import { loadCertificate } from '../../src/tls/provided.js';
-import { DAY_MS, makeCa } from '../support/certificates.js';
+import { DAY_MS, makeCa } from '../support/portable/certificates.js';
 import { need, run } from '../support/programs.js';
 import { scratchDir } from '../support/scratch.js';
 import { makeLog, settingsFor, startKeeper } from './keepers.js';

@@ -6,9 +6,9 @@ import { upstreamAt } from '../../src/config/to-settings.js';
 import { Deadlines } from '../../src/core/deadlines.js';
 import { ownExchange } from '../../src/upstream/own-exchange.js';
 import { Upstream } from '../../src/upstream/upstream.js';
-import { makeCa } from '../support/certificates.js';
 import { request } from '../support/clients.js';
 import { proxyTo, startOrigin, startRawOrigin } from '../support/origins.js';
+import { makeCa } from '../support/portable/certificates.js';
 import { listen } from '../support/scratch.js';
 
 describe.each(['https', 'https h2'])('%s', (kind) => {

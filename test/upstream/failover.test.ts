@@ -3,9 +3,10 @@ import { createServer } from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { begin, request, session } from '../support/clients.js';
 import { mirror, proxyTo, signal, startOrigin, startRawOrigin } from '../support/origins.js';
+import { freePort } from '../support/portable/ports.js';
 import { startProgram } from '../support/programs.js';
 import { startProxy } from '../support/proxy.js';
-import { freePort, listen } from '../support/scratch.js';
+import { listen } from '../support/scratch.js';
 
 const OK = 'HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok';
 const named = (name) => startOrigin('http', (_, response) => response.end(name));

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import validator from 'har-validator';
+import { parseHar } from '../../../test/support/portable/har.js';
 import { compare, planOf, requestBody, responseBody } from '../plan.js';
 
 /**
@@ -12,9 +12,7 @@ export async function checkRecordings(dir, tally) {
   for (const name of readdirSync(dir).filter((name) => name !== 'ballast')) {
     const bytes = readFileSync(join(dir, name));
     rmSync(join(dir, name));
-    const problems = await problemsOf(bytes, found).catch((error) => [
-      JSON.stringify(error.errors?.[0]) ?? error.message.slice(0, 200),
-    ]);
+    const problems = await problemsOf(bytes, found).catch((error) => [error.message.slice(0, 400)]);
     for (const problem of problems) tally.fail('har', `${name}: ${problem}`);
     if (problems.length > 0) writeFileSync(join(dir, '../bad.har'), bytes);
     tally.count('recorded', 'files');
@@ -31,7 +29,7 @@ export function checkMark(found, status, killed, tally) {
 }
 
 async function problemsOf(bytes, found) {
-  const { log } = await validator.har(JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes)));
+  const { log } = await parseHar(bytes);
   found.entries += log.entries.length;
   found.dropped += log._dropped ?? 0;
   found.uncounted ||= log._uncounted === true;

@@ -2,9 +2,9 @@
 import { linkSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { makeCa } from '../../support/certificates.js';
 import { request } from '../../support/clients.js';
 import { startDaemon } from '../../support/daemon.js';
+import { makeCa } from '../../support/portable/certificates.js';
 import { run } from '../../support/programs.js';
 import { scratchDir } from '../../support/scratch.js';
 

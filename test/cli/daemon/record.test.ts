@@ -2,8 +2,9 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { request } from '../../support/clients.js';
-import { hartap, startDaemon, until } from '../../support/daemon.js';
-import { readHar } from '../../support/har.js';
+import { hartap, startDaemon } from '../../support/daemon.js';
+import { readHar } from '../../support/portable/har.js';
+import { until } from '../../support/portable/until.js';
 
 test('start takes filters, status counts, and stop prints the finished file', async () => {
   const routes = [{ path: '/api/fine', respond: { status: 200 } }, { respond: { status: 503 } }];

@@ -7,7 +7,9 @@ import { describe, expect, test } from 'vitest';
 import { addFilters } from '../../../src/cli/har/filters.js';
 import { selector } from '../../../src/har/select.js';
 import { entry, harFile, harOf, jsonLines, SECRET, startWitness } from '../../har/samples.js';
-import { BIN, hartap, spawnHartap, until } from '../../support/daemon.js';
+import { hartap, spawnHartap } from '../../support/daemon.js';
+import { BIN } from '../../support/portable/processes.js';
+import { until } from '../../support/portable/until.js';
 import { need, run } from '../../support/programs.js';
 import { scratchDir } from '../../support/scratch.js';
 

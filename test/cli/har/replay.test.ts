@@ -1,9 +1,9 @@
 import { createSecureServer } from 'node:http2';
 import { expect, test } from 'vitest';
 import { entry, harFile, harOf, jsonLines, SECRET, startWitness } from '../../har/samples.js';
-import { makeCa } from '../../support/certificates.js';
 import { hartap } from '../../support/daemon.js';
-import { freePort } from '../../support/scratch.js';
+import { makeCa } from '../../support/portable/certificates.js';
+import { freePort } from '../../support/portable/ports.js';
 
 const replay = (entries, to, ...flags) => hartap(['har', 'replay', harFile(entries), '--to', to, ...flags]);
 

@@ -3,7 +3,8 @@ import { createServer } from 'node:net';
 import { dirname } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { hartap, spawnHartap, until } from '../../support/daemon.js';
+import { hartap, spawnHartap } from '../../support/daemon.js';
+import { until } from '../../support/portable/until.js';
 import { listen, scratchDir } from '../../support/scratch.js';
 import { entry, harFile, harText } from '../../viewer/recordings.js';
 

@@ -1,8 +1,10 @@
 // The real daemon, with fewer file descriptors than its clients ask for.
 import { expect, test } from 'vitest';
 import { dial, request, session } from '../../support/clients.js';
-import { BIN, metric, startDaemon, until } from '../../support/daemon.js';
+import { metric, startDaemon } from '../../support/daemon.js';
 import { startOrigin } from '../../support/origins.js';
+import { BIN } from '../../support/portable/processes.js';
+import { until } from '../../support/portable/until.js';
 import { run } from '../../support/programs.js';
 
 const DESCRIPTORS = 128;

@@ -8,8 +8,8 @@ import { Readable } from 'node:stream';
 import { createServer as createTlsServer } from 'node:tls';
 import { expect, test } from 'vitest';
 import * as internals from '../../../src/core/system/node-internals.js';
-import { makeCa } from '../../support/certificates.js';
 import { dial, raw, session } from '../../support/clients.js';
+import { makeCa } from '../../support/portable/certificates.js';
 import { listen } from '../../support/scratch.js';
 
 test('a TLS socket leads to its transport, and can be reset through it', async () => {

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { METRICS } from '../../../src/telemetry/metrics/metrics.js';
 import { request } from '../../support/clients.js';
 import { startDaemon } from '../../support/daemon.js';
-import { freePort } from '../../support/scratch.js';
+import { freePort } from '../../support/portable/ports.js';
 import { heldOrigin } from '../held-origin.js';
 
 const admin = { listen: '127.0.0.1:0' };

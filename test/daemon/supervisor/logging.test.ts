@@ -2,7 +2,8 @@ import { existsSync, openSync, closeSync, readFileSync, renameSync } from 'node:
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { request } from '../../support/clients.js';
-import { startDaemon, until } from '../../support/daemon.js';
+import { startDaemon } from '../../support/daemon.js';
+import { until } from '../../support/portable/until.js';
 import { heldOrigin } from '../held-origin.js';
 
 const TRACEPARENT = '00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01';

@@ -6,7 +6,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { connectTo } from '../../../src/core/system/unix-socket.js';
 import { listenError } from '../../../src/daemon/supervisor/bind.js';
 import { Ports } from '../../../src/daemon/supervisor/ports.js';
-import { freePort, listen, scratchDir } from '../../support/scratch.js';
+import { freePort } from '../../support/portable/ports.js';
+import { listen, scratchDir } from '../../support/scratch.js';
 
 const tcp = (host, port) => ({ id: `${host}:${port}`, address: { kind: 'tcp', host, port } });
 const unix = (path) => ({ id: path, address: { kind: 'unix', path } });

@@ -7,9 +7,9 @@ import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { request } from '../../support/clients.js';
 import { startDaemon } from '../../support/daemon.js';
-import { readHar } from '../../support/har.js';
-import { accepts } from '../../support/programs.js';
-import { freePort, listen } from '../../support/scratch.js';
+import { readHar } from '../../support/portable/har.js';
+import { accepts, freePort } from '../../support/portable/ports.js';
+import { listen } from '../../support/scratch.js';
 import { heldOrigin } from '../held-origin.js';
 
 const plain = (port) => ({ listen: `127.0.0.1:${port}`, tls: 'off' });

@@ -3,9 +3,10 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { raw, request } from '../../support/clients.js';
-import { startDaemon, until } from '../../support/daemon.js';
-import { readHar } from '../../support/har.js';
-import { accepts } from '../../support/programs.js';
+import { startDaemon } from '../../support/daemon.js';
+import { readHar } from '../../support/portable/har.js';
+import { accepts } from '../../support/portable/ports.js';
+import { until } from '../../support/portable/until.js';
 import { heldOrigin } from '../held-origin.js';
 
 const recordings = ({ dir }) => readdirSync(join(dir, 'recordings')).filter((name) => name.endsWith('.har'));

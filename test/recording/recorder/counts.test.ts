@@ -4,8 +4,10 @@ import { statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { BIN, startDaemon, until } from '../../support/daemon.js';
-import { harFiles, readEntries, readHar } from '../../support/har.js';
+import { startDaemon } from '../../support/daemon.js';
+import { harFiles, readEntries, readHar } from '../../support/portable/har.js';
+import { BIN } from '../../support/portable/processes.js';
+import { until } from '../../support/portable/until.js';
 import { scratchDir } from '../../support/scratch.js';
 
 const CONFIG = {

@@ -5,10 +5,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { begin, raw, request, session } from '../../support/clients.js';
-import { bytesOf } from '../../support/har.js';
 import { CLIENTS, mirror, proxyTo, signal, startOrigin, startRawOrigin } from '../../support/origins.js';
+import { bytesOf } from '../../support/portable/har.js';
+import { freePort } from '../../support/portable/ports.js';
 import { startProxy } from '../../support/proxy.js';
-import { freePort } from '../../support/scratch.js';
 
 /** The same in every run: by chance, random bytes spell something like `pw=`, which is redacted. */
 const noise = (outputLength) => createHash('shake128', { outputLength }).digest();

@@ -6,7 +6,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { describe, expect, test } from 'vitest';
 import { emitterToggle, functionToggle, signalToggle } from '../../../src/recording/recorder/toggles.js';
 import { callbackSink, streamSink } from '../../../src/recording/sinks/sinks.js';
-import { harFiles, readEntries, readHar, validateHar } from '../../support/har.js';
+import { harFiles, readEntries, readHar, validateHar } from '../../support/portable/har.js';
 import { scratchDir } from '../../support/scratch.js';
 import { answer, pathsOf, startRig } from '../rig.js';
 

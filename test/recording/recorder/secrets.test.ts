@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { bytesOf, readHar } from '../../support/har.js';
+import { bytesOf, readHar } from '../../support/portable/har.js';
 import { holds } from '../../support/properties.js';
 import { answer, startRig } from '../rig.js';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { fileSink } from '../../../src/recording/sinks/file-sink.js';
-import { harFiles, readEntries, readHar } from '../../support/har.js';
+import { harFiles, readEntries, readHar } from '../../support/portable/har.js';
 import { scratchDir } from '../../support/scratch.js';
 import { pathsOf, startRig } from '../rig.js';
 

@@ -6,9 +6,10 @@ import { join } from 'node:path';
 import * as grpc from '@grpc/grpc-js';
 import { expect, onTestFinished, test } from 'vitest';
 import { begin, request, session } from '../../support/clients.js';
-import { BIN, metric, startDaemon } from '../../support/daemon.js';
+import { metric, startDaemon } from '../../support/daemon.js';
 import { cancel, head, rawSession, Type } from '../../support/http2.js';
 import { startOrigin } from '../../support/origins.js';
+import { BIN } from '../../support/portable/processes.js';
 import { scratchDir } from '../../support/scratch.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_REFUSED_STREAM } = constants;

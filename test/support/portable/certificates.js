@@ -1,6 +1,6 @@
 // Certificates made for one test. No private key is ever committed.
 import { generateKeyPairSync, randomUUID } from 'node:crypto';
-import { buildCertificate } from '../../src/tls/x509.js';
+import { buildCertificate } from '../../../dist/tls/x509.js';
 
 export const DAY_MS = 86_400_000;
 

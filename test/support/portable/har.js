@@ -13,8 +13,12 @@ export async function validateHar(har) {
 }
 
 /** The whole document, `{ log }`. It must be UTF-8, JSON and HAR 1.2. */
+export async function parseHar(bytes) {
+  return validateHar(JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes)));
+}
+
 export async function readHar(path) {
-  return validateHar(JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(readFileSync(path))));
+  return parseHar(readFileSync(path));
 }
 
 /** The paths of a folder's recordings, oldest first. */

@@ -5,8 +5,9 @@ import { dirname, join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { ManagedCertificate } from '../../../src/tls/acme/managed.js';
 import { AcmeStore } from '../../../src/tls/acme/store.js';
-import { DAY_MS, makeCa } from '../../support/certificates.js';
-import { freePort, listen, scratchDir } from '../../support/scratch.js';
+import { DAY_MS, makeCa } from '../../support/portable/certificates.js';
+import { freePort } from '../../support/portable/ports.js';
+import { listen, scratchDir } from '../../support/scratch.js';
 import { leafOf, makeLog, settingsFor, startKeeper } from '../keepers.js';
 
 afterEach(() => vi.useRealTimers());

@@ -4,9 +4,10 @@ import { get } from 'node:https';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect } from 'vitest';
-import { makeCa } from '../../support/certificates.js';
-import { accepts, need, startProgram } from '../../support/programs.js';
-import { freePort, scratchDir } from '../../support/scratch.js';
+import { makeCa } from '../../support/portable/certificates.js';
+import { accepts, freePort } from '../../support/portable/ports.js';
+import { need, startProgram } from '../../support/programs.js';
+import { scratchDir } from '../../support/scratch.js';
 
 /** pebble looks for challenges on `tlsPort` and `httpPort`. `root` verifies what it issues. */
 export async function startPebble(context, { lifeSeconds = 90 * 86_400, reusesAuthorizations = false } = {}) {

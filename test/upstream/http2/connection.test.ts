@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { begin, request, session } from '../../support/clients.js';
 import { mirror, proxyTo, startOrigin } from '../../support/origins.js';
+import { freePort } from '../../support/portable/ports.js';
 import { need, startProgram } from '../../support/programs.js';
-import { freePort, scratchDir } from '../../support/scratch.js';
+import { scratchDir } from '../../support/scratch.js';
 
 describe.each(['h2c', 'https h2'])('%s', (kind) => {
   /** Requests for /hold stay open in `held`. */

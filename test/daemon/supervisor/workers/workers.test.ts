@@ -4,9 +4,10 @@ import { join } from 'node:path';
 import { connect } from 'node:tls';
 import { expect, test } from 'vitest';
 import { request } from '../../../support/clients.js';
-import { startDaemon, until } from '../../../support/daemon.js';
-import { readHar } from '../../../support/har.js';
-import { accepts } from '../../../support/programs.js';
+import { startDaemon } from '../../../support/daemon.js';
+import { readHar } from '../../../support/portable/har.js';
+import { accepts } from '../../../support/portable/ports.js';
+import { until } from '../../../support/portable/until.js';
 import { scratchDir } from '../../../support/scratch.js';
 import { heldOrigin } from '../../held-origin.js';
 

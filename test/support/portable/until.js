@@ -1,0 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Asks until `probe` gives something truthy, and gives that. */
+export async function until(probe, what = String(probe)) {
+  for (let tries = 0; tries < 3000; tries++) {
+    const found = await probe();
+    if (found) return found;
+    await sleep(10);
+  }
+  throw new Error(`gave up waiting for ${typeof what === 'function' ? what() : what}`);
+}
