@@ -1,7 +1,8 @@
 /**
  * acme-client, with its transport replaced. Its own is one axios instance for the whole process, which has no
  * timeout and no CA per client, cannot be aborted, sleeps for as long as any `Retry-After` says, and turns
- * a refused connection into a TypeError. This is the only reach into the library's internals.
+ * a refused connection into a TypeError. This is the only reach into the library's internals, and the reason why
+ * package.json names its exact version.
  */
 import { Agent } from 'node:https';
 import acme from 'acme-client';
