@@ -14,7 +14,10 @@ test('the exports are the promised ones', () => {
     'HartapError',
     'callbackSink',
     'emitterToggle',
+    'errorLine',
+    'errorReport',
     'fileSink',
+    'findCause',
     'functionToggle',
     'signalToggle',
     'startProxy',
@@ -79,4 +82,17 @@ test('a bad config, and a port in use, reject with a code', async () => {
   await expect(
     hartap.startProxy({ listeners: [{ listen: port, tls: 'off' }] }, options),
   ).rejects.toMatchObject({ code: 'LISTEN' });
+});
+
+test('a program can search the causes of a rejection, and render it on one line or in full', async () => {
+  const { port } = await startOrigin('http', mirror);
+  const config = { listeners: [{ listen: port, tls: 'off' }] };
+  const error = await hartap.startProxy(config, { baseDir: scratchDir() }).catch((thrown) => thrown);
+  expect(hartap.findCause(error, 'EADDRINUSE')).toMatchObject({ port });
+  expect(hartap.findCause(error, hartap.HartapError)).toBe(error);
+  expect(hartap.findCause(error, 'ENOENT')).toBeUndefined();
+  expect(hartap.errorLine(error)).toMatch(/^code=LISTEN message="cannot listen on [^\n]*$/);
+  expect(hartap.errorReport(error)).toMatch(
+    /^LISTEN: cannot listen on .*\n {4}at .*\ncaused by EADDRINUSE: /s,
+  );
 });
