@@ -1,5 +1,5 @@
 // Compiles src/ to dist/, file for file, and bundles the viewer's page. Types are checked by `npm run typecheck`.
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -13,6 +13,16 @@ function replace({ path, text }) {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(`${path}.${process.pid}`, text, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
   renameSync(`${path}.${process.pid}`, path);
+}
+
+/** What an earlier build made of a source that has since moved must not end up in the package. */
+function removeStale(outputs) {
+  const current = new Set(outputs.map(({ path }) => path));
+  for (const name of readdirSync(join(root, 'dist'), { recursive: true })) {
+    const path = join(root, 'dist', name);
+    if (/\.(js|css|d\.ts)$/.test(name) && !current.has(path.replace(/\.d\.ts$/, '.js')))
+      rmSync(path, { force: true });
+  }
 }
 
 export default async function buildAll() {
@@ -33,7 +43,9 @@ export default async function buildAll() {
       minify: true,
     }),
   ]);
-  results.flatMap((result) => result.outputFiles).forEach(replace);
+  const outputs = results.flatMap((result) => result.outputFiles);
+  outputs.forEach(replace);
+  removeStale(outputs);
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) await buildAll();
