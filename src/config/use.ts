@@ -1,4 +1,4 @@
-/** Puts a config to use, and tells all that is wrong with it at once: in its text, and in the files that it names. */
+/** Puts a config to use, and tells the mistakes in its text together with those in the files that it names. */
 import { codeOf, messageOf } from '../core/errors.js';
 import type { Settings } from '../core/settings.js';
 import { checkNamedFiles } from './checks/named-files.js';

@@ -1,6 +1,6 @@
 /**
  * Rules that span several keys. They run on the config as written, whatever else is wrong with it, so that
- * all problems are told at once. A value that does not parse is the schema's to report, and is passed over.
+ * their problems are told beside the others. A value that does not parse is the schema's to report, and is passed over.
  */
 import { isIPv4 } from 'node:net';
 import { resolve } from 'node:path';

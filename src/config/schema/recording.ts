@@ -29,7 +29,7 @@ const redact = z.strictObject({
 const filter = z.strictObject({
   host: list(host).prefault([]).describe('As in routes.'),
   path: list(pathPrefix).prefault([]).describe('As in routes.'),
-  method: list(method).prefault([]).describe('As in routes.'),
+  method: list(method).prefault([]).describe('Like GET or POST. Unlike in routes, GET does not take HEAD.'),
   status: list(status).prefault([]).describe('Like 404, 5xx or 500-504.'),
 });
 
