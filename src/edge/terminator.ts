@@ -2,11 +2,11 @@
 import { constants, hash, type X509Certificate } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { createServer, type Server, type TLSSocket, type TlsOptions } from 'node:tls';
+import { MAX_TIMER_MS } from '../core/bounded-waits.js';
 import { HartapError } from '../core/errors.js';
 import type { TlsFacts } from '../core/exchange.js';
 import type { ListenerTlsSettings } from '../core/settings.js';
 import { transportOf } from '../core/system/node-internals.js';
-import { MAX_TIMER_MS } from '../core/time-limits.js';
 import type { KeyPair, ListenerCredentials } from '../tls/credentials.js';
 import { SERVER_GROUPS } from '../tls/groups.js';
 import type { ClientHello } from '../wire/tls/client-hello.js';

@@ -1,8 +1,8 @@
 /** Sends a recording's requests to one server, in the order in which they began, and judges each answer. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { MAX_TIMER_MS } from '../core/bounded-waits.js';
 import { messageOf } from '../core/errors.js';
 import type { Handler } from '../core/exchange.js';
-import { MAX_TIMER_MS } from '../core/time-limits.js';
 import { compare, whyStatusOnly, type Ignored } from '../diff/compare.js';
 import { MAX_BODY_BYTES } from '../diff/decode.js';
 import type { Difference } from '../diff/json.js';

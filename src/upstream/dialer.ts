@@ -2,11 +2,11 @@
 import { randomUUID } from 'node:crypto';
 import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { MAX_TIMER_MS } from '../core/bounded-waits.js';
 import { HartapError, messageOf, type ErrorCode } from '../core/errors.js';
 import { formatAddress, type Address } from '../core/settings.js';
 import { blameDescriptors, isReserved, noDescriptor } from '../core/system/descriptors.js';
 import { descriptorOf } from '../core/system/node-internals.js';
-import { MAX_TIMER_MS } from '../core/time-limits.js';
 import type { Link } from './connection.js';
 import { Resolver, systemLookup, type Lookup } from './resolver.js';
 

@@ -5,7 +5,7 @@ import { readHar } from '../../har/file/read.js';
 import { isToken, type Field } from '../../har/recorded/message.js';
 import { selector, type FilterOptions } from '../../har/select.js';
 import { replay, type ReplaySettings } from '../../replay/replay.js';
-import { authorityOf, openServer, serverAt } from '../../replay/server.js';
+import { authorityOf, openServer, serverAt } from '../../replay/target.js';
 import type { Terminal } from '../output/terminal.js';
 import { ReplayReport } from './replay-report.js';
 

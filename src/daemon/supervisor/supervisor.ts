@@ -2,10 +2,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from 'pino';
 import type { ConfigSource } from '../../config/source.js';
+import { delay } from '../../core/bounded-waits.js';
 import { HartapError, messageOf } from '../../core/errors.js';
 import type { Address, Settings } from '../../core/settings.js';
 import { makeOuterFolders } from '../../core/system/own-folders.js';
-import { delay } from '../../core/time-limits.js';
 import { Turns } from '../../core/turns.js';
 import type { Recorder } from '../../recording/recorder/recorder.js';
 import { sample, type Sample } from '../../telemetry/metrics/metrics.js';

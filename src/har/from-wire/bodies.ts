@@ -1,10 +1,10 @@
 /** Bodies as HAR holds them: decoded, and as text if they are UTF-8, else as base64. */
 import { isUtf8 } from 'node:buffer';
-import { isNamed, tokensOf } from '../core/headers.js';
-import { decodeContent } from '../wire/content-coding.js';
-import { boundaryOf, partsOf } from '../wire/multipart.js';
+import { isNamed, tokensOf } from '../../core/headers.js';
+import { decodeContent } from '../../wire/content-coding.js';
+import { boundaryOf, partsOf } from '../../wire/multipart.js';
+import type { HarBody, HarContent, HarPair, HarParam, HarPostData } from '../types.js';
 import { asUtf8, MAX_PAIRS, parsePairs, valueOf } from './fields.js';
-import type { HarBody, HarContent, HarPair, HarParam, HarPostData } from './types.js';
 
 export interface Body {
   readonly bytes: Buffer;

@@ -1,8 +1,8 @@
 /** The name-value lists of an entry: headers, cookies, and the pairs of a query or a form. */
 import { isUtf8 } from 'node:buffer';
 import { unescape } from 'node:querystring';
-import { isNamed } from '../core/headers.js';
-import type { HarCookie, HarHeader, HarPair } from './types.js';
+import { isNamed } from '../../core/headers.js';
+import type { HarCookie, HarHeader, HarPair } from '../types.js';
 
 /** Of one list. The text that it was made from always has all of them. */
 export const MAX_PAIRS = 10_000;

@@ -2,8 +2,15 @@
 import { STATUS_CODES } from 'node:http';
 import { isIP } from 'node:net';
 import { escapeByte } from '../../core/matching/paths.js';
-import { decodeBody, toContent, toPostData, type Body } from '../../har/bodies.js';
-import { asUtf8, parsePairs, requestCookies, responseCookies, toHeaders, valueOf } from '../../har/fields.js';
+import { decodeBody, toContent, toPostData, type Body } from '../../har/from-wire/bodies.js';
+import {
+  asUtf8,
+  parsePairs,
+  requestCookies,
+  responseCookies,
+  toHeaders,
+  valueOf,
+} from '../../har/from-wire/fields.js';
 import type { HarEntry, HarRequest, HarResponse } from '../../har/types.js';
 import type { Arrivals, Facts } from '../link/packed-exchange.js';
 import { toTimings, totalMs } from '../link/phases.js';

@@ -4,9 +4,9 @@
  */
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
+import { MAX_TIMER_MS } from '../../core/bounded-waits.js';
 import { HartapError } from '../../core/errors.js';
 import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
-import { MAX_TIMER_MS } from '../../core/time-limits.js';
 import { Turns } from '../../core/turns.js';
 import { Ring } from '../ring.js';
 import { folderSink } from '../sinks/file-sink.js';

@@ -1,7 +1,7 @@
 /** The messages of a WebSocket in Chrome's shape, from the bytes of its two directions. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf } from '../../core/errors.js';
-import { toText } from '../../har/bodies.js';
+import { toText } from '../../har/from-wire/bodies.js';
 import type { HarWebSocketMessage } from '../../har/types.js';
 import { inflatePiece } from '../../wire/content-coding.js';
 import { BINARY, TEXT, WebSocketReader, type WebSocketMessage } from '../../wire/websocket.js';

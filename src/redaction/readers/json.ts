@@ -2,10 +2,10 @@
  * JSON as text. It is scanned and never parsed, so that all else keeps its bytes, and so that a document which is
  * cut short, broken or set in other text is handled like a whole one. What was valid stays valid.
  */
+import { closingQuote } from '../../core/closing-quote.js';
 import { Edits } from '../edits.js';
 import { looksRandom, type SecretNames, type Verdict } from '../names.js';
 import type { Secrets } from '../secrets.js';
-import { closingQuote } from './closing-quote.js';
 import { Neighbours } from './neighbours.js';
 
 const MAX_NAME = 128;

@@ -1,6 +1,6 @@
 /** JSON members whose own names say too little: `{"name": "password", "value": …}`, `"session": {"id": …}`. */
+import { closingQuote } from '../../core/closing-quote.js';
 import type { SecretNames, Verdict } from '../names.js';
-import { closingQuote } from './closing-quote.js';
 
 const BARE_VALUE = /[\w.+-]+/y;
 const COMMA = /\s*,\s*/y;

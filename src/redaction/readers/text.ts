@@ -3,8 +3,8 @@
  * text within text (a URL in JSON in a form) is followed to a fixed depth, so the work is linear. What lies deeper
  * and may hold a secret is replaced whole.
  */
-import { isForm } from '../../har/bodies.js';
-import { decodeComponent } from '../../har/fields.js';
+import { isForm } from '../../har/from-wire/bodies.js';
+import { decodeComponent } from '../../har/from-wire/fields.js';
 import { boundaryOf, partsOf } from '../../wire/multipart.js';
 import { Edits } from '../edits.js';
 import { isSecretParam, type SecretNames } from '../names.js';

@@ -2,11 +2,11 @@
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { MAX_TIMER_MS } from '../../core/bounded-waits.js';
 import { codeOf, HartapError } from '../../core/errors.js';
 import type { Client, ReceivedHead } from '../../core/exchange.js';
 import { getHeader } from '../../core/headers.js';
 import { rawRequestClass } from '../../core/system/node-internals.js';
-import { MAX_TIMER_MS } from '../../core/time-limits.js';
 import type { ServedConnection, ServerContext } from '../context.js';
 import { isTunnelProtocol } from '../request-head.js';
 import { Http1Connection } from './connection.js';

@@ -1,4 +1,4 @@
-import { settlesWithin } from '../../core/time-limits.js';
+import { settlesWithin } from '../../core/bounded-waits.js';
 import type { LogOutput } from './output.js';
 
 const MAX_WAITING_CHARS = 4 << 20;

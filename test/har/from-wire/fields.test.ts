@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { toPostData } from '../../src/har/bodies.js';
-import { parsePairs, responseCookies, toHeaders } from '../../src/har/fields.js';
-import { holds } from '../support/properties.js';
+import { toPostData } from '../../../src/har/from-wire/bodies.js';
+import { parsePairs, responseCookies, toHeaders } from '../../../src/har/from-wire/fields.js';
+import { holds } from '../../support/properties.js';
 
 const cookie = (value) => responseCookies([{ name: 'Set-Cookie', value }], Date.UTC(2030, 0, 1))[0];
 

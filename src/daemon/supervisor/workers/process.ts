@@ -2,9 +2,9 @@
 import { fork, type ChildProcess, type SendHandle } from 'node:child_process';
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
+import { settlesWithin } from '../../../core/bounded-waits.js';
 import { HartapError, messageOf } from '../../../core/errors.js';
 import type { Settings } from '../../../core/settings.js';
-import { settlesWithin } from '../../../core/time-limits.js';
 import type { Credentials } from '../../../tls/credentials.js';
 import { ACCESS_LOG_FD, LOG_FD, RECORDING_FD, type Handle } from '../../messages.js';
 import type { Call, Counts, WorkerCalls, WorkerMessage } from '../../messages.js';

@@ -4,10 +4,10 @@
  */
 import { randomBytes } from 'node:crypto';
 import type { Logger } from 'pino';
+import { settlesWithin } from '../../../core/bounded-waits.js';
 import { codeOf, HartapError, required } from '../../../core/errors.js';
 import type { Settings } from '../../../core/settings.js';
 import { lazily } from '../../../core/system/descriptors.js';
-import { settlesWithin } from '../../../core/time-limits.js';
 import { Turns } from '../../../core/turns.js';
 import type { Sample } from '../../../telemetry/metrics/metrics.js';
 import { RequestCounters } from '../../../telemetry/metrics/request-counters.js';
