@@ -3,7 +3,7 @@
  * that a terminal acts on. The viewer's page runs this too, so it uses nothing of Node's.
  */
 import { printable } from '../core/errors.js';
-import { bytesOf, isToken, isWebSocket, splitUrl, valueOf, type Field } from './recorded/message.js';
+import { bytesOf, isToken, isWebSocket, splitUrl, type Field, valueOf } from './recorded/message.js';
 import { requestOf } from './recorded/request.js';
 import type { HarEntry } from './types.js';
 

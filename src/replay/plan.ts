@@ -8,9 +8,9 @@ import {
   isWebSocket,
   splitUrl,
   toRawHeaders,
-  valueOf,
   without,
   type Field,
+  valueOf,
 } from '../har/recorded/message.js';
 import { requestOf } from '../har/recorded/request.js';
 import type { HarEntry } from '../har/types.js';

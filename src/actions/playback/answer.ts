@@ -10,7 +10,7 @@ import {
   responseBodyOf,
   undecodedCoding,
 } from '../../har/recorded/body.js';
-import { endToEndFields, toRawHeaders, valueOf, without, type Field } from '../../har/recorded/message.js';
+import { endToEndFields, toRawHeaders, without, type Field, valueOf } from '../../har/recorded/message.js';
 import type { HarEntry } from '../../har/types.js';
 
 /** Framing is made anew. The last two would change how a browser treats the mock's host for months. */

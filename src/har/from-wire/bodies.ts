@@ -3,8 +3,9 @@ import { isUtf8 } from 'node:buffer';
 import { isNamed, tokensOf } from '../../core/headers.js';
 import { decodeContent } from '../../wire/content-coding.js';
 import { boundaryOf, partsOf } from '../../wire/multipart.js';
+import { valueOf } from '../recorded/message.js';
 import type { HarBody, HarContent, HarPair, HarParam, HarPostData } from '../types.js';
-import { asUtf8, MAX_PAIRS, parsePairs, valueOf } from './fields.js';
+import { asUtf8, MAX_PAIRS, parsePairs } from './fields.js';
 
 export interface Body {
   readonly bytes: Buffer;

@@ -26,11 +26,6 @@ export function asUtf8(latin1: string): string | undefined {
   return isUtf8(bytes) ? bytes.toString() : undefined;
 }
 
-export function valueOf(headers: readonly HarPair[], name: string): string | undefined {
-  for (const header of headers) if (isNamed(header.name, name)) return header.value;
-  return undefined;
-}
-
 /** Never throws: an escape that is not one stays as it is. */
 export function decodeComponent(text: string): string {
   if (text.includes('+')) text = text.replaceAll('+', ' ');

@@ -3,7 +3,7 @@
  * habits of other tools are known here. The viewer's page runs this too, so it uses nothing of Node's.
  */
 import type { HarBody, HarEntry } from '../types.js';
-import { oneLine, toBytes, valueOf, type Field } from './message.js';
+import { oneLine, toBytes, type Field, valueOf } from './message.js';
 
 export interface RecordedBody {
   readonly bytes: Uint8Array;

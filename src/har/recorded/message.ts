@@ -2,7 +2,7 @@
  * An entry's URL and fields as they can go on a wire again. Nothing in a file is trusted to be well formed.
  * The viewer's page runs this too, so it uses nothing of Node's.
  */
-import { isHopByHop, tokensOf, type RawHeaders } from '../../core/headers.js';
+import { isHopByHop, tokensOf, type RawHeaders, isNamed } from '../../core/headers.js';
 import { escapeByte } from '../../core/matching/paths.js';
 import type { HarEntry, HarHeader } from '../types.js';
 
@@ -28,7 +28,8 @@ export function isToken(text: string): boolean {
 
 /** The first value of that name, which is given in lower case. */
 export function valueOf(fields: readonly Field[], name: string): string | undefined {
-  return fields.find((field) => field.name.toLowerCase() === name)?.value;
+  for (const field of fields) if (isNamed(field.name, name)) return field.value;
+  return undefined;
 }
 
 /** Undefined for `data:`, `blob:` and all else that no server was asked for. `URL` would resolve dot segments. */

@@ -2,7 +2,7 @@
 import { tokensOf } from '../../core/headers.js';
 import type { HarEntry, HarPostData } from '../types.js';
 import { impliedType, isBase64, requestBodyOf, type RecordedBody } from './body.js';
-import { endToEndFields, valueOf, without, type Field } from './message.js';
+import { endToEndFields, without, type Field, valueOf } from './message.js';
 
 interface RecordedRequest {
   /** End-to-end fields that fit `body`, without `Host` and `Content-Length`. */

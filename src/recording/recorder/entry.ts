@@ -9,8 +9,8 @@ import {
   requestCookies,
   responseCookies,
   toHeaders,
-  valueOf,
 } from '../../har/from-wire/fields.js';
+import { valueOf } from '../../har/recorded/message.js';
 import type { HarEntry, HarRequest, HarResponse } from '../../har/types.js';
 import type { Arrivals, Facts } from '../link/packed-exchange.js';
 import { toTimings, totalMs } from '../link/phases.js';

@@ -2,6 +2,7 @@
  * Lays JSON out token by token, without parsing it. So numbers keep every digit, keys their order and
  * repeats, and a body that was cut short is formatted as far as it goes.
  */
+import { closingQuote } from '../../../core/closing-quote.js';
 
 export interface Piece {
   /** `open` and `close` are the brackets of a container with something in it. */
@@ -13,18 +14,10 @@ export interface Piece {
 export const MAX_DEPTH = 32;
 
 /** Where the string that opens at `start` ends. A regular expression would overflow on a long one. */
-function stringEnd(text: string, start: number): number {
-  for (let at = start + 1; at < text.length; at++) {
-    if (text[at] === '\\') at++;
-    else if (text[at] === '"') return at + 1;
-  }
-  return text.length;
-}
-
 function* tokens(text: string): Generator<string> {
   const next = /[[\]{},:"]|[^[\]{},:" \t\r\n]+/g;
   for (let match = next.exec(text); match; match = next.exec(text)) {
-    if (match[0] === '"') next.lastIndex = stringEnd(text, match.index);
+    if (match[0] === '"') next.lastIndex = Math.min(closingQuote(text, match.index) + 1, text.length);
     yield text.slice(match.index, next.lastIndex);
   }
 }
