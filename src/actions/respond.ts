@@ -1,4 +1,4 @@
-/** The actions that answer from the config: `respond` and `redirect`. */
+/** The `respond` action: an answer that stands in the config. */
 import { answer } from '../core/answer.js';
 import { expectsContinue, type Handler } from '../core/exchange.js';
 import { getHeader, getHeaders } from '../core/headers.js';
@@ -43,14 +43,5 @@ function afterBody(handler: Handler): Handler {
     if (expectsContinue(request))
       response.inform({ status: 100, reason: '', headers: [], follows: 'nothing' });
     body.pipe({ write: () => true, whenDrained() {}, end: () => handler(exchange), abort() {} });
-  };
-}
-
-export function redirect({ to, status }: Extract<Action, { kind: 'redirect' }>): Handler {
-  const template = compileTemplate(to);
-  return (exchange) => {
-    // A path such as //evil.example must not turn a local redirect into one to another host.
-    const location = to.startsWith('//') ? template(exchange) : template(exchange).replace(/^[/\\]{2,}/, '/');
-    answer(exchange, { status, headers: ['Location', location], body: Buffer.alloc(0) });
   };
 }

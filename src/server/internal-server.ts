@@ -7,7 +7,7 @@ import { required } from '../core/errors.js';
 import type { Client, Endpoint } from '../core/exchange.js';
 import { UNIX } from '../core/matching/addresses.js';
 import type { ListenerSettings } from '../core/settings.js';
-import { lazily } from '../core/system/descriptors.js';
+import { lazily } from '../core/system/lazily.js';
 import { peek, type Parsed } from '../core/system/peek.js';
 import { parseProxyHeader, type ProxyHeader } from '../wire/proxy/parser.js';
 import type { ServedConnection, ServerContext } from './context.js';

@@ -10,7 +10,7 @@ import { join } from 'node:path';
 import { domainToASCII } from 'node:url';
 import type { Logger } from 'pino';
 import { HartapError } from '../core/errors.js';
-import { lazily } from '../core/system/descriptors.js';
+import { lazily } from '../core/system/lazily.js';
 import { assemble, DAY_MS, fromBundle, newKey, toBundle, validityOf } from './certificate.js';
 import type { Certificate } from './credentials.js';
 import { createFile, PUBLIC, readIfPresent, replaceFile, SECRET } from './key-files.js';

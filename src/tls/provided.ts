@@ -2,7 +2,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { CertificateSource } from '../core/settings.js';
-import { lazily } from '../core/system/descriptors.js';
+import { lazily } from '../core/system/lazily.js';
 import { assemble, DAY_MS, validityOf } from './certificate.js';
 import type { Certificate } from './credentials.js';
 import { readKeyFile } from './key-files.js';

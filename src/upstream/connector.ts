@@ -6,7 +6,7 @@ import { codeOf, required } from '../core/errors.js';
 import { isGrpc, type Client, type RequestHead, type UpstreamFacts } from '../core/exchange.js';
 import { getHeader } from '../core/headers.js';
 import type { TargetSettings } from '../core/settings.js';
-import { lazily } from '../core/system/descriptors.js';
+import { lazily } from '../core/system/lazily.js';
 import type { UpstreamCredentials } from '../tls/credentials.js';
 import { CLIENT_GROUPS } from '../tls/groups.js';
 import { buildProxyHeader } from '../wire/proxy/builder.js';

@@ -1,6 +1,6 @@
 import type { Handler } from '../../core/exchange.js';
 import type { Settings } from '../../core/settings.js';
-import { lazily } from '../../core/system/descriptors.js';
+import { lazily } from '../../core/system/lazily.js';
 
 const loadPlayer = lazily(() => import('./playback.js'));
 
@@ -9,6 +9,6 @@ export async function openPlayback(har: string): Promise<Handler> {
 }
 
 /** Opens the files that routes are built from, and throws what building them would. */
-export async function checkRoutes({ routes }: Settings): Promise<void> {
+export async function checkPlaybackFiles({ routes }: Settings): Promise<void> {
   for (const { action } of routes) if (action.kind === 'playback') await openPlayback(action.har);
 }

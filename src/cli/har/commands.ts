@@ -7,8 +7,9 @@ import { Terminal } from '../output/terminal.js';
 import type { CurlOptions } from './curl.js';
 import { addFilters } from './filters.js';
 import type { ListOptions } from './ls.js';
+import type { RedactOptions } from './redact.js';
 import type { ReplayOptions } from './replay.js';
-import type { OutOptions, RedactOptions } from './rewrite.js';
+import type { OutOptions } from './rewriting.js';
 import { addViewCommand } from './view.js';
 
 const MAX_CONCURRENCY = 1024;
@@ -92,7 +93,7 @@ function addRewrites(har: Command): void {
     .option('--field <name>', 'a further query, form or JSON field to redact', names)
     .option('--keep <name>', 'a header, cookie or field to leave as it is', names)
     .action((file: string, options: RedactOptions) =>
-      Terminal.run(async (terminal) => (await import('./rewrite.js')).redactFile(file, options, terminal)),
+      Terminal.run(async (terminal) => (await import('./redact.js')).redactFile(file, options, terminal)),
     );
   har
     .command('merge')
@@ -101,7 +102,7 @@ function addRewrites(har: Command): void {
     .requiredOption('--out <file>', OUT)
     .option('--force', FORCE)
     .action((files: string[], options: OutOptions) =>
-      Terminal.run(async (terminal) => (await import('./rewrite.js')).mergeFiles(files, options, terminal)),
+      Terminal.run(async (terminal) => (await import('./merge.js')).mergeFiles(files, options, terminal)),
     );
   har
     .command('repair')
@@ -110,7 +111,7 @@ function addRewrites(har: Command): void {
     .option('--out <file>', 'write here, and leave FILE as it is; - is standard output')
     .option('--force', FORCE)
     .action((file: string, options: Partial<OutOptions>) =>
-      Terminal.run(async (terminal) => (await import('./rewrite.js')).repairFile(file, options, terminal)),
+      Terminal.run(async (terminal) => (await import('./repair.js')).repairFile(file, options, terminal)),
     );
 }
 

@@ -11,7 +11,6 @@ export const OUT_OF_DESCRIPTORS =
   'hartap is out of file descriptors: raise its limit, or lower limits.connections';
 /** At most a quarter of the limit. */
 const RESERVE = 32;
-const NEEDED_FOR_IMPORT = 8;
 /** `prlimit` can change the limit of a running process. */
 const READ_LIMIT_EVERY_MS = 1000;
 
@@ -71,10 +70,4 @@ export function canOpen(count: number): boolean {
   } finally {
     for (const fd of opened) closeSync(fd);
   }
-}
-
-/** For code that is loaded when it is first needed. Node never forgets an import that failed, so this one waits for room. */
-export function lazily<Module>(load: () => Promise<Module>): () => Promise<Module> {
-  let loading: Promise<Module> | undefined;
-  return () => loading ?? (canOpen(NEEDED_FOR_IMPORT) ? (loading = load()) : Promise.reject(noDescriptor()));
 }

@@ -5,7 +5,7 @@ import { createServer, type IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
 import { pathOf } from '../../core/matching/paths.js';
 import type { Address } from '../../core/settings.js';
-import { lazily } from '../../core/system/descriptors.js';
+import { lazily } from '../../core/system/lazily.js';
 import type { Sample } from '../../telemetry/metrics/metrics.js';
 import { bind, listenError, resolveAddress } from './bind.js';
 

@@ -2,7 +2,7 @@
 import type { Logger } from 'pino';
 import { findCause, HartapError, toError } from '../../core/errors.js';
 import type { AcmeSettings } from '../../core/settings.js';
-import { lazily } from '../../core/system/descriptors.js';
+import { lazily } from '../../core/system/lazily.js';
 import { DAY_MS, fromBundle, validityOf } from '../certificate.js';
 import type { Certificate } from '../credentials.js';
 import { readIfPresent } from '../key-files.js';

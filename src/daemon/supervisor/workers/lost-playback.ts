@@ -3,7 +3,7 @@
  * damaged since must cost its own route only, and not keep every replacement of a worker from serving.
  */
 import type { Logger } from 'pino';
-import { checkRoutes } from '../../../actions/playback/open.js';
+import { checkPlaybackFiles } from '../../../actions/playback/open.js';
 import type { Action, RouteSettings, Settings } from '../../../core/settings.js';
 
 const UNAVAILABLE: Action = { kind: 'respond', status: 503, body: '503 Service Unavailable\n', headers: [] };
@@ -12,7 +12,7 @@ export async function withoutLostPlayback(settings: Settings, log: Logger): Prom
   const routes: RouteSettings[] = [];
   for (const route of settings.routes) {
     try {
-      await checkRoutes({ ...settings, routes: [route] });
+      await checkPlaybackFiles({ ...settings, routes: [route] });
       routes.push(route);
     } catch (err) {
       log.error({ err, route: route.name }, 'the new worker answers this route with 503 until a reload');

@@ -7,7 +7,7 @@ import type { Logger } from 'pino';
 import { settlesWithin } from '../../../core/bounded-waits.js';
 import { codeOf, HartapError, required } from '../../../core/errors.js';
 import type { Settings } from '../../../core/settings.js';
-import { lazily } from '../../../core/system/descriptors.js';
+import { lazily } from '../../../core/system/lazily.js';
 import { Turns } from '../../../core/turns.js';
 import type { Sample } from '../../../telemetry/metrics/metrics.js';
 import { RequestCounters } from '../../../telemetry/metrics/request-counters.js';

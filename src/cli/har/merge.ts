@@ -1,0 +1,20 @@
+/** `hartap har merge`. */
+import { merge } from '../../har/file/merge.js';
+import { writeOutput } from '../../har/file/output.js';
+import { countOf } from '../output/format.js';
+import type { Terminal } from '../output/terminal.js';
+import { entries, open, report, type OutOptions } from './rewriting.js';
+
+export async function mergeFiles(
+  files: string[],
+  { out, force }: OutOptions,
+  terminal: Terminal,
+): Promise<void> {
+  let count = 0;
+  const readers = files.map((file) => open(file, terminal));
+  const text = merge(readers, (written, total) =>
+    terminal.progress('writing entries', (count = written), total),
+  );
+  await writeOutput(out, text, { inputs: files, force });
+  await report(terminal, out, `${out}: ${entries(count)} from ${countOf(files.length, 'file')}`);
+}

@@ -1,0 +1,22 @@
+/** `hartap har redact`. */
+import { writeOutput } from '../../har/file/output.js';
+import { scrub } from '../../redaction/whole-file.js';
+import type { Terminal } from '../output/terminal.js';
+import { entries, open, report, type OutOptions } from './rewriting.js';
+
+export interface RedactOptions extends OutOptions {
+  readonly header?: string[];
+  readonly field?: string[];
+  readonly keep?: string[];
+}
+
+export async function redactFile(file: string, options: RedactOptions, terminal: Terminal): Promise<void> {
+  const { out, force, header: headers = [], field: fields = [], keep = [] } = options;
+  let [count, changed] = [0, 0];
+  const text = scrub(open(file, terminal), { headers, fields, keep }, (hadSecrets) => {
+    count++;
+    if (hadSecrets) changed++;
+  });
+  await writeOutput(out, text, { inputs: [file], force });
+  await report(terminal, out, `${out}: ${entries(count)}, with secrets replaced in ${changed}`);
+}
