@@ -4,12 +4,15 @@
  */
 export const MAX_DEPTH = 1000;
 
-/** Goes level by level, so it needs no stack. */
+/** Playback passes over `MAX_DEPTH`. This is about as deep as `JSON.stringify` goes in a Node that recurses for it. */
+export const MAX_TEXT_DEPTH = 10_000;
+
+/** Whether a value is too deep to be written as text. Goes level by level, so it needs no stack. */
 export function isTooDeep(value: unknown): boolean {
   const containers = (values: unknown[]): object[] =>
     values.filter((each) => typeof each === 'object' && each !== null);
   let level = containers([value]);
-  for (let depth = 0; depth < MAX_DEPTH && level.length > 0; depth++)
+  for (let depth = 0; depth < MAX_TEXT_DEPTH && level.length > 0; depth++)
     level = containers(level.flatMap<unknown>(Object.values));
   return level.length > 0;
 }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { loadPlayback } from '../../src/actions/playback/playback.js';
-import { MAX_DEPTH } from '../../src/har/depth.js';
+import { MAX_DEPTH, MAX_TEXT_DEPTH } from '../../src/har/depth.js';
 import { standalonePage } from '../../src/viewer/standalone.js';
 import { request } from '../support/clients.js';
 import { hartap, startDaemon } from '../support/daemon.js';
@@ -65,15 +65,15 @@ describe('a file', () => {
   });
 
   test.for([lists, objects])(
-    'is played with a value for a text up to the limit, and no further',
+    'is played with a deep value for a text, up to a bound of its own',
     async (nest) => {
       const response = (depth) => `{"status":200,"headers":[{"name":"a","value":${nest(depth)}}]}`;
       const load = (depth) =>
         loadPlayback(
           harFile(`{"log":{"entries":[{"request":{"url":"http://a.test/"},"response":${response(depth)}}]}}`),
         );
-      await expect(load(MAX_DEPTH)).resolves.toBeTypeOf('function');
-      await expect(load(MAX_DEPTH + 1)).rejects.toThrow(TOO_DEEP);
+      await expect(load(2 * MAX_DEPTH)).resolves.toBeTypeOf('function');
+      await expect(load(MAX_TEXT_DEPTH + 1)).rejects.toThrow(TOO_DEEP);
     },
   );
 
