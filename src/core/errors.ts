@@ -125,7 +125,7 @@ export function codeOf(error: unknown): string | undefined {
 }
 
 /** The first error in the chain that has this code (ours or Node's) or is of this class. */
-export function findCause(error: unknown, code: string): Error | undefined;
+export function findCause(error: unknown, code: string): (Error & { code: string }) | undefined;
 export function findCause<T>(error: unknown, type: abstract new (...args: never[]) => T): T | undefined;
 export function findCause(error: unknown, wanted: string | (abstract new () => unknown)): unknown {
   return chainOf(error).find((link) =>
