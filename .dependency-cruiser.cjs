@@ -10,28 +10,24 @@ const ORDER = [
 
 const source = (...names) => `^src/(${names.join('|')})`;
 const builtIn = (...names) => `^(node:)?(${names.join('|')})(/promises)?$`;
-const INPUT_AND_OUTPUT = builtIn(
-  'net',
-  'tls',
-  'dgram',
-  'dns',
-  'http',
-  'https',
-  'http2',
-  'fs',
-  'child_process',
-);
+const UNPLACED = { path: '^src/', pathNot: source(...ORDER) };
+const PROXY_PARTS = ['engine/engine', 'edge/', 'server/', 'routing/', 'actions/', 'layers/', 'upstream/'];
 
 const rule = (name, comment, from, to) => ({ name, comment, severity: 'error', from, to });
 
 module.exports = {
   forbidden: [
     rule('no-cycles', 'No file imports itself by way of others.', {}, { circular: true }),
-    rule(
-      'every-folder-has-its-place',
-      'Only the entry points stand at the top of src/. A new folder needs a place in ORDER.',
-      { path: '^src/' },
-      { path: '^src/', pathNot: source(...ORDER) },
+    ...[
+      [UNPLACED, {}],
+      [{ path: '^src/' }, UNPLACED],
+    ].map(([from, to]) =>
+      rule(
+        'every-folder-has-its-place',
+        'Only the entry points stand at the top of src/. A new folder needs a place in ORDER.',
+        from,
+        to,
+      ),
     ),
     ...ORDER.slice(1, -1).map((name, before) =>
       rule(
@@ -43,15 +39,21 @@ module.exports = {
     ),
     rule(
       'core-imports-nothing-else',
-      'Everything may stand on core/, so it stands on no other part.',
+      'Everything may stand on core/, so it stands only on Node and on the type of the logger.',
       { path: source('core/') },
-      { path: '^src/', pathNot: source('core/') },
+      { pathNot: [source('core/'), '^node_modules/pino/'], dependencyTypesNot: ['core'] },
     ),
     rule(
       'codecs-have-no-sockets',
       'A codec takes bytes and gives values, so a test can feed it one byte at a time.',
       { path: source('wire/') },
-      { path: [INPUT_AND_OUTPUT, source('core/system/')] },
+      {
+        pathNot: [
+          '^src/(?!core/system/)',
+          builtIn('buffer', 'crypto', 'stream', 'zlib'),
+          '^node_modules/proxy-protocol-js/',
+        ],
+      },
     ),
     rule(
       'worker-never-imports-supervisor',
@@ -72,17 +74,11 @@ module.exports = {
     ),
     rule(
       'supervisor-serves-no-traffic',
-      'The supervisor knows its workers only by their messages.',
+      'The supervisor knows its workers only by their messages. It opens playback files just to check them.',
       { path: source('daemon/supervisor/', 'daemon/control/', 'recording/recorder/', 'recording/sinks/') },
       {
-        path: source(
-          'daemon/worker/',
-          'engine/engine',
-          'edge/',
-          'server/',
-          'upstream/',
-          'recording/capture/',
-        ),
+        path: source(...PROXY_PARTS, 'daemon/worker/', 'recording/capture/', 'replay/'),
+        pathNot: source('actions/playback/open'),
       },
     ),
     rule(
@@ -91,18 +87,25 @@ module.exports = {
       { path: source('cli/') },
       {
         path: [
-          INPUT_AND_OUTPUT,
-          builtIn('crypto', 'zlib'),
-          source('engine/', 'edge/', 'server/', 'routing/', 'actions/', 'layers/', 'upstream/'),
+          builtIn('fs', 'net', 'tls', 'dgram', 'dns', 'http', 'https', 'http2', 'crypto', 'zlib'),
+          builtIn('child_process', 'cluster', 'worker_threads'),
+          source(...PROXY_PARTS, 'embedded', 'daemon/worker/', 'daemon/supervisor/'),
           source('recording/', 'tls/', 'wire/', 'core/system/'),
         ],
+        pathNot: source('daemon/supervisor/main', 'daemon/supervisor/workers/process'),
       },
     ),
-    rule(
-      'no-development-packages',
-      'Users do not install them.',
-      { path: '^src/' },
+    ...[
       { dependencyTypes: ['npm-dev'], dependencyTypesNot: ['type-only'], pathNot: '@types/' },
+      { dependencyTypes: ['npm-no-pkg', 'unknown'] },
+      { dependencyTypes: ['local'], pathNot: '^src/' },
+    ].map((to) =>
+      rule(
+        'only-what-users-install',
+        'The package has only src/ and its declared dependencies.',
+        { path: '^src/' },
+        to,
+      ),
     ),
   ],
   options: { doNotFollow: { path: 'node_modules' }, tsPreCompilationDeps: true },

@@ -13,22 +13,32 @@ const BREACHES = [
   ['no-cycles', 'har/a', 'har/b', 'har/a'],
   ['every-folder-has-its-place', 'har/c', 'utils'],
   ['every-folder-has-its-place', 'har/d', 'common/a'],
+  ['every-folder-has-its-place', 'helpers/a', 'core/b'],
   ['imports-point-down', 'har/e', 'viewer/a'],
   ['imports-point-down', 'layers/a', 'routing/a'],
   ['core-imports-nothing-else', 'core/a', 'wire/a'],
+  ['core-imports-nothing-else', 'core/c', 'npm:library'],
+  ['codecs-have-no-sockets', 'wire/d', 'npm:library'],
   ['codecs-have-no-sockets', 'wire/b', 'node:net'],
   ['codecs-have-no-sockets', 'wire/c', 'core/system/a'],
   ['worker-never-imports-supervisor', 'daemon/worker/a', 'daemon/supervisor/a'],
   ['worker-never-imports-supervisor', 'daemon/worker/b', 'telemetry/a', 'recording/recorder/a'],
   ['supervisor-serves-no-traffic', 'daemon/supervisor/b', 'engine/engine'],
+  ['supervisor-serves-no-traffic', 'daemon/supervisor/c', 'routing/a'],
   ['commands-hold-no-logic', 'cli/a', 'node:fs/promises'],
   ['commands-hold-no-logic', 'cli/b', 'upstream/a'],
-  ['no-development-packages', 'har/f', 'npm:for-tests'],
+  ['commands-hold-no-logic', 'cli/c', 'daemon/worker/c'],
+  ['only-what-users-install', 'har/f', 'npm:for-tests'],
+  ['only-what-users-install', 'har/g', 'npm:undeclared'],
+  ['only-what-users-install', 'har/h', 'npm:not-installed'],
+  ['only-what-users-install', 'har/i', '../test/a'],
 ];
 
 function treeOf(chains) {
   const files = {
-    'package.json': '{"devDependencies":{"for-tests":"1"}}',
+    'package.json': '{"dependencies":{"library":"1"},"devDependencies":{"for-tests":"1"}}',
+    'node_modules/library/index.js': '',
+    'node_modules/undeclared/index.js': '',
     'node_modules/for-tests/index.js': '',
   };
   for (const chain of chains) {
