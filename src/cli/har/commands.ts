@@ -2,7 +2,7 @@
 import { type Command, Option } from 'commander';
 import { parseDuration } from '../../config/values.js';
 import { HartapError } from '../../core/errors.js';
-import { checked, repeated } from '../option-parsers.js';
+import { checked, repeated, list } from '../option-parsers.js';
 import { Terminal } from '../output/terminal.js';
 import type { CurlOptions } from './curl.js';
 import { addFilters } from './filters.js';
@@ -79,10 +79,7 @@ function addCurl(har: Command): void {
 }
 
 function addRewrites(har: Command): void {
-  const names = (text: string, earlier: string[] = []): string[] => [
-    ...earlier,
-    ...text.split(',').map((name) => name.trim().toLowerCase()),
-  ];
+  const names = list((name) => name.toLowerCase());
   har
     .command('redact')
     .description("replace the secrets in anyone's HAR file, by the recorder's rules")

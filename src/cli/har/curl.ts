@@ -1,13 +1,13 @@
 /** `hartap har curl`. The command goes to standard output, and what it lacks is said on standard error. */
 import { HartapError, printable } from '../../core/errors.js';
 import { curlObstacle, toCurl } from '../../har/curl.js';
-import { readHar } from '../../har/file/read.js';
 import { hasPlaceholder } from '../../har/placeholder.js';
 import { splitUrl, without } from '../../har/recorded/message.js';
 import { requestOf } from '../../har/recorded/request.js';
 import type { HarEntry } from '../../har/types.js';
-import { countOf } from '../output/format.js';
+import { countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
+import { open } from './open.js';
 
 export interface CurlOptions {
   readonly to?: string;
@@ -39,13 +39,13 @@ export async function printCurl(
 
 async function findEntry(file: string, wanted: number, terminal: Terminal): Promise<HarEntry> {
   let count = 0;
-  for await (const { entry, number } of readHar(file, { onProgress: terminal.reading(file) })) {
+  for await (const { entry, number } of open(file, terminal)) {
     if (number === wanted) return entry;
     count = number;
   }
   throw new HartapError(
     'USAGE',
-    `there is no entry ${wanted}: ${printable(file)} has ${countOf(count, 'entry', 'entries')}`,
+    `there is no entry ${wanted}: ${printable(file)} has ${countOfEntries(count)}`,
   );
 }
 

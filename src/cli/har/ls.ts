@@ -2,12 +2,13 @@
 import { printable } from '../../core/errors.js';
 import { errorOf } from '../../har/failure.js';
 import { hasDoubt } from '../../har/file/layout.js';
-import { readHar, type ReadEntry } from '../../har/file/read.js';
+import type { ReadEntry } from '../../har/file/read.js';
 import { startOf } from '../../har/normalise.js';
 import { selector, type FilterOptions } from '../../har/select.js';
 import { Summary } from '../../har/summary.js';
-import { countOf, formatBytes, formatMs, jsonLine } from '../output/format.js';
+import { countOf, formatBytes, formatMs, jsonLine, countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
+import { open } from './open.js';
 
 export interface ListOptions extends FilterOptions {
   readonly json?: boolean;
@@ -49,7 +50,7 @@ export async function list(files: string[], options: ListOptions, terminal: Term
   let uncounted: true | undefined;
   try {
     for (const file of files) {
-      const reader = readHar(file, { onProgress: terminal.reading(file) });
+      const reader = open(file, terminal);
       for await (const read of reader) {
         if (!selected(read.entry)) continue;
         const row = rowOf(file, read);
@@ -155,7 +156,7 @@ function describe(summary: Summary<Row>, dropped: number, withFile: boolean): st
   const { slowest } = summary;
   const times = summary.latencies.percentiles();
   const classes = summary.statusClasses.map(([name, count]) => `${count} ${name}`).join(', ');
-  const lines = [countOf(summary.count, 'entry', 'entries') + (classes && `: ${classes}`)];
+  const lines = [countOfEntries(summary.count) + (classes && `: ${classes}`)];
   if (times && slowest) {
     const which = `${withFile ? `${slowest.file} ` : ''}#${slowest.number} ${slowest.method} ${shorten(slowest.url)}`;
     lines.push(

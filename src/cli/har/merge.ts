@@ -1,9 +1,10 @@
 /** `hartap har merge`. */
 import { merge } from '../../har/file/merge.js';
 import { writeOutput } from '../../har/file/output.js';
-import { countOf } from '../output/format.js';
+import { countOf, countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
-import { entries, open, report, type OutOptions } from './rewriting.js';
+import { open } from './open.js';
+import { report, type OutOptions } from './rewriting.js';
 
 export async function mergeFiles(
   files: string[],
@@ -16,5 +17,5 @@ export async function mergeFiles(
     terminal.progress('writing entries', (count = written), total),
   );
   await writeOutput(out, text, { inputs: files, force });
-  await report(terminal, out, `${out}: ${entries(count)} from ${countOf(files.length, 'file')}`);
+  await report(terminal, out, `${out}: ${countOfEntries(count)} from ${countOf(files.length, 'file')}`);
 }

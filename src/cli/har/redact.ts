@@ -1,8 +1,10 @@
 /** `hartap har redact`. */
 import { writeOutput } from '../../har/file/output.js';
 import { scrub } from '../../redaction/whole-file.js';
+import { countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
-import { entries, open, report, type OutOptions } from './rewriting.js';
+import { open } from './open.js';
+import { report, type OutOptions } from './rewriting.js';
 
 export interface RedactOptions extends OutOptions {
   readonly header?: string[];
@@ -18,5 +20,5 @@ export async function redactFile(file: string, options: RedactOptions, terminal:
     if (hadSecrets) changed++;
   });
   await writeOutput(out, text, { inputs: [file], force });
-  await report(terminal, out, `${out}: ${entries(count)}, with secrets replaced in ${changed}`);
+  await report(terminal, out, `${out}: ${countOfEntries(count)}, with secrets replaced in ${changed}`);
 }

@@ -1,9 +1,10 @@
 /** `hartap har repair`. */
 import { PROBLEMS } from '../../har/file/read.js';
 import { repair } from '../../har/file/repair.js';
-import { countOf } from '../output/format.js';
+import { countOf, countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
-import { entries, open, report, type OutOptions } from './rewriting.js';
+import { open } from './open.js';
+import { report, type OutOptions } from './rewriting.js';
 
 export async function repairFile(
   file: string,
@@ -16,10 +17,10 @@ export async function repairFile(
   const { salvage, original } = repaired;
   for (const { fault, at, after } of salvage.places) {
     const problem = fault === 'not-utf8' ? 'bytes that are not UTF-8 became U+FFFD' : PROBLEMS[fault];
-    await report(terminal, out, `byte ${at}, after ${entries(after)}: ${problem}`);
+    await report(terminal, out, `byte ${at}, after ${countOfEntries(after)}: ${problem}`);
   }
   const unlisted = salvage.damaged - salvage.places.length;
   if (unlisted > 0) await report(terminal, out, `and ${countOf(unlisted, 'more place')}`);
   const kept = original === undefined ? '' : `; the original is ${original}`;
-  await report(terminal, out, `${out ?? file}: saved ${entries(salvage.entries)}${kept}`);
+  await report(terminal, out, `${out ?? file}: saved ${countOfEntries(salvage.entries)}${kept}`);
 }

@@ -2,7 +2,7 @@
 import { printable } from '../../core/errors.js';
 import { Latencies, type Percentiles } from '../../har/summary.js';
 import type { Outcome } from '../../replay/replay.js';
-import { countOf, formatMs, jsonLine } from '../output/format.js';
+import { formatMs, jsonLine, countOfEntries } from '../output/format.js';
 
 const MAX_WITHHELD_NAMES = 20;
 
@@ -40,7 +40,7 @@ export class ReplayReport {
     if (this.#json) return jsonLine({ summary: { count: this.count, ...this.#results, recorded, replayed } });
     const results = Object.entries(this.#results).filter(([, count]) => count > 0);
     const counts = results.map(([result, count]) => `${count} ${result}`).join(', ');
-    const lines = [`${countOf(this.count, 'entry', 'entries')}: ${counts || 'nothing to send'}`];
+    const lines = [`${countOfEntries(this.count)}: ${counts || 'nothing to send'}`];
     if (recorded) lines.push(`latency before: ${describeTimes(recorded)}`);
     if (replayed) lines.push(`latency after:  ${describeTimes(replayed)}`);
     if (this.#withheld.size > 0)

@@ -1,12 +1,12 @@
 /** `hartap har replay`. */
 import { HartapError } from '../../core/errors.js';
 import { parsePattern } from '../../diff/json-paths.js';
-import { readHar } from '../../har/file/read.js';
 import { isToken, type Field } from '../../har/recorded/message.js';
 import { selector, type FilterOptions } from '../../har/select.js';
 import { replay, type ReplaySettings } from '../../replay/replay.js';
 import { authorityOf, openServer, serverAt } from '../../replay/target.js';
 import type { Terminal } from '../output/terminal.js';
+import { open } from './open.js';
 import { ReplayReport } from './replay-report.js';
 
 export interface ReplayOptions extends FilterOptions {
@@ -33,7 +33,7 @@ export async function replayFile(file: string, options: ReplayOptions, terminal:
   const upstream = await openServer(server, options.ca);
   const report = new ReplayReport(options.json === true);
   try {
-    const entries = readHar(file, { onProgress: terminal.reading(file) });
+    const entries = open(file, terminal);
     await replay(entries, upstream.handle, settings, async (outcome, total) => {
       const text = report.add(outcome);
       if (!report.passed) process.exitCode = 1;

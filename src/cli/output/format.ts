@@ -16,6 +16,8 @@ export function countOf(count: number, one: string, many = `${one}s`): string {
   return `${count} ${count === 1 ? one : many}`;
 }
 
+export const countOfEntries = (count: number): string => countOf(count, 'entry', 'entries');
+
 /** JSON allows some characters that a terminal acts on. `printable` writes them as JSON escapes. */
 export function jsonLine(value: object): string {
   return `${printable(JSON.stringify(value))}\n`;
