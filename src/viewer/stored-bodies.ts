@@ -1,5 +1,6 @@
 /** An entry's bodies and messages as text or bytes. Runs in Node and in the page. */
 import { fromBase64, isBase64, isOurs, requestBodyOf, responseBodyOf } from '../har/recorded/body.js';
+import { latin1Of } from '../har/recorded/message.js';
 import type { HarEntry } from '../har/types.js';
 
 /** A body or message as the file has it. */
@@ -31,10 +32,7 @@ function restored(stored: Stored, entry: HarEntry, bodyOf: typeof requestBodyOf)
   const decoded = new TextDecoder().decode(bytes);
   const isBinary = text.includes('\0') && !/^multipart\//i.test(mimeType);
   if (decoded === text || (decoded.includes('\ufffd') && !isBinary)) return stored;
-  let binary = '';
-  for (let at = 0; at < bytes.length; at += 4096)
-    binary += String.fromCharCode(...bytes.subarray(at, at + 4096));
-  return { ...stored, text: btoa(binary), base64: true };
+  return { ...stored, text: btoa(latin1Of(bytes)), base64: true };
 }
 
 /** In Chrome's shape, only a text message (opcode 1) is not base64. */

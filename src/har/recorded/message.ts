@@ -50,11 +50,6 @@ function percentEncoded(text: string): string {
   return latin1Of(new TextEncoder().encode(text)).replace(/[^!-~]/g, escapeByte);
 }
 
-/** One character for each byte. */
-function latin1Of(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join('');
-}
-
 /** The fields that are valid and meant for the far end. Browsers join repeated fields with line feeds. */
 export function endToEndFields(fields: readonly Field[]): Field[] {
   const named = new Set(tokensOf(valueOf(fields, 'connection') ?? ''));
@@ -75,6 +70,14 @@ export function toBytes(text: string, latin1: boolean): Uint8Array<ArrayBuffer> 
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < bytes.length; i++) bytes[i] = text.charCodeAt(i);
   return bytes;
+}
+
+/** One character for each byte. A call takes only so many arguments, hence the pieces. */
+export function latin1Of(bytes: Uint8Array): string {
+  let text = '';
+  for (let at = 0; at < bytes.length; at += 4096)
+    text += String.fromCharCode(...bytes.subarray(at, at + 4096));
+  return text;
 }
 
 /** Of fields that are known to be valid. */
