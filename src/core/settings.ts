@@ -222,7 +222,7 @@ export interface StatusRange {
   readonly max: number;
 }
 
-/** Hosts, paths and methods as in routes. An empty list matches everything. */
+/** Hosts and paths as in routes. An empty list matches everything. */
 export interface RecordingFilter {
   readonly hosts: readonly string[];
   readonly paths: readonly string[];

@@ -4,7 +4,7 @@
  */
 export const MAX_DEPTH = 1000;
 
-/** Playback passes over `MAX_DEPTH`. This is about as deep as `JSON.stringify` goes in a Node that recurses for it. */
+/** Playback passes over `MAX_DEPTH`. This is more than `JSON.stringify` manages in Node 20. */
 export const MAX_TEXT_DEPTH = 10_000;
 
 /** Whether a value is too deep to be written as text. Goes level by level, so it needs no stack. */

@@ -105,9 +105,10 @@ export function objectsOf(value: unknown): Members[] {
 
 function textOf(value: unknown): string {
   if (typeof value === 'string') return value;
+  if (value === undefined || value === null) return '';
   // Whether `JSON.stringify` itself would throw depends on the version of Node.
   if (isTooDeep(value)) throw new RangeError('a value is nested too deeply to be written as text');
-  return value === undefined || value === null ? '' : JSON.stringify(value);
+  return JSON.stringify(value);
 }
 
 function numberOf<Fallback>(value: unknown, fallback: Fallback): number | Fallback {
