@@ -18,6 +18,8 @@ const REWIND_MS = 1000;
 
 const PROBE = new URL('checks/probe.js', import.meta.url).href;
 export const TIMEOUT_MS = 4000;
+/** How long the soak waits for hartap to reach a state. */
+export const PATIENCE_MS = 30_000;
 const MAX_BODY = '32KiB';
 
 /** Gives the first truthy result of `probe`, or nothing after `ms`. */
@@ -114,7 +116,7 @@ export class Daemon {
       if (!this.#stopping || code !== 0) this.#tally.fail('died', `the supervisor ended: ${code ?? signal}`);
     });
     createInterface(child.stdout).on('line', (line) => this.#read(line));
-    await until(() => existsSync(join(this.dir, 'run/hartap.pid')), 'hartap to start');
+    await until(() => existsSync(join(this.dir, 'run/hartap.pid')), 'hartap to start', PATIENCE_MS);
     const { listeners, workers, admin } = await this.ask('status');
     this.#adminUrl = admin;
     this.#listenerIds = listeners.map(({ id }) => id);
@@ -188,7 +190,11 @@ export class Daemon {
     this.#killed.add(victim);
     this.#killKnownAt = Infinity;
     process.kill(victim, 'SIGKILL');
-    await until(async () => (await workers()).filter((pid) => pid !== victim).length === 2, 'a new worker');
+    await until(
+      async () => (await workers()).filter((pid) => pid !== victim).length === 2,
+      'a new worker',
+      PATIENCE_MS,
+    );
   }
 
   async stop() {

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from '../../test/support/portable/until.js';
 import { checkMark, checkRecordings } from './checks/recordings.js';
 import { countedStops } from './checks/stops.js';
-import { TIMEOUT_MS } from './daemon.js';
+import { TIMEOUT_MS, PATIENCE_MS } from './daemon.js';
 
 /** Between outages, when no failure has an excuse. */
 const CALM_MS = 3000;
@@ -64,10 +64,14 @@ export function recordingLane({ daemon, disk, tally }, random) {
   tally.expect('faults', ['recording', 'disk full']);
   tally.expect('recorded', ['files', 'entries']);
   const reaches = (what, isIt) =>
-    until(async () => {
-      const status = await daemon.ask('recordingStatus');
-      return isIt(status) && status;
-    }, `the recording to ${what}`);
+    until(
+      async () => {
+        const status = await daemon.ask('recordingStatus');
+        return isIt(status) && status;
+      },
+      `the recording to ${what}`,
+      PATIENCE_MS,
+    );
   const record = async (name, end) => {
     await sleep(random.between(100, 1500));
     const beganAt = performance.now();

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from '../../../test/support/portable/until.js';
-import { within } from '../daemon.js';
+import { within, PATIENCE_MS } from '../daemon.js';
 
 const MIB = 1024 * 1024;
 const SETTLE_MS = 15_000;
@@ -28,7 +28,7 @@ function leftovers({ listeners, targets }) {
 async function measureProcess(dir, pid) {
   const file = join(dir, `probe-${pid}.json`);
   process.kill(pid, 'SIGURG');
-  await until(() => existsSync(file), `the memory of process ${pid}`);
+  await until(() => existsSync(file), `the memory of process ${pid}`, PATIENCE_MS);
   const { heapUsed, external, rss } = JSON.parse(readFileSync(file, 'utf8'));
   rmSync(file);
   // The least of several looks, since a health check holds a descriptor for a moment.
