@@ -5,6 +5,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { askDaemon } from '../../src/daemon/control/client.js';
+import { readPid } from '../../src/daemon/control/run-dir.js';
 import { BIN } from './portable/processes.js';
 import { until } from './portable/until.js';
 import { run } from './programs.js';
@@ -90,7 +91,7 @@ export async function startDaemon(
   const daemon = spawnHartap(['run', ...args], { cwd: dir, ...options });
   await until(() => {
     if (!daemon.running()) throw new Error(`hartap ended:\n${daemon.output.stdout}${daemon.output.stderr}`);
-    return existsSync(pidFile) && Number(readFileSync(pidFile, 'utf8')) === daemon.pid;
+    return readPid(runDir) === daemon.pid;
   }, 'the pid file');
   const status = () => askDaemon(runDir, 'status');
   const { listeners, admin } = await status();
