@@ -6,11 +6,15 @@
  *   `borrows` is how a sink waives that.
  * - A response is `inform`* `head` `write`* `end`, and `abort` may cut it anywhere. Later calls are ignored.
  * - A tunnel is a request with `upgrade`, answered with 101. The two bodies are then its two directions,
- *   and `end` is a half-close. Its request body must not be read before the 101.
+ *   and `end` is a half-close. The client's direction must not be read before the 101. If the request has a body of
+ *   its own, as `follows` says, `body` is piped twice: for that and, after its end and the 101, for the tunnel.
  */
 import { randomUUID } from 'node:crypto';
 import type { HartapError } from './errors.js';
-import { getHeader, type RawHeaders } from './headers.js';
+import { getHeader, tokensOf, type RawHeaders } from './headers.js';
+
+/** For a response's head, and for its trailers. */
+export const MAX_RESPONSE_HEAD_BYTES = 128 * 1024;
 
 /** What may come after a head. Only `Content-Length`, if the head has one, says how much. */
 export type Follows = 'nothing' | 'body' | 'body-and-trailers';
@@ -27,6 +31,8 @@ export interface RequestHead {
   follows: Follows;
   /** The protocol that a tunnel asks for, such as `websocket`. */
   upgrade: string | undefined;
+  /** The fields, by name, that an HTTP/2 peer has kept out of compression tables. The next hop must do the same. */
+  neverIndexed?: readonly string[] | undefined;
 }
 
 export interface ResponseHead {
@@ -38,6 +44,7 @@ export interface ResponseHead {
   follows: Follows;
   /** With 101: which of the offered protocols it is. */
   upgrade?: string;
+  neverIndexed?: RequestHead['neverIndexed'];
 }
 
 /** The request's head as it came, with hop-by-hop fields and pseudo-headers. Nothing changes it. */
@@ -250,4 +257,10 @@ export function expectsContinue(request: RequestHead): boolean {
 export function hasStreamType(headers: readonly string[]): boolean {
   const type = getHeader(headers, 'content-type');
   return type !== undefined && /^(text\/event-stream|application\/grpc)/i.test(type);
+}
+
+/** A tunnel that carries HTTP/2 or TLS would take requests past the routes. */
+export function isTunnelProtocol(upgrade: string): boolean {
+  const offers = tokensOf(upgrade);
+  return offers.length > 0 && offers.every((offer) => /^(?!h2c?$|http\/|tls\/)[\w.+/-]+$/.test(offer));
 }

@@ -124,3 +124,35 @@ export function toTrailers(fields: readonly string[]): RawHeaders | undefined {
   removeHeader(trailers, 'host');
   return trailers;
 }
+
+export function isToken(text: string): boolean {
+  return /^[!#$%&'*+.^_`|~\w-]+$/.test(text);
+}
+
+const isBlank = (code: number): boolean => code === 0x20 || code === 0x09;
+
+export function hasOuterSpace(value: string): boolean {
+  return value !== '' && (isBlank(value.charCodeAt(0)) || isBlank(value.charCodeAt(value.length - 1)));
+}
+
+/** Without spaces and tabs around it. `trim` would also take the byte 0xa0. */
+export function trimBlanks(value: string): string {
+  if (!hasOuterSpace(value)) return value;
+  let [start, end] = [0, value.length];
+  while (start < end && isBlank(value.charCodeAt(start))) start++;
+  while (end > start && isBlank(value.charCodeAt(end - 1))) end--;
+  return value.slice(start, end);
+}
+
+/**
+ * The number in a `Content-Length`, or NaN. It may be repeated, in a list or after the `earlier` one of another field,
+ * but must stay the same (RFC 9110 section 8.6).
+ */
+export function parseLength(value: string, earlier: number | undefined): number {
+  if (value.includes(','))
+    return value
+      .split(',')
+      .reduce<number | undefined>((length, each) => parseLength(trimBlanks(each), length), earlier)!;
+  const length = /^\d+$/.test(value) ? Number(value) : NaN;
+  return Number.isSafeInteger(length) && length === (earlier ?? length) ? length : NaN;
+}

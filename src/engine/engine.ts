@@ -197,7 +197,6 @@ export class Engine implements ServerContext, ListenerContext {
   async drain(): Promise<void> {
     await Promise.all([...this.#listeners.values(), ...this.#leaving].map((listener) => listener.drain()));
     this.#running?.router.destroy();
-    this.#server.close();
   }
 
   destroy(): void {

@@ -9,14 +9,14 @@ import { UNIX } from '../core/matching/addresses.js';
 import type { ListenerSettings } from '../core/settings.js';
 import { lazily } from '../core/system/lazily.js';
 import { peek, type Parsed } from '../core/system/peek.js';
+import { PREFACE } from '../wire/http2/protocol.js';
 import { parseProxyHeader, type ProxyHeader } from '../wire/proxy/parser.js';
 import type { ServedConnection, ServerContext } from './context.js';
-import { Http1Server } from './http1/server.js';
+import { Http1Connection } from './http1/connection.js';
 import { Http2Connection } from './http2/connection.js';
 
 const loadFastCgi = lazily(() => import('./fastcgi/listener.js'));
 
-const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 /** In a drain, how long a connection that has sent nothing yet may still begin. */
 const DRAIN_GRACE_MS = 1000;
 
@@ -24,12 +24,10 @@ type Serve = (socket: Socket, client: Client, context: ServerContext) => ServedC
 
 export class InternalServer {
   readonly #context: ServerContext;
-  readonly #http1: Http1Server;
   #serveFastCgi: Serve | undefined;
 
   constructor(context: ServerContext) {
     this.#context = context;
-    this.#http1 = new Http1Server(context);
   }
 
   /** Loads the protocols that these listeners need. */
@@ -64,8 +62,10 @@ export class InternalServer {
       if (listener.protocol === 'fastcgi')
         return begin(required(this.#serveFastCgi, 'FastCGI')(socket, known, context));
       const serve = (isHttp2: boolean): void =>
-        begin(isHttp2 ? new Http2Connection(socket, known, context) : this.#http1.serve(socket, known));
-      peek(socket, startsWithPreface, serve, failed);
+        begin(new (isHttp2 ? Http2Connection : Http1Connection)(socket, known, context));
+      // RFC 9113 section 3.4: after ALPN has chosen HTTP/2, anything but its preface is an error in HTTP/2.
+      if (known.tls?.alpn === 'h2' && listener.tls) serve(true);
+      else peek(socket, startsWithPreface, serve, failed);
     };
     peek(socket, parseProxyHeader, onHeader, failed);
 
@@ -76,10 +76,6 @@ export class InternalServer {
         else silence.shorten(DRAIN_GRACE_MS);
       },
     };
-  }
-
-  close(): void {
-    this.#http1.close();
   }
 }
 

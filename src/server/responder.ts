@@ -6,9 +6,17 @@ import { errorAnswer } from '../core/answer.js';
 import type { Deadline } from '../core/deadlines.js';
 import { HartapError, toError } from '../core/errors.js';
 import { Exchange, hasNoContent } from '../core/exchange.js';
-import type { Client, ReceivedHead, RequestHead, ResponseHead, ResponseSink } from '../core/exchange.js';
+import type {
+  BodySource,
+  Client,
+  ReceivedHead,
+  RequestHead,
+  ResponseHead,
+  ResponseSink,
+} from '../core/exchange.js';
 import { getHeader, removeHeader, type RawHeaders } from '../core/headers.js';
 import type { ServerContext } from './context.js';
+import { RequestBody } from './request-body.js';
 
 export abstract class Responder implements ResponseSink {
   readonly exchange: Exchange;
@@ -17,6 +25,7 @@ export abstract class Responder implements ResponseSink {
   protected length: number | undefined = undefined;
   #state: 'head' | 'body' | 'no-body' | 'tunnel' | 'half-closed' = 'head';
   #stalled: Deadline | undefined = undefined;
+  #hasTunnelInputEnded = false;
 
   constructor(context: ServerContext, client: Client, received: ReceivedHead, request: RequestHead) {
     this.context = context;
@@ -28,10 +37,33 @@ export abstract class Responder implements ResponseSink {
   protected abstract sendHead(head: ResponseHead): ResponseHead;
   protected abstract sendChunk(chunk: Buffer): boolean;
   protected abstract onceDrained(resume: () => void): void;
-  /** For a tunnel this is a half-close, and the adapter finishes the exchange when the other half ends. */
+  /** For a tunnel this is a half-close. */
   protected abstract sendEnd(trailers: RawHeaders | undefined): void;
   /** Passes on what was written, then ends in a way that the client cannot take for whole. */
   protected abstract cut(error: HartapError): void;
+
+  /** Asked when the client has kept the response waiting for `send_timeout`. */
+  protected isStillTaking(): boolean {
+    return false;
+  }
+
+  /** Gives the exchange the request's body, and the client's half of a tunnel, as far as it has them. */
+  receive(body: BodySource | undefined, tunnel: BodySource | undefined): void {
+    const { exchange, context } = this;
+    if (body === undefined && tunnel === undefined) return;
+    const onTunnelEnd = (): void => {
+      this.#hasTunnelInputEnded = true;
+      if (this.#state === 'half-closed') exchange.finish();
+    };
+    exchange.body = {
+      pipe(reader) {
+        const first = body;
+        body = undefined;
+        if (first) first.pipe(new RequestBody(reader, exchange, context));
+        else tunnel?.pipe(new RequestBody(reader, exchange, context, onTunnelEnd));
+      },
+    };
+  }
 
   inform(head: ResponseHead): void {
     if (this.#state !== 'head' || this.exchange.ended) return;
@@ -84,6 +116,7 @@ export abstract class Responder implements ResponseSink {
     if (exchange.ended) return;
     if (this.#stalled === undefined) {
       const stalled = (this.#stalled = context.deadlines.create(() => {
+        if (this.isStillTaking()) return stalled.set(context.limits.sendTimeoutMs);
         context.limitTally.note('send_timeout', exchange.client);
         this.abort(new HartapError('CLIENT_TIMEOUT', 'the client stopped reading the response'));
       }));
@@ -103,7 +136,7 @@ export abstract class Responder implements ResponseSink {
     if (this.length !== undefined && exchange.responseBytes < this.length)
       return this.abort(new HartapError('UPSTREAM_PROTOCOL', 'the body is shorter than its Content-Length'));
     this.sendEnd(trailers);
-    if (this.#state === 'tunnel') this.#state = 'half-closed';
+    if (this.#state === 'tunnel' && !this.#hasTunnelInputEnded) this.#state = 'half-closed';
     else exchange.finish();
   }
 

@@ -29,7 +29,7 @@ type Phase = 'connecting' | 'uploading' | 'waiting' | 'answering' | 'over';
 export class UpstreamCall implements Call, Claim {
   readonly exchange: Exchange;
   request: RequestHead;
-  readonly body: RepeatableBody | undefined;
+  body: RepeatableBody | undefined;
   key = '';
   multiplexed = false;
   logsIn = false;
@@ -55,9 +55,14 @@ export class UpstreamCall implements Call, Claim {
     this.#context = context;
     this.exchange = exchange;
     this.request = exchange.request;
-    this.body = exchange.body && new RepeatableBody(exchange.body, (blocked) => this.#onUpload(blocked));
+    this.body = this.#openBody();
     this.#facts = exchange.upstream = blankFacts(context.settings.name);
     this.#silence = context.deadlines.create(() => this.#onSilence());
+  }
+
+  #openBody(): RepeatableBody | undefined {
+    const { body } = this.exchange;
+    return body && new RepeatableBody(body, (blocked) => this.#onUpload(blocked));
   }
 
   start(): void {
@@ -167,6 +172,8 @@ export class UpstreamCall implements Call, Claim {
     this.#facts.answeredAt = performance.now();
     this.#target?.health.onAnswer();
     this.body?.forget();
+    // The request's own body has been piped. What is piped next is the tunnel.
+    if (head.status === 101 && this.request.follows !== 'nothing') (this.body = this.#openBody())?.forget();
     this.#bodySilenceMs = head.status === 101 || hasStreamType(head.headers) ? streamMs : idleMs;
     this.#silence.set(this.#bodySilenceMs);
     this.exchange.response.head(head);

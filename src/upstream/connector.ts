@@ -63,6 +63,8 @@ export class Connector {
 
   /** A server may require HTTP/1.1 for one application and have gRPC, which cannot do without HTTP/2, beside it. */
   #avoidsHttp2(request: RequestHead): boolean {
+    // An extended CONNECT has no place for a body before the tunnel.
+    if (request.upgrade !== undefined && request.follows !== 'nothing') return this.protocol === 'h2';
     if (!this.#habits.wantsHttp1 || this.#target.scheme !== 'https') return false;
     const isWeb = getHeader(request.headers, 'content-type')?.startsWith('application/grpc-web') ?? false;
     return isWeb || !isGrpc(request);
@@ -108,9 +110,9 @@ export class Connector {
       this.protocol = (link.socket as TLSSocket).alpnProtocol === 'h2' ? 'h2' : 'http/1.1';
     if (required(this.protocol, 'the protocol') === 'http/1.1') return new Http1Connection(link, context);
 
-    const session = await Http2Connection.open(link, context, this.#habits);
-    if (request.upgrade === undefined || session.takesTunnels) return session;
-    session.close();
+    const connection = await Http2Connection.open(link, context, this.#habits);
+    if (request.upgrade === undefined || connection.session.peer.takesTunnels) return connection;
+    connection.close();
     return this.#connectHttp1(client);
   }
 

@@ -1,4 +1,5 @@
 /** A request body that can be piped again, to another attempt, for as long as all that was read of it is held. */
+import { ByteQueue } from '../core/bodies/byte-queue.js';
 import type { HartapError } from '../core/errors.js';
 import type { BodySink, BodySource } from '../core/exchange.js';
 import type { RawHeaders } from '../core/headers.js';
@@ -10,8 +11,7 @@ export class RepeatableBody implements BodySource, BodySink {
   /** Undefined once it flows. */
   #source: BodySource | undefined;
   #sink: BodySink | undefined;
-  #held: Buffer[] | undefined = [];
-  #heldBytes = 0;
+  #held: ByteQueue | undefined = new ByteQueue();
   #ending: { readonly trailers: RawHeaders | undefined } | undefined;
   #resume: (() => void) | undefined;
   readonly #onProgress: (blocked: boolean) => void;
@@ -41,16 +41,15 @@ export class RepeatableBody implements BodySource, BodySink {
     this.#source = undefined;
     this.#sink = sink;
     if (source) return source.pipe(this);
-    for (const chunk of this.#held ?? []) sink.write(chunk);
+    for (const chunk of this.#held?.peek() ?? []) sink.write(chunk);
     if (this.#ending) sink.end(this.#ending.trailers);
     else this.#wake();
   }
 
   write(chunk: Buffer): boolean {
     this.#held?.push(chunk);
-    this.#heldBytes += chunk.length;
     if (this.#sink === undefined) return false;
-    if (this.#heldBytes > MAX_HELD_BYTES) this.forget();
+    if (this.#held && this.#held.length > MAX_HELD_BYTES) this.forget();
     const hasRoom = this.#sink.write(chunk);
     this.#onProgress(!hasRoom);
     return hasRoom;

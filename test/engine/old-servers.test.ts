@@ -78,10 +78,10 @@ describe.each(CLIENTS)('to an %s client', (protocol) => {
       'Date: today',
     ];
     const { port } = await proxyTo(await answering(`HTTP/1.1 200 OK\r\n${fields.join('\r\n')}\r\n\r\n`));
-    const { headers } = await request({ port, protocol });
+    const { headers, rawHeaders } = await request({ port, protocol });
+    expect(rawHeaders.filter((text) => text === 'nosniff')).toHaveLength(2);
     expect(headers).toMatchObject({
       'content-disposition': 'attachment; filename="\xc3\xa9\xff"',
-      'x-content-type-options': 'nosniff, nosniff',
       'set-cookie': ['a=1', 'b=2'],
       date: 'today',
     });

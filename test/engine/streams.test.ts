@@ -2,8 +2,7 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { watchEndStream } from '../../src/core/system/node-internals.js';
-import { begin, request } from '../support/clients.js';
+import { begin, request, watchEndStream } from '../support/clients.js';
 import { mirror, PAIRINGS, proxyTo, signal, startOrigin } from '../support/origins.js';
 
 describe.each(PAIRINGS)('$protocol to $kind', ({ protocol, kind }) => {

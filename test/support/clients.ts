@@ -5,7 +5,6 @@ import { connect as http2Connect } from 'node:http2';
 import { connect as netConnect } from 'node:net';
 import { connect as tlsConnect } from 'node:tls';
 import { onTestFinished } from 'vitest';
-import { watchEndStream } from '../../src/core/system/node-internals.js';
 
 /** `tls` is true, false, or options for `tls.connect`. */
 export function dial({ port, protocol = 'http/1.1', tls = true, host = '127.0.0.1', localAddress }) {
@@ -168,4 +167,20 @@ export function raw(options, bytes) {
   socket.on('data', (chunk) => (client.text += chunk.toString('latin1')));
   if (bytes) client.send(bytes);
   return client;
+}
+
+/**
+ * A stream of `node:http2` emits 'end' after END_STREAM, but also when it is reset with NO_ERROR or loses its session.
+ * Only in the first case is the end pushed before the stream is closed. The result tells whether that was so.
+ * A request that came in one piece may have its end pushed before Node hands the stream over.
+ */
+export function watchEndStream(stream) {
+  const { _readableState } = stream;
+  let whole = _readableState.ended && !stream.closed;
+  const push = stream.push.bind(stream);
+  stream.push = (chunk) => {
+    if (chunk === null && !stream.closed) whole = true;
+    return push(chunk);
+  };
+  return () => whole;
 }

@@ -67,7 +67,7 @@ async function chooseScript(exchange: Exchange, site: Site | undefined): Promise
 
 async function prepareBody(exchange: Exchange, spoolLimits: SpoolLimits): Promise<void> {
   const { request, body } = exchange;
-  if (!body || request.upgrade !== undefined) return;
+  if (!body || request.follows === 'nothing') return;
   // CGI has no interim responses, so the application cannot say it.
   if (expectsContinue(request)) {
     removeHeader(request.headers, 'expect');

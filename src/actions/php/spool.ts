@@ -4,7 +4,7 @@ import { unlink, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
-import { sinkOf, sourceOf } from '../../core/body-streams.js';
+import { sinkOf, sourceOf } from '../../core/bodies/streams.js';
 import { HartapError } from '../../core/errors.js';
 import type { BodySource, Exchange } from '../../core/exchange.js';
 import { openForTraffic } from '../../core/system/descriptors.js';

@@ -45,7 +45,7 @@ export async function loadPlayback(file: string, maxHeldBytes = MAX_HELD_BYTES):
         .then((played) => send(exchange, played))
         .catch((error: unknown) => fail(exchange, toError(error)));
     // An upload is read to its end, as the recorded server did. A tunnel's body must not be read.
-    if (!exchange.body || exchange.request.upgrade) return play();
+    if (!exchange.body || exchange.request.follows === 'nothing') return play();
     exchange.body.pipe({
       write: () => true,
       whenDrained: () => {},

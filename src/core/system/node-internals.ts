@@ -1,8 +1,5 @@
 /** Every place where the data path relies on more than Node documents. Each has its test in node-internals.test.ts. */
-import { IncomingMessage, type IncomingHttpHeaders, type ServerResponse } from 'node:http';
-import type { Http2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import type { Readable } from 'node:stream';
 
 /** The socket under a TLS socket. `secureConnection` offers no other way back to what was learned before the handshake. */
 export function transportOf(socket: Socket): Socket {
@@ -48,67 +45,12 @@ export function consumesWritesAtOnce(socket: Socket): boolean {
 }
 
 /**
- * Once a write has failed under TLS, the next one never completes, and `node:http2` reads nothing while it writes.
- * So a session does not notice a peer that died in the middle of a transfer. The kernel knows: this asks it.
+ * Once a write has failed under TLS, the next one never completes, and the reset that caused it reads as a half-close.
+ * The kernel knows whether the peer is gone: this asks it.
  */
 export function hasLostPeer(socket: Socket): boolean {
   const { _handle } = transportOf(socket) as Socket & {
     _handle?: { getpeername?(into: object): number } | null;
   };
   return (_handle?.getpeername?.({}) ?? 0) !== 0;
-}
-
-/**
- * An HTTP/2 stream emits 'end' after END_STREAM, but also when it is reset with NO_ERROR or loses its session.
- * Only in the first case is the end pushed before the stream is closed. The result tells whether that was so.
- * A request that came in one piece may have its end pushed before Node hands the stream over.
- */
-export function watchEndStream(stream: Http2Stream): () => boolean {
-  const { _readableState } = stream as Http2Stream & { _readableState: { ended: boolean } };
-  let whole = _readableState.ended && !stream.closed;
-  const push = stream.push.bind(stream);
-  stream.push = (chunk: Buffer | null) => {
-    if (chunk === null && !stream.closed) whole = true;
-    return push(chunk);
-  };
-  return () => whole;
-}
-
-/** What a destroyed stream had received and not yet given out. */
-export function unreadChunks(stream: Readable): Buffer[] {
-  if (stream.readableLength === 0) return [];
-  // Later versions of Node keep an array, with nulls in place of the chunks that were read.
-  const { readableBuffer } = stream as Readable & { readableBuffer: Iterable<Buffer | null> };
-  return [...readableBuffer].filter((chunk) => chunk !== null);
-}
-
-/**
- * Responses are written straight to the socket, because ServerResponse has no general 1xx, rewrites some bytes
- * above 0x7f, and costs more than all else. This lets `node:http` forget the request, and discard its body.
- */
-export function releaseResponse(response: ServerResponse): void {
-  response.emit('finish');
-}
-
-const NO_HEADERS: IncomingHttpHeaders = Object.freeze({});
-
-/**
- * A request class for `node:http` that is handed to the 'upgrade' listener only if `isTunnel` agrees; Node alone
- * would also hand over a POST that merely offers h2c. Its `headers` are empty, which saves building them and keeps
- * Node from answering `Expect` by itself.
- */
-export function rawRequestClass(isTunnel: (request: IncomingMessage) => boolean): typeof IncomingMessage {
-  class RawRequest extends IncomingMessage {
-    // Set by the base constructor, which runs before any field of this class could be initialised.
-    declare offersUpgrade: boolean;
-
-    get upgrade(): boolean {
-      return this.offersUpgrade && isTunnel(this);
-    }
-    set upgrade(offered: boolean | null) {
-      this.offersUpgrade = Boolean(offered);
-    }
-  }
-  Object.defineProperty(RawRequest.prototype, 'headers', { get: () => NO_HEADERS });
-  return RawRequest;
 }

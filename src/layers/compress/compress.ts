@@ -3,7 +3,7 @@ import type { Transform } from 'node:stream';
 import { constants, createBrotliCompress, createGzip } from 'node:zlib';
 import Negotiator from 'negotiator';
 import { fail } from '../../core/answer.js';
-import { pump } from '../../core/body-streams.js';
+import { pump } from '../../core/bodies/streams.js';
 import { toError, type HartapError } from '../../core/errors.js';
 import { ResponseRelay, type Exchange, type Layer, type ResponseHead } from '../../core/exchange.js';
 import {

@@ -8,14 +8,21 @@ import { once } from 'node:events';
 import { isIP } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
 import { fail } from '../../core/answer.js';
+import { pump } from '../../core/bodies/streams.js';
 import { HartapError, toError } from '../../core/errors.js';
-import { BodyRelay, type BodySink, type Client, type Endpoint, type Exchange } from '../../core/exchange.js';
+import {
+  BodyRelay,
+  type BodySink,
+  type Client,
+  type Endpoint,
+  type Exchange,
+  type BodySource,
+} from '../../core/exchange.js';
 import { removeHeader } from '../../core/headers.js';
 import type { LimitName } from '../../core/limit-tally.js';
 import { canonicalIp } from '../../core/matching/addresses.js';
 import { isHeaderVariable, requestOf } from '../../wire/cgi/request.js';
 import type { ServedConnection, ServerContext } from '../context.js';
-import { RequestBody } from '../request-body.js';
 import { FastCgiResponder } from './responder.js';
 import { FastCgiSession } from './session.js';
 import type { FastCgiOptions, FastCgiRequest } from './types.js';
@@ -77,15 +84,12 @@ async function serve(
     destination: endpointOf(params, 'SERVER') ?? webServer.destination,
     onClose: (listener) => exchange.onEnd(() => listener()),
   };
-  const exchange: Exchange = new FastCgiResponder(context, client, cgi, stdout, session).exchange;
+  const responder = new FastCgiResponder(context, client, cgi, stdout, session);
+  const exchange: Exchange = responder.exchange;
   exchange.cgiParams = new Map(rawParams.filter(([name]) => !isHeaderVariable(name)));
   if (role === 'authorizer') exchange.cgiParams.set('FCGI_ROLE', 'AUTHORIZER');
   if (request.follows === 'body') {
-    const body = new RequestBody(stdin, exchange, context);
-    exchange.body =
-      contentLength === undefined
-        ? body
-        : { pipe: (sink) => body.pipe(new Exact(sink, exchange, contentLength)) };
+    responder.receive(bodyOf(stdin, exchange, contentLength), undefined);
   }
 
   signal.addEventListener('abort', () => {
@@ -96,6 +100,21 @@ async function serve(
   const ended = new Promise<Exchange>((resolve) => exchange.onEnd(resolve));
   context.handle(exchange, refused);
   return ended;
+}
+
+/** A STDIN that is cut has no end: the request's signal reports that. */
+function bodyOf(stdin: Readable, exchange: Exchange, lengthBytes: number | undefined): BodySource {
+  return {
+    pipe(reader) {
+      const sink = lengthBytes === undefined ? reader : new Exact(reader, exchange, lengthBytes);
+      if (stdin.readableEnded) return sink.end();
+      exchange.onEnd(() => stdin.resume());
+      pump(
+        stdin.on('end', () => sink.end()),
+        sink,
+      );
+    },
+  };
 }
 
 /** A web server that streams a chunked upload gives no length, just as for a request with no body. */

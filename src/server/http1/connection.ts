@@ -1,16 +1,14 @@
 /** One HTTP/1 connection: its requests one after the other, the waits between them, and its close. */
-import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { fail } from '../../core/answer.js';
 import type { Deadline } from '../../core/deadlines.js';
 import { HartapError } from '../../core/errors.js';
-import type { Client, Exchange, ReceivedHead } from '../../core/exchange.js';
-import { getHeader, toTrailers } from '../../core/headers.js';
-import { releaseResponse, resetSocket } from '../../core/system/node-internals.js';
+import type { Client, Exchange } from '../../core/exchange.js';
+import { resetSocket } from '../../core/system/node-internals.js';
 import { Http1Writer } from '../../wire/http1/writer.js';
 import type { ServedConnection, ServerContext } from '../context.js';
-import { RequestBody } from '../request-body.js';
 import { completeHttp1, draftRequest } from '../request-head.js';
+import { Arrivals, type Arrival } from './arrivals.js';
 import { Http1Responder, type Http1Line } from './responder.js';
 
 /** Requests that may wait behind the current one. A client that sends more is cut off. */
@@ -20,13 +18,6 @@ const LINGER_MS = 5000;
 /** In a drain, how long an idle connection stays open for a request that may be on its way. */
 const DRAIN_GRACE_MS = 1000;
 
-type Arrival =
-  | { readonly kind: 'request'; readonly message: IncomingMessage; readonly response: ServerResponse }
-  /** llhttp has let go of the socket. */
-  | { readonly kind: 'tunnel'; readonly message: IncomingMessage }
-  /** llhttp has given up. */
-  | { readonly kind: 'unreadable'; readonly received: ReceivedHead; readonly error: HartapError };
-
 export class Http1Connection implements Http1Line, ServedConnection {
   readonly context: ServerContext;
   readonly client: Client;
@@ -34,12 +25,12 @@ export class Http1Connection implements Http1Line, ServedConnection {
   readonly writer: Http1Writer;
   closing = false;
 
-  readonly #waiting: Arrival[] = [];
+  readonly #arrivals: Arrivals;
   readonly #deadline: Deadline;
-  #state: 'idle' | 'serving' | 'congested' | 'closed' = 'idle';
+  /** In `head`, a head has begun. In `congested`, the next request waits for the last response to leave. */
+  #state: 'idle' | 'head' | 'serving' | 'congested' | 'closed' = 'idle';
   #arrival: Arrival | undefined = undefined;
   #exchange: Exchange | undefined = undefined;
-  #unreadable = false;
   #draining = false;
 
   constructor(socket: Socket, client: Client, context: ServerContext) {
@@ -47,42 +38,22 @@ export class Http1Connection implements Http1Line, ServedConnection {
     this.client = client;
     this.socket = socket;
     this.writer = new Http1Writer(socket);
+    this.#arrivals = new Arrivals(socket, context.limits.headerBytes);
     this.#deadline = context.deadlines.create(() => this.#expire());
+    this.#deadline.set(context.limits.headerTimeoutMs);
+    socket.on('data', (bytes: Buffer) => this.#onBytes(bytes));
     socket.on('end', () => this.#onFin());
     socket.on('close', () => this.#onClose());
   }
 
   get requestComplete(): boolean {
-    return this.#arrival?.kind !== 'request' || this.#arrival.message.complete;
-  }
-
-  arrive(arrival: Arrival): void {
-    if (this.#state === 'idle') return this.#serve(arrival);
-    if (this.#waiting.push(arrival) <= MAX_PIPELINED || this.socket.destroyed) return;
-    this.context.limitTally.note('pipelining', this.client);
-    this.socket.destroy();
-  }
-
-  /** The bytes after the last head are no HTTP, or did not come in time. */
-  onUnreadable(received: ReceivedHead, error: HartapError): void {
-    if (this.#unreadable) return;
-    this.#unreadable = true;
-    if (error.code === 'CLIENT_TIMEOUT') this.context.limitTally.note('header_timeout', this.client);
-    const last = this.#waiting.at(-1) ?? this.#arrival;
-    if (last?.kind !== 'request' || last.message.complete)
-      return this.arrive({ kind: 'unreadable', received, error });
-    // The fault is in a body.
-    if (this.#waiting.pop())
-      return this.arrive({ kind: 'unreadable', received: receivedHead(last.message), error });
-    this.closing = true;
-    if (this.#exchange) fail(this.#exchange, error);
-    else this.#close();
+    return this.#arrival?.isComplete ?? true;
   }
 
   drain(): void {
     this.#draining = true;
     if (this.#state === 'serving') this.closing ||= this.#exchange?.answered === undefined;
-    else if (this.#state === 'idle' && this.#arrival) this.#deadline.shorten(DRAIN_GRACE_MS);
+    else if (this.#state === 'idle') this.#deadline.shorten(DRAIN_GRACE_MS);
   }
 
   reset(when: 'now' | 'flushed'): void {
@@ -92,35 +63,54 @@ export class Http1Connection implements Http1Line, ServedConnection {
     this.socket.write('', () => resetSocket(this.socket));
   }
 
+  #onBytes(bytes: Buffer): void {
+    if (this.#state === 'closed') return;
+    const arrivals = this.#arrivals;
+    arrivals.push(bytes);
+    const error = this.#arrival?.error;
+    if (error) {
+      this.closing = true;
+      if (this.#exchange) fail(this.#exchange, error);
+      else this.#close();
+    } else if (this.#state === 'idle' || this.#state === 'head') this.#serveOrWait();
+    if (arrivals.waiting.length <= MAX_PIPELINED || this.socket.destroyed) return;
+    this.context.limitTally.note('pipelining', this.client);
+    this.socket.destroy();
+  }
+
+  #serveOrWait(): void {
+    const arrival = this.#arrivals.take();
+    if (arrival) return this.#serve(arrival);
+    if (this.#state === 'head' || !this.#arrivals.parser.isInHead) return;
+    this.#state = 'head';
+    this.#deadline.set(this.context.limits.headerTimeoutMs);
+  }
+
   #serve(arrival: Arrival): void {
+    const { received, follows, upgrade, keepsAlive } = arrival.head;
     this.#state = 'serving';
     this.#arrival = arrival;
     this.#deadline.clear();
-    const received = arrival.kind === 'unreadable' ? arrival.received : receivedHead(arrival.message);
-    const request = draftRequest(this.client, received);
+    const request = draftRequest(this.client, received, follows, upgrade);
     const malformed = completeHttp1(request, received);
-    const refused = arrival.kind === 'unreadable' ? arrival.error : malformed;
-    const exchange = (this.#exchange = new Http1Responder(this, received, request).exchange);
-    this.closing = this.#draining || refused !== undefined || arrival.kind === 'tunnel';
-
-    if (arrival.kind === 'tunnel') {
-      request.upgrade = getHeader(received.headers, 'upgrade');
-      exchange.body = new RequestBody(this.socket, exchange, this.context);
-    } else if (arrival.kind === 'request' && request.follows !== 'nothing') {
-      const { message } = arrival;
-      exchange.body = new RequestBody(message, exchange, this.context, () => toTrailers(message.rawTrailers));
-    }
+    const refused = arrival.error ?? malformed;
+    const responder = new Http1Responder(this, received, request);
+    const exchange = (this.#exchange = responder.exchange);
+    // Bytes behind an upgrade that is refused were not meant as a request, and must not be read as one.
+    this.closing = this.#draining || refused !== undefined || upgrade !== undefined || !keepsAlive;
+    responder.receive(arrival.body, arrival.tunnel);
     exchange.onEnd(this.#onExchangeEnd);
     this.context.handle(exchange, refused);
   }
 
   readonly #onExchangeEnd = (): void => {
-    const arrival = this.#arrival;
     this.#exchange = undefined;
-    if (arrival?.kind === 'request') releaseResponse(arrival.response);
+    this.#arrival?.body?.discard();
+    this.#arrival?.tunnel?.discard();
+    if (this.requestComplete) this.#arrival = undefined;
     if (this.#state === 'closed') return;
     if (this.closing) return this.#close();
-    if (this.#waiting.length === 0 && !this.writer.congested) return this.#next();
+    if (this.#arrivals.waiting.length === 0 && !this.writer.congested) return this.#next();
     // Not from within the handler of the last request.
     this.#state = 'congested';
     this.#deadline.set(this.context.limits.sendTimeoutMs);
@@ -130,14 +120,19 @@ export class Http1Connection implements Http1Line, ServedConnection {
 
   #next(): void {
     if (this.#state === 'closed') return;
-    const arrival = this.#waiting.shift();
-    if (arrival) return this.#serve(arrival);
     this.#state = 'idle';
     this.#deadline.set(this.#draining ? DRAIN_GRACE_MS : this.context.limits.idleTimeoutMs);
+    this.#serveOrWait();
   }
 
   #expire(): void {
-    if (this.#state === 'idle') return this.#close();
+    if (this.#state === 'idle' || (this.#state === 'head' && !this.#arrivals.parser.isInHead))
+      return this.#close();
+    if (this.#state === 'head') {
+      this.context.limitTally.note('header_timeout', this.client);
+      this.#arrivals.timeOut();
+      return this.#serveOrWait();
+    }
     if (this.socket.writableLength > 0) this.context.limitTally.note('send_timeout', this.client);
     this.socket.destroy();
   }
@@ -146,15 +141,17 @@ export class Http1Connection implements Http1Line, ServedConnection {
     if (this.#state === 'closed') return;
     this.#state = 'closed';
     this.#deadline.set(this.context.limits.sendTimeoutMs);
-    const mayStillSend = this.#unreadable || !this.requestComplete || this.#waiting.length > 0;
+    const mayStillSend = this.#arrivals.isSending;
+    this.writer.flush();
     this.socket.end(() => (mayStillSend ? this.#deadline.set(LINGER_MS) : this.socket.destroy()));
     this.socket.resume();
   }
 
   /** Outside a tunnel, a FIN means that the client has left. */
   #onFin(): void {
-    if (this.#arrival?.kind === 'tunnel' && this.#exchange?.answered) return;
-    if (this.#exchange) this.socket.destroy();
+    const arrival = this.#arrival;
+    if (arrival?.tunnel && arrival.isComplete) arrival.tunnel.end();
+    else if (this.#exchange) this.socket.destroy();
     else this.#close();
   }
 
@@ -162,14 +159,8 @@ export class Http1Connection implements Http1Line, ServedConnection {
     const { socket } = this;
     this.#state = 'closed';
     this.#deadline.dispose();
-    const bothEnded = this.#arrival?.kind === 'tunnel' && socket.readableEnded && socket.writableFinished;
-    this.#exchange?.finish(
-      bothEnded ? undefined : new HartapError('CONNECTION_ABORTED', 'the client closed the connection'),
-    );
+    // A tunnel whose two halves have ended is over once its last bytes have been passed on.
+    if (this.#arrival?.tunnel && socket.readableEnded && socket.writableFinished) return;
+    this.#exchange?.finish(new HartapError('CONNECTION_ABORTED', 'the client closed the connection'));
   }
-}
-
-function receivedHead(message: IncomingMessage): ReceivedHead {
-  const version = message.httpVersionMinor === 1 ? 'HTTP/1.1' : `HTTP/${message.httpVersion}`;
-  return { method: message.method ?? '', target: message.url ?? '', version, headers: message.rawHeaders };
 }

@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import type { HartapError } from '../../core/errors.js';
 import { expectsContinue, hasNoContent } from '../../core/exchange.js';
 import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../../core/exchange.js';
-import { getHeader, isNamed, removeHeader, tokensOf, type RawHeaders } from '../../core/headers.js';
+import { getHeader, removeHeader, type RawHeaders } from '../../core/headers.js';
 import { consumesWritesAtOnce } from '../../core/system/node-internals.js';
 import type { Http1Writer } from '../../wire/http1/writer.js';
 import type { ServerContext } from '../context.js';
@@ -66,7 +66,7 @@ export class Http1Responder extends Responder {
         removeHeader(headers, 'content-length');
         headers.push('Transfer-Encoding', 'chunked');
       }
-      line.closing ||= this.#untilClose || !wantsKeepAlive(received) || this.#abandonsUpload(status);
+      line.closing ||= this.#untilClose || this.#abandonsUpload(status);
       if (line.closing) headers.push('Connection', 'close');
       else if (isOld) headers.push('Connection', 'keep-alive');
     }
@@ -118,17 +118,4 @@ export class Http1Responder extends Responder {
 
 function statusLine(status: number, reason: string): string {
   return `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? '')}`;
-}
-
-/** RFC 9112 section 9.3. */
-function wantsKeepAlive({ headers, version }: ReceivedHead): boolean {
-  let keeps = version === 'HTTP/1.1';
-  for (let i = 0; i < headers.length; i += 2) {
-    if (!isNamed(headers[i]!, 'connection')) continue;
-    const value = headers[i + 1]!;
-    const options = value === 'keep-alive' ? [value] : tokensOf(value);
-    if (options.includes('close')) return false;
-    keeps ||= options.includes('keep-alive');
-  }
-  return keeps;
 }

@@ -1,99 +1,170 @@
-/** Writes one response to an HTTP/2 stream. */
-import type { ServerHttp2Stream } from 'node:http2';
-import type { HartapError } from '../../core/errors.js';
+/** One stream of an HTTP/2 client: it takes in the request's body, and writes the response. */
+import { fail } from '../../core/answer.js';
+import { BodyQueue } from '../../core/bodies/body-queue.js';
+import type { Deadline } from '../../core/deadlines.js';
+import { HartapError } from '../../core/errors.js';
 import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../../core/exchange.js';
-import { removeHeader, type RawHeaders } from '../../core/headers.js';
-import { sendFields } from '../../wire/http2/fields.js';
+import { removeHeader, toTrailers, type RawHeaders } from '../../core/headers.js';
+import type { Cut, StreamEvent } from '../../wire/http2/events.js';
+import type { Head } from '../../wire/http2/messages.js';
+import { Code } from '../../wire/http2/protocol.js';
+import type { Session } from '../../wire/http2/session.js';
+import type { Stream } from '../../wire/http2/streams/stream.js';
+import type { Streams } from '../../wire/http2/streams/streams.js';
 import type { ServerContext } from '../context.js';
 import { Responder } from '../responder.js';
 
-/** More than this waiting on one stream asks the sender to pause. */
-const CONGESTED_BYTES = 64 * 1024;
+/** How long the rest of an upload is read and dropped after the response. Some clients drop a response at a reset. */
+const LINGER_MS = 5000;
+/** A client that takes less than this within `send_timeout` has taken nothing. */
+const MIN_PROGRESS_BYTES = 4096;
+
+/** What a stream needs of its connection. */
+export interface Http2Line {
+  readonly context: ServerContext;
+  readonly client: Client;
+  readonly session: Session<Http2Responder>;
+  /** Ends the connection of a client that is over a limit. */
+  dismiss(why: string): void;
+}
 
 export class Http2Responder extends Responder {
-  readonly #stream: ServerHttp2Stream;
-  #trailers: RawHeaders | undefined = undefined;
+  readonly #line: Http2Line;
+  readonly #streams: Streams<Http2Responder>;
+  readonly #stream: Stream<Http2Responder>;
+  readonly #body: BodyQueue | undefined = undefined;
+  #resume: (() => void) | undefined = undefined;
+  /** For a stream that outlives its exchange. */
+  #afterlife: Deadline | undefined = undefined;
+  #sentBytesSeen = 0;
 
   constructor(
-    stream: ServerHttp2Stream,
-    context: ServerContext,
-    client: Client,
+    line: Http2Line,
+    stream: Stream<Http2Responder>,
     received: ReceivedHead,
     request: RequestHead,
+    ends: boolean,
   ) {
-    super(context, client, received, request);
+    super(line.context, line.client, received, request);
+    const streams = (this.#streams = line.session.streams);
+    this.#line = line;
     this.#stream = stream;
+    stream.owner = this;
+    if (ends && request.upgrade === undefined) return;
+    const body = (this.#body = new BodyQueue((bytes) => streams.release(stream, bytes)));
+    if (ends) body.end();
+    if (request.upgrade === undefined) this.receive(body, undefined);
+    else this.receive(undefined, body);
+    this.exchange.onEnd(() => body.discard());
   }
 
-  /** A reset is known at once, and its 'close' comes later. In between, nothing may be sent. */
-  get #open(): boolean {
-    return !this.#stream.closed && !this.#stream.destroyed;
+  onEvent(event: StreamEvent<Http2Responder>): void {
+    if (event.kind === 'data') this.#body!.push(event.chunk);
+    else if (event.kind === 'end') this.#onBodyEnd(event.trailers);
+    else if (event.kind === 'drained') this.#onDrained();
+    else if (event.kind === 'closed') this.#onClosed(event.cut);
   }
 
-  protected sendInformation({ status, headers }: ResponseHead): void {
-    try {
-      sendFields([':status', String(status), ...headers], (fields) => this.#stream.additionalHeaders(fields));
-    } catch (err) {
-      this.context.log.debug({ err }, 'an informational response was not passed on');
-    }
+  #onBodyEnd(trailers: Head | undefined): void {
+    if (trailers && trailers.textBytes > this.context.limits.headerBytes)
+      fail(this.exchange, new HartapError('HEADERS_TOO_LARGE', 'the trailers are too large'));
+    else this.#body!.end(trailers && toTrailers(trailers.fields));
+  }
+
+  #onDrained(): void {
+    const resume = this.#resume;
+    this.#resume = undefined;
+    if (this.#stream.sending === 'ended') this.#afterlife?.set(LINGER_MS);
+    resume?.();
+  }
+
+  #onClosed(cut: Cut | undefined): void {
+    this.#afterlife?.dispose();
+    if (cut === undefined || this.exchange.ended) return;
+    const code = cut.cause === 'violation' ? 'BAD_REQUEST' : 'CONNECTION_ABORTED';
+    this.exchange.finish(new HartapError(code, `the client's stream ended early: ${cut.why}`));
+  }
+
+  protected sendInformation({ status, headers, neverIndexed }: ResponseHead): void {
+    this.#streams.sendHead(this.#stream, [':status', String(status), ...headers], false, neverIndexed);
   }
 
   protected sendHead(head: ResponseHead): ResponseHead {
-    const stream = this.#stream;
     const { headers } = head;
     let { status } = head;
     if (status === 205) {
-      // It must have no content (RFC 9110 section 15.3.6), and Node ends the stream whatever the length says.
+      // It must have no content (RFC 9110 section 15.3.6).
       removeHeader(headers, 'content-length');
       head.follows = 'nothing';
       this.length = 0;
-    }
-    const { follows } = head;
-    if (status === 101) {
+    } else if (status === 101) {
       // RFC 8441 section 5.
       status = 200;
       removeHeader(headers, 'sec-websocket-accept');
     } else if (status < 300 && this.exchange.request.upgrade !== undefined) {
       throw new Error('the upstream did not open the tunnel, but its status would say that it had');
     }
-    const sent = [':status', String(status)];
-    for (let i = 0; i < headers.length; i += 2) sent.push(headers[i]!.toLowerCase(), headers[i + 1]!);
-    if (this.#open) {
-      const options = { endStream: follows === 'nothing', waitForTrailers: follows === 'body-and-trailers' };
-      sendFields(sent, (fields) => stream.respond(fields, options));
-      if (options.waitForTrailers) stream.once('wantTrailers', () => this.#sendTrailers());
-    }
-    return { status, reason: '', headers: sent, follows };
+    const { follows } = head;
+    const fields = [':status', String(status)];
+    for (let i = 0; i < headers.length; i++) fields.push(headers[i]!);
+    this.#streams.sendHead(this.#stream, fields, follows === 'nothing', head.neverIndexed);
+    return { status, reason: '', headers: fields, follows };
   }
 
-  #sendTrailers(): void {
-    try {
-      sendFields(this.#trailers ?? [], (fields) => this.#stream.sendTrailers(fields));
-    } catch (error) {
-      this.#stream.destroy(error as Error);
-    }
+  borrows(bytes: number): boolean {
+    return this.#streams.sender.takesAtOnce(this.#stream, bytes);
   }
 
   protected sendChunk(chunk: Buffer): boolean {
-    if (!this.#open) return false;
-    return this.#stream.write(chunk) || this.#stream.writableLength <= CONGESTED_BYTES;
+    return this.#streams.sendData(this.#stream, chunk);
   }
 
   protected onceDrained(resume: () => void): void {
-    if (this.#stream.writableNeedDrain) this.#stream.once('drain', resume);
-    else if (this.#open) process.nextTick(resume);
+    this.#sentBytesSeen = this.#stream.sentBytes;
+    if (this.#stream.queuedBytes > 0) this.#resume = resume;
+    else process.nextTick(resume);
+  }
+
+  /** A stream that shares a slow line with many others may take long to drain. */
+  protected override isStillTaking(): boolean {
+    const takenBytes = this.#stream.sentBytes - this.#sentBytesSeen;
+    this.#sentBytesSeen = this.#stream.sentBytes;
+    return takenBytes >= MIN_PROGRESS_BYTES;
   }
 
   protected sendEnd(trailers: RawHeaders | undefined): void {
-    this.#trailers = trailers;
-    if (!this.#stream.writableEnded) this.#stream.end();
+    this.#streams.finish(this.#stream, { kind: 'end', trailers });
+    if (this.#stream.isClosed) return;
+    this.exchange.onEnd(() => this.#boundAfterlife());
   }
 
-  /** `close` would send END_STREAM first, and so make the body look whole. */
   protected cut(error: HartapError): void {
+    if (error.code === 'CLIENT_TIMEOUT') return this.#giveUp();
+    this.#streams.finish(this.#stream, { kind: 'reset', code: Code.INTERNAL_ERROR });
+    this.#boundAfterlife();
+  }
+
+  /** The response's last bytes may still wait for a window, and the client may still upload (RFC 9113 section 8.1). */
+  #boundAfterlife(): void {
+    const { context } = this;
     const stream = this.#stream;
-    const reset = (): void => void setImmediate(() => stream.destroy(error));
-    if (stream.writableLength === 0 || !stream.writable || error.code === 'CLIENT_TIMEOUT') reset();
-    else stream.write(Buffer.alloc(0), reset);
+    if (stream.isClosed || this.#afterlife) return;
+    const deadline = (this.#afterlife = context.deadlines.create(() => {
+      if (stream.sending === 'ended') return this.#streams.reset(stream, Code.NO_ERROR);
+      if (this.isStillTaking()) return deadline.set(context.limits.sendTimeoutMs);
+      context.limitTally.note('send_timeout', this.exchange.client);
+      this.#giveUp();
+    }));
+    this.#sentBytesSeen = stream.sentBytes;
+    deadline.set(stream.sending === 'ended' ? LINGER_MS : context.limits.sendTimeoutMs);
+  }
+
+  /** If it is not this stream's own window that is shut, no other stream could be answered either. */
+  #giveUp(): void {
+    const stream = this.#stream;
+    const isAllShut =
+      stream.queuedBytes > 0 && (stream.sendWindow > 0 || this.#line.session.peer.windowBytes === 0);
+    this.#streams.reset(stream, Code.CANCEL);
+    if (isAllShut) this.#line.dismiss('no data is being read');
   }
 }

@@ -87,7 +87,7 @@ export class FastCgiConnection implements Connection {
     writePieces(socket, encodeRequestHead(call, settings, this.#reusable));
     const stdin = this.#stdinOf(running);
     // FastCGI has no tunnels: the application sees an ordinary request.
-    if (call.body && call.request.upgrade === undefined) call.body.pipe(stdin);
+    if (call.body && call.request.follows !== 'nothing') call.body.pipe(stdin);
     else stdin.end();
     socket.uncork();
     return { cancel: () => void (response.drop() && this.#abortRequest()) };

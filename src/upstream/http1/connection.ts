@@ -22,7 +22,7 @@ class Turn implements Sending, BodySink {
   readonly call: Call;
   readonly parser: ResponseParser;
   readonly #connection: Http1Connection;
-  requestEnded = false;
+  sending: 'body' | 'nothing' | 'tunnel' | 'over' = 'body';
   responseEnded = false;
   tunnel = false;
   status = 0;
@@ -50,9 +50,20 @@ class Turn implements Sending, BodySink {
   end(trailers?: RawHeaders): void {
     if (!this.#current) return;
     this.#connection.writer.end(trailers);
-    this.requestEnded = true;
-    if (this.tunnel) this.#connection.endTunnelHalf();
-    else this.call.sent();
+    if (this.sending === 'tunnel') {
+      this.sending = 'over';
+      return this.#connection.endTunnelHalf();
+    }
+    this.sending = 'nothing';
+    this.call.sent();
+    this.pipeTunnelIfDue();
+  }
+
+  /** The client's half begins after both the 101 and the request's own body, in whichever order they come. */
+  pipeTunnelIfDue(): void {
+    if (!this.tunnel || this.sending !== 'nothing' || !this.#current) return;
+    this.sending = 'tunnel';
+    this.call.body?.pipe(this);
   }
 
   abort(error: HartapError): void {
@@ -127,7 +138,7 @@ export class Http1Connection implements Connection {
     this.writer.head(`${request.method} ${request.target} HTTP/1.1`, framed(request, chunked), chunked);
     if (request.follows === 'nothing' || body === undefined) {
       this.writer.flushAfterReads();
-      turn.requestEnded = true;
+      turn.sending = 'nothing';
       call.sent();
       return turn;
     }
@@ -140,8 +151,8 @@ export class Http1Connection implements Connection {
 
   endTunnelHalf(): void {
     const turn = this.turn!;
-    if (turn.requestEnded && !this.#socket.writableEnded) this.#socket.end();
-    if (!turn.requestEnded || !turn.responseEnded) return;
+    if (turn.sending === 'over' && !this.#socket.writableEnded) this.#socket.end();
+    if (turn.sending !== 'over' || !turn.responseEnded) return;
     this.turn = undefined;
     this.#expiry.set(TUNNEL_FLUSH_MS);
   }
@@ -173,17 +184,16 @@ export class Http1Connection implements Connection {
 
   #openTunnel(turn: Turn, answer: () => void): void {
     turn.tunnel = true;
-    turn.requestEnded = false;
     this.#leavePool();
     answer();
-    if (this.turn === turn) turn.call.body?.pipe(turn);
+    turn.pipeTunnelIfDue();
   }
 
   /** The connection is free before the response ends, so that the client's next request finds it. */
   #finish(turn: Turn, trailers?: RawHeaders): void {
     const { reusable, keepAliveMs } = turn.parser;
     const { isFlushed, congested } = this.writer;
-    const isClean = turn.requestEnded && isFlushed && !congested && this.#writes !== 'failed';
+    const isClean = turn.sending === 'nothing' && isFlushed && !congested && this.#writes !== 'failed';
     if (reusable && isClean && keepAliveMs > 0 && !this.#retired) {
       this.turn = undefined;
       if (keepAliveMs < Infinity)

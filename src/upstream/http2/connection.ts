@@ -1,14 +1,22 @@
 /** An HTTP/2 session with an upstream. It is ready while it is under the peer's limit of streams. */
-import { connect, constants, type ClientHttp2Session, type Settings } from 'node:http2';
-import { HartapError, messageOf } from '../../core/errors.js';
-import { hasLostPeer } from '../../core/system/node-internals.js';
-import { MAX_RESPONSE_HEAD_BYTES } from '../../wire/http1/response-parser.js';
+import type { Deadlines } from '../../core/deadlines.js';
+import { HartapError } from '../../core/errors.js';
+import type { Cut, SessionEvent } from '../../wire/http2/events.js';
+import { Code, type ConnectionError } from '../../wire/http2/protocol.js';
+import type { Session } from '../../wire/http2/session.js';
+import { Transport, type TransportUser } from '../../wire/http2/transport.js';
 import type { Call, Connection, ConnectionContext, Link, Sending } from '../connection.js';
 import { Http2Stream, type StreamOwner } from './stream.js';
 
-/** What the upstream may send on one stream before the client has taken it. */
-const STREAM_WINDOW_BYTES = 512 * 1024;
-const CONNECTION_WINDOW_BYTES = 16 * 1024 * 1024;
+const OWN_SETTINGS = {
+  role: 'client',
+  maxStreams: 0,
+  /** What the upstream may send on a new stream before the client has taken it. */
+  windowBytes: 128 * 1024,
+  /** Far above what a response may have, because this ends the streams of other clients too. */
+  maxHeadBytes: 1024 * 1024,
+  closeTimeoutMs: 60_000,
+} as const;
 /** However many the peer allows. */
 const MAX_STREAMS = 1000;
 /** Stream ids have 31 bits, and ours are the odd ones. */
@@ -17,8 +25,6 @@ const MAX_USES = 2 ** 29;
 const MAX_CANCELS = 100;
 /** nghttp2 does so after 1,000. Before that can happen a worn session makes way, even if the pool has no room. */
 const LAST_CANCELS = 900;
-/** We look this often whether the peer is still there. */
-const PULSE_MS = 250;
 
 /** What a peer's sessions have shown of it. */
 export interface PeerHabits {
@@ -31,102 +37,60 @@ export interface PeerHabits {
   wantsHttp1: boolean;
 }
 
-export class Http2Connection implements Connection, StreamOwner {
+export class Http2Connection implements Connection, StreamOwner, TransportUser<Http2Stream> {
   readonly link: Link;
-  readonly session: ClientHttp2Session;
+  readonly session: Session<Http2Stream>;
+  readonly deadlines: Deadlines;
   readonly scheme: 'http' | 'https';
   closed = false;
-  /** Whether the peer takes tunnels (RFC 8441). */
-  takesTunnels = false;
-  lastStreamId = Infinity;
 
   readonly #context: ConnectionContext;
   readonly #habits: PeerHabits;
+  /** Until the peer's settings have come, or it is clear why they will not. */
+  #onOpened: ((whyNot?: string) => void) | undefined = undefined;
+  #hasGoneAway = false;
   #usedQuota = false;
-  #streams = 0;
   #cancels = 0;
-  #maxStreams = 0;
   #retired = false;
 
   /** Waits for the peer's settings: until then its limit of streams is not known. */
   static open(link: Link, context: ConnectionContext, habits: PeerHabits): Promise<Http2Connection> {
     const connection = new Http2Connection(link, context, habits);
-    const { session } = connection;
     return new Promise((resolve, reject) => {
-      const fail = (error: HartapError): void => {
+      const settle = (error?: HartapError): void => {
         timeout.dispose();
+        connection.#onOpened = undefined;
+        if (error === undefined) return resolve(connection);
+        link.socket.destroy();
         reject(error);
-        connection.#destroy();
-      };
-      const refuse = (cause?: Error): void => {
-        const why = cause ? messageOf(cause) : 'it closed the connection';
-        fail(new HartapError('UPSTREAM_REFUSED', `the upstream did not begin HTTP/2: ${why}`, cause));
       };
       const timeout = context.deadlines.create(() =>
-        fail(new HartapError('UPSTREAM_CONNECT_TIMEOUT', 'the upstream sent no HTTP/2 settings')),
+        settle(new HartapError('UPSTREAM_CONNECT_TIMEOUT', 'the upstream sent no HTTP/2 settings')),
       );
       timeout.set(context.settings.timeouts.connectMs);
-      session.once('error', refuse).once('close', refuse);
-      session.once('remoteSettings', () => {
-        timeout.dispose();
-        session.off('error', refuse).off('close', refuse);
-        if (!session.destroyed) session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
-        resolve(connection);
-      });
+      connection.#onOpened = (whyNot) =>
+        whyNot === undefined
+          ? settle()
+          : settle(new HartapError('UPSTREAM_REFUSED', `the upstream did not begin HTTP/2: ${whyNot}`));
     });
   }
 
   private constructor(link: Link, context: ConnectionContext, habits: PeerHabits) {
+    const deadlines = (this.deadlines = context.deadlines);
     this.link = link;
     this.scheme = 'encrypted' in link.socket ? 'https' : 'http';
     this.#context = context;
     this.#habits = habits;
-    // Every request names its own scheme and authority.
-    const session = (this.session = connect('http://upstream', {
-      createConnection: () => link.socket,
-      settings: {
-        enablePush: false,
-        initialWindowSize: STREAM_WINDOW_BYTES,
-        maxHeaderListSize: MAX_RESPONSE_HEAD_BYTES,
-      },
-      maxHeaderListPairs: 10_000,
-      maxSendHeaderBlockLength: 2 ** 24,
-      maxSessionMemory: MAX_STREAMS,
-    }));
-    session.on(
-      'remoteSettings',
-      ({ maxConcurrentStreams = Infinity, enableConnectProtocol = false }: Settings) => {
-        this.#maxStreams = Math.min(maxConcurrentStreams, MAX_STREAMS);
-        this.takesTunnels = enableConnectProtocol;
-        if (this.#maxStreams === 0) this.close();
-        else context.changed(this);
-      },
-    );
-    session.on('goaway', (code: number, lastStreamId: number) => {
-      const served = Math.ceil(lastStreamId / 2);
-      if (code === constants.NGHTTP2_NO_ERROR && served > 0 && served < link.uses) habits.requests = served;
-      habits.wantsHttp1 ||= code === constants.NGHTTP2_HTTP_1_1_REQUIRED;
-      this.lastStreamId = lastStreamId;
-      this.close();
-    });
-    session.on('error', (err) => context.log.debug({ err }, 'an HTTP/2 session with an upstream failed'));
-    session.on('close', () => this.#destroy());
-
-    const { socket } = link;
-    const pulse = context.deadlines.create(() =>
-      hasLostPeer(socket) ? socket.destroy() : pulse.set(PULSE_MS),
-    );
-    pulse.set(PULSE_MS);
-    socket.once('end', () => socket.destroy()).once('close', () => pulse.dispose());
+    this.session = new Transport(link.socket, { ...OWN_SETTINGS, deadlines }, this).session;
   }
 
   get ready(): boolean {
-    const { session } = this;
-    return !this.#retired && this.#streams < this.#maxStreams && !session.closed && !session.destroyed;
+    const { state, openStreams, peer } = this.session;
+    return !this.#retired && state === 'open' && openStreams < Math.min(peer.maxStreams, MAX_STREAMS);
   }
 
   get idle(): boolean {
-    return this.#streams === 0 && !this.closed;
+    return this.session.openStreams === 0 && !this.closed;
   }
 
   get worn(): boolean {
@@ -135,16 +99,16 @@ export class Http2Connection implements Connection, StreamOwner {
 
   close(): void {
     this.#retired = true;
-    if (this.#streams === 0) this.#destroy();
+    if (this.session.openStreams === 0) this.#leave();
     else this.#context.changed(this);
   }
 
   send(call: Call): Sending {
-    this.#streams++;
     this.#usedQuota ||= this.link.uses >= this.#habits.requests;
     this.#retired ||= this.#usedQuota || this.link.uses > MAX_USES;
+    const stream = new Http2Stream(this, call);
     this.#makeWayIfSpent();
-    return new Http2Stream(this, call);
+    return stream;
   }
 
   onTunnel(): void {
@@ -152,33 +116,70 @@ export class Http2Connection implements Connection, StreamOwner {
     this.#leavePool();
   }
 
-  onStreamClose(code: number | undefined): void {
-    this.#streams--;
-    this.#habits.wantsHttp1 ||= code === constants.NGHTTP2_HTTP_1_1_REQUIRED;
-    if (code === constants.NGHTTP2_CANCEL) this.#cancels++;
+  onEvent(event: SessionEvent<Http2Stream>): void {
+    switch (event.kind) {
+      case 'response':
+      case 'data':
+      case 'end':
+      case 'drained':
+        return event.stream.owner?.onEvent(event);
+      case 'closed':
+        // First, so that a request that is sent again does not come back here.
+        this.#onStreamClosed(event.cut);
+        return event.stream.owner?.onEvent(event);
+      case 'settings':
+        this.#onOpened?.();
+        return this.session.peer.maxStreams === 0 ? this.close() : this.#context.changed(this);
+      case 'goaway':
+        return this.#onGoAway(event.lastId, event.code);
+      case 'over':
+        return this.#onOver(event.error);
+      case 'request':
+      case 'refused':
+    }
+  }
+
+  onBug(err: unknown): void {
+    this.#context.log.error({ err }, 'an HTTP/2 session with an upstream failed');
+  }
+
+  #onStreamClosed(cut: Cut | undefined): void {
+    const peersCode = cut?.cause === 'reset' ? cut.code : undefined;
+    this.#habits.wantsHttp1 ||= peersCode === Code.HTTP_1_1_REQUIRED;
+    if (cut?.cause === 'cancel' || cut?.cause === 'violation') this.#cancels++;
     this.#makeWayIfSpent();
-    if (this.#retired || code === constants.NGHTTP2_REFUSED_STREAM) this.close();
+    if (this.#retired || peersCode === Code.REFUSED_STREAM) this.close();
     else this.#context.changed(this);
+  }
+
+  #onGoAway(lastId: number, code: number): void {
+    const served = Math.ceil(lastId / 2);
+    if (code === Code.NO_ERROR && served > 0 && served < this.link.uses) this.#habits.requests = served;
+    this.#habits.wantsHttp1 ||= code === Code.HTTP_1_1_REQUIRED;
+    this.#hasGoneAway = true;
+    this.close();
+  }
+
+  #onOver(error: ConnectionError | undefined): void {
+    if (error) this.#context.log.debug({ why: error.message }, 'an HTTP/2 session with an upstream failed');
+    this.#onOpened?.(error?.message ?? 'it closed the connection');
+    this.#leave();
   }
 
   /** Each open stream may yet be cancelled. */
   #makeWayIfSpent(): void {
-    if (!this.worn || this.#cancels + this.#streams < LAST_CANCELS) return;
+    if (!this.worn || this.#cancels + this.session.openStreams < LAST_CANCELS) return;
     this.#retired = true;
     // The pool may be in the middle of granting this connection.
     queueMicrotask(() => this.#leavePool());
   }
 
-  #destroy(): void {
+  #leave(): void {
     // No GOAWAY came at the limit, so the earlier one had another reason, such as a restart.
-    if (this.#usedQuota && this.lastStreamId === Infinity) this.#habits.requests = Infinity;
+    if (this.#usedQuota && !this.#hasGoneAway) this.#habits.requests = Infinity;
     this.#usedQuota = false;
     this.#retired = true;
-    // Not from inside one of nghttp2's callbacks, where the last stream closes.
-    setImmediate(() => {
-      this.session.destroy();
-      this.link.socket.destroySoon();
-    });
+    this.session.leave();
     this.#leavePool();
   }
 

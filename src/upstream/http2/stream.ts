@@ -1,9 +1,10 @@
 /** One request on an HTTP/2 session with an upstream. */
 import { hash } from 'node:crypto';
-import { constants, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
-import { pump } from '../../core/body-streams.js';
-import { codeOf, HartapError, messageOf } from '../../core/errors.js';
-import type { BodySink, Follows, RequestHead, ResponseHead } from '../../core/exchange.js';
+import { BodyQueue } from '../../core/bodies/body-queue.js';
+import type { Deadline, Deadlines } from '../../core/deadlines.js';
+import { HartapError } from '../../core/errors.js';
+import { MAX_RESPONSE_HEAD_BYTES } from '../../core/exchange.js';
+import type { BodySink, RequestHead, ResponseHead } from '../../core/exchange.js';
 import {
   endToEnd,
   getHeader,
@@ -12,171 +13,124 @@ import {
   toTrailers,
   type RawHeaders,
 } from '../../core/headers.js';
-import { unreadChunks, watchEndStream } from '../../core/system/node-internals.js';
-import { sendFields } from '../../wire/http2/fields.js';
+import type { Cut, StreamEvent } from '../../wire/http2/events.js';
+import type { Head, ResponseFields } from '../../wire/http2/messages.js';
+import { Code } from '../../wire/http2/protocol.js';
+import type { Session } from '../../wire/http2/session.js';
+import type { Stream } from '../../wire/http2/streams/stream.js';
+import type { Streams } from '../../wire/http2/streams/streams.js';
 import type { Call, Sending } from '../connection.js';
 
-const {
-  NGHTTP2_CANCEL,
-  NGHTTP2_FLAG_END_STREAM,
-  NGHTTP2_HTTP_1_1_REQUIRED,
-  NGHTTP2_PROTOCOL_ERROR,
-  NGHTTP2_REFUSED_STREAM,
-} = constants;
 /** RFC 6455 section 1.3. */
 const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
+/** How long the last bytes of an upload may wait for a window after the response has ended. */
+const UPLOAD_FLUSH_MS = 60_000;
 
 export interface StreamOwner {
-  readonly session: ClientHttp2Session;
+  readonly session: Session<Http2Stream>;
+  readonly deadlines: Deadlines;
   /** Of this connection, whatever the client's is: some servers refuse any other. */
   readonly scheme: string;
-  /** From the peer's GOAWAY: it did nothing with later streams. */
-  readonly lastStreamId: number;
   onTunnel(): void;
-  onStreamClose(code: number | undefined): void;
 }
 
+/** It is the sink of the request's body. */
 export class Http2Stream implements Sending, BodySink {
   readonly #owner: StreamOwner;
+  readonly #streams: Streams<Http2Stream>;
+  readonly #stream: Stream<Http2Stream>;
   /** Undefined once it is to hear nothing more. */
   #call: Call | undefined;
-  readonly #stream: ClientHttp2Stream | undefined;
-  /** The only way to send CANCEL without END_STREAM before it, which would make a cut upload look whole. */
-  readonly #upload: AbortController | undefined;
-  #trailers: RawHeaders | undefined;
-  #answered = false;
-  #tunnel = false;
+  #state: 'asking' | 'answered' | 'tunnel' = 'asking';
+  #response: BodyQueue | undefined = undefined;
+  #isResponseWhole = false;
+  #resume: (() => void) | undefined = undefined;
+  #afterlife: Deadline | undefined = undefined;
 
   constructor(owner: StreamOwner, call: Call) {
     const { request, body } = call;
+    const ends = body === undefined || (request.follows === 'nothing' && request.upgrade === undefined);
     this.#owner = owner;
     this.#call = call;
-    const endStream = body === undefined || (request.follows === 'nothing' && request.upgrade === undefined);
-    this.#upload = endStream ? undefined : new AbortController();
-    const options = {
-      endStream,
-      waitForTrailers: request.follows === 'body-and-trailers',
-      signal: this.#upload?.signal,
-    };
-    try {
-      this.#stream = sendFields(fieldsOf(request, owner.scheme), (fields) =>
-        owner.session.request(fields, options),
-      );
-    } catch (error) {
-      process.nextTick(() => {
-        owner.onStreamClose(undefined);
-        this.#call?.abort(
-          new HartapError('BAD_REQUEST', `HTTP/2 cannot carry it: ${messageOf(error)}`, error),
-        );
-      });
-      return;
-    }
-    this.#listen(this.#stream, call);
+    this.#streams = owner.session.streams;
+    this.#stream = owner.session.request(fieldsOf(request, owner.scheme), ends, request.neverIndexed);
+    this.#stream.owner = this;
     if (request.follows === 'nothing' || body === undefined) call.sent();
     else body.pipe(this);
   }
 
-  #listen(stream: ClientHttp2Stream, call: Call): void {
-    const isWhole = watchEndStream(stream);
-    const id = stream.id ?? 0;
-    let trailers: RawHeaders | undefined;
-    let failure: Error | undefined;
-    stream.on('headers', (_fields, _flags, raw?: string[]) =>
-      this.#call?.inform(headOf(raw ?? [], 'nothing')),
-    );
-    stream.on('response', (_fields, flags, raw?: string[]) =>
-      this.#onResponse(
-        stream,
-        headOf(raw ?? [], flags & NGHTTP2_FLAG_END_STREAM ? 'nothing' : 'body-and-trailers'),
-      ),
-    );
-    stream.on('trailers', (_fields, _flags, raw?: string[]) => (trailers = toTrailers(raw ?? [])));
-    stream.on('wantTrailers', () => this.#sendTrailers(stream));
-    stream.on('error', (error: Error) => (failure = error));
-    stream.on('end', () => {
-      if (!isWhole() || !this.#answered) return void stream.destroy();
-      // 'trailers' comes a tick after the frame, and can come after 'end'.
-      process.nextTick(() => this.#onEnd(call, trailers));
-    });
-    stream.on('close', () => {
-      this.#owner.onStreamClose(stream.rstCode);
-      if (this.#answered && isWhole() && !(this.#tunnel && stream.aborted)) {
-        // A reset after a whole response only stops the upload, but Node stops giving out what it has buffered.
-        for (const chunk of unreadChunks(stream)) this.#call?.write(chunk);
-        return this.#onEnd(call, trailers);
-      }
-      const waiting = this.#call;
-      this.#call = undefined;
-      waiting?.abort(this.#failureOf(stream.rstCode, id, failure));
-    });
+  onEvent(event: StreamEvent<Http2Stream>): void {
+    switch (event.kind) {
+      case 'response':
+        return this.#onHead(event.head, event.ends);
+      case 'data':
+        if (this.#response) return this.#response.push(event.chunk);
+        return this.#streams.release(this.#stream, event.chunk.length);
+      case 'end':
+        return this.#onResponseEnd(event.trailers);
+      case 'drained':
+        return this.#wakeUpload();
+      case 'closed':
+        return this.#onClosed(event.cut);
+    }
   }
 
-  #onResponse(stream: ClientHttp2Stream, head: ResponseHead): void {
+  #onHead(received: ResponseFields, ends: boolean): void {
     const call = this.#call;
-    if (call === undefined) return;
-    this.#answered = true;
-    this.#tunnel = call.request.upgrade !== undefined && head.status < 300;
-    if (this.#tunnel) {
+    if (call === undefined || this.#refusesSize(received)) return;
+    const { status, fields, neverIndexed } = received;
+    const follows = ends || status < 200 ? 'nothing' : 'body-and-trailers';
+    const head: ResponseHead = { status, reason: '', headers: endToEnd(fields), follows, neverIndexed };
+    if (status < 200) return call.inform(head);
+    this.#state = call.request.upgrade !== undefined && status < 300 ? 'tunnel' : 'answered';
+    if (this.#state === 'tunnel') {
       this.#owner.onTunnel();
-      const key = getHeader(call.request.headers, 'sec-websocket-key');
-      if (key !== undefined)
-        head.headers.push('Sec-WebSocket-Accept', hash('sha1', key + WEBSOCKET_GUID, 'base64'));
-      spellHandshake(head.headers);
-      head = { ...head, status: 101, follows: 'body' };
+      toSwitch(head, call.request);
     }
+    this.#response = new BodyQueue((bytes) => this.#streams.release(this.#stream, bytes));
+    this.#response.pipe(call);
     call.head(head);
-    if (this.#call === undefined) return;
-    if (this.#tunnel) call.body?.pipe(this);
-    pump(stream, call);
+    if (this.#state === 'tunnel') this.#call?.body?.pipe(this);
+    if (ends) this.#onResponseEnd(undefined);
   }
 
-  #onEnd(call: Call, trailers: RawHeaders | undefined): void {
-    if (this.#call === undefined) return;
-    if (!this.#tunnel) {
-      this.#call = undefined;
-      if (!this.#stream?.writableEnded) this.#upload?.abort();
-    }
-    call.end(trailers);
+  #onResponseEnd(trailers: Head | undefined): void {
+    if (trailers && this.#refusesSize(trailers)) return;
+    this.#isResponseWhole = true;
+    this.#response?.end(trailers && toTrailers(trailers.fields));
   }
 
-  #failureOf(code: number | undefined, id: number, cause: Error | undefined): HartapError {
-    const { lastStreamId } = this.#owner;
-    // After a GOAWAY its code is that of every stream, also of those that the peer has worked on.
-    if (
-      !this.#answered &&
-      code === NGHTTP2_HTTP_1_1_REQUIRED &&
-      (lastStreamId === Infinity || id > lastStreamId)
-    )
-      return new HartapError('UPSTREAM_WANTS_HTTP1', 'the upstream requires HTTP/1.1', cause);
-    if (!this.#answered && (code === NGHTTP2_REFUSED_STREAM || id > lastStreamId))
-      return new HartapError('UPSTREAM_DECLINED', 'the upstream refused the stream', cause);
-    const broke = code === NGHTTP2_PROTOCOL_ERROR || codeOf(cause) === 'ERR_HTTP2_ERROR';
-    const message = `the stream to the upstream was cut${cause ? `: ${cause.message}` : ''}`;
-    return new HartapError(broke ? 'UPSTREAM_PROTOCOL' : 'UPSTREAM_CLOSED', message, cause);
+  #refusesSize({ textBytes }: Head): boolean {
+    if (textBytes <= MAX_RESPONSE_HEAD_BYTES) return false;
+    this.abort(new HartapError('UPSTREAM_PROTOCOL', 'the response has a head that is larger than 128 KiB'));
+    return true;
   }
 
-  #sendTrailers(stream: ClientHttp2Stream): void {
-    try {
-      sendFields(this.#trailers ?? [], (fields) => stream.sendTrailers(fields));
-    } catch (error) {
-      stream.destroy(error as Error);
-    }
+  #wakeUpload(): void {
+    const resume = this.#resume;
+    this.#resume = undefined;
+    resume?.();
+  }
+
+  #onClosed(cut: Cut | undefined): void {
+    this.#afterlife?.dispose();
+    // A reset after a whole response only stops the upload (RFC 9113 section 8.1).
+    if (cut === undefined || (this.#isResponseWhole && this.#state !== 'tunnel')) return this.#wakeUpload();
+    if (this.#call) this.abort(failureOf(cut, this.#state === 'asking'));
   }
 
   write(chunk: Buffer): boolean {
-    return !this.#stream?.writable || this.#stream.write(chunk);
+    return this.#streams.sendData(this.#stream, chunk);
   }
 
   whenDrained(resume: () => void): void {
-    if (this.#stream?.writableNeedDrain) this.#stream.once('drain', resume);
+    if (this.#stream.queuedBytes > 0) this.#resume = resume;
     else process.nextTick(resume);
   }
 
   end(trailers?: RawHeaders): void {
-    if (!this.#stream?.writable) return;
-    this.#trailers = trailers;
-    this.#stream.end();
-    if (!this.#tunnel) this.#call?.sent();
+    this.#streams.finish(this.#stream, { kind: 'end', trailers });
+    if (this.#state !== 'tunnel') this.#call?.sent();
   }
 
   abort(error: HartapError): void {
@@ -189,10 +143,11 @@ export class Http2Stream implements Sending, BodySink {
     const stream = this.#stream;
     if (this.#call === undefined) return;
     this.#call = undefined;
-    if (this.#tunnel && stream?.writableEnded && stream.readableEnded) return;
-    if (this.#upload) this.#upload.abort();
-    else stream?.close(NGHTTP2_CANCEL);
-    stream?.removeAllListeners('data').resume();
+    this.#response?.discard();
+    if (stream.sending !== 'ending' || stream.receiving !== 'ended')
+      return this.#streams.reset(stream, Code.CANCEL);
+    this.#afterlife = this.#owner.deadlines.create(() => this.#streams.reset(stream, Code.CANCEL));
+    this.#afterlife.set(UPLOAD_FLUSH_MS);
   }
 }
 
@@ -208,6 +163,26 @@ function fieldsOf({ method, authority, target, headers, upgrade }: RequestHead, 
   return fields;
 }
 
-function headOf(raw: string[], follows: Follows): ResponseHead {
-  return { status: Number(getHeader(raw, ':status')), reason: '', headers: endToEnd(raw), follows };
+/** Makes the 2xx that opens a tunnel (RFC 8441 section 5) into the 101 that an exchange expects. */
+function toSwitch(head: ResponseHead, request: RequestHead): void {
+  const key = getHeader(request.headers, 'sec-websocket-key');
+  if (key !== undefined)
+    head.headers.push('Sec-WebSocket-Accept', hash('sha1', key + WEBSOCKET_GUID, 'base64'));
+  spellHandshake(head.headers);
+  head.status = 101;
+  head.follows = 'body';
+}
+
+function failureOf({ cause, code, why, wasHeadSent }: Cut, isUnanswered: boolean): HartapError {
+  const isFromPeer = cause === 'reset' || cause === 'unprocessed';
+  if (isUnanswered && isFromPeer && code === Code.HTTP_1_1_REQUIRED)
+    return new HartapError('UPSTREAM_WANTS_HTTP1', 'the upstream requires HTTP/1.1');
+  const isUnprocessed = cause === 'unprocessed' || (cause === 'reset' && code === Code.REFUSED_STREAM);
+  if (isUnanswered && (isUnprocessed || !wasHeadSent))
+    return new HartapError('UPSTREAM_DECLINED', `the upstream refused the stream: ${why}`);
+  const broke = cause === 'violation' || cause === 'failure' || code === Code.PROTOCOL_ERROR;
+  return new HartapError(
+    broke ? 'UPSTREAM_PROTOCOL' : 'UPSTREAM_CLOSED',
+    `the stream to the upstream was cut: ${why}`,
+  );
 }

@@ -8,6 +8,8 @@ import {
   removeHeader,
   setHeader,
   type RawHeaders,
+  parseLength,
+  trimBlanks,
 } from '../../core/headers.js';
 
 export const MAX_HEAD_BYTES = 256 * 1024;
@@ -47,13 +49,6 @@ export class CgiHeadParser {
 }
 
 /** `trim` would also take 0xa0, which ends many UTF-8 characters. */
-function trimBlanks(value: string): string {
-  let [from, to] = [0, value.length];
-  while (from < to && value[from]! <= ' ') from++;
-  while (from < to && value[to - 1]! <= ' ') to--;
-  return value.slice(from, to);
-}
-
 function interpret(fields: RawHeaders): CgiHead {
   const implied = getHeader(fields, 'location') === undefined ? '200' : '302';
   const status = /^([2-9]\d\d)(?:[ \t]+([^ \t].*))?$/.exec(getHeader(fields, 'status') ?? implied);
@@ -61,14 +56,11 @@ function interpret(fields: RawHeaders): CgiHead {
 
   const headers = endToEnd(fields);
   removeHeader(headers, 'status');
-  // RFC 9110 section 8.6: one number may be repeated, in several fields or in a list.
-  const lengths = getHeaders(headers, 'content-length').flatMap((value) => value.split(','));
-  const [length, ...repeats] = lengths.map(trimBlanks);
-  if (length !== undefined && (!/^\d{1,15}$/.test(length) || repeats.some((other) => other !== length))) {
-    throw malformed('a Content-Length that is not one number');
-  }
-  if (repeats.length > 0) setHeader(headers, 'Content-Length', length!);
-  const contentLength = length === undefined ? undefined : Number(length);
+  const lengths = getHeaders(headers, 'content-length').join(',');
+  const contentLength =
+    getHeader(headers, 'content-length') === undefined ? undefined : parseLength(lengths, undefined);
+  if (Number.isNaN(contentLength)) throw malformed('a Content-Length that is not one number');
+  if (lengths.includes(',')) setHeader(headers, 'Content-Length', String(contentLength));
   return { status: Number(status[1]), reason: status[2] ?? '', headers, contentLength };
 }
 

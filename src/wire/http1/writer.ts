@@ -1,7 +1,8 @@
 /** Writes the HTTP/1.1 messages of one connection, requests or responses. */
 import type { Writable } from 'node:stream';
+import { flushAfterReads } from '../../core/after-reads.js';
 import type { RawHeaders } from '../../core/headers.js';
-import { formatFields } from './head.js';
+import { formatFields } from './fields.js';
 
 /** One TLS record. Less than this is gathered until the next tick, so that a small message is one write. */
 const GATHER_BYTES = 16 * 1024;
@@ -51,12 +52,13 @@ export class Http1Writer {
 
   end(trailers: RawHeaders = []): void {
     if (this.#chunked) this.#add(`0\r\n${formatFields(trailers)}`);
+    this.#chunked = false;
     this.flush();
   }
 
   /** Sends it when the event loop has read all that is ready. A peer that gets requests in a burst is woken once. */
   flushAfterReads(): void {
-    setImmediate(this.#flushScheduled);
+    flushAfterReads(this);
   }
 
   flushSoon(): void {

@@ -5,7 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { SpoolSpace } from '../../../src/actions/php/spool-space.js';
 import { spool } from '../../../src/actions/php/spool.js';
-import { sinkOf, sourceOf } from '../../../src/core/body-streams.js';
+import { sinkOf, sourceOf } from '../../../src/core/bodies/streams.js';
 import { HartapError } from '../../../src/core/errors.js';
 import { Exchange } from '../../../src/core/exchange.js';
 import { FastCgiServer } from '../../../src/server/fastcgi/server.js';

@@ -1,14 +1,11 @@
 // If one of these fails on a new version of Node, the matching function in node-internals.ts needs another way.
 import { once } from 'node:events';
 import { fstatSync } from 'node:fs';
-import { createServer as createHttpServer } from 'node:http';
-import { createServer as createHttp2Server } from 'node:http2';
 import { createServer } from 'node:net';
-import { Readable } from 'node:stream';
 import { createServer as createTlsServer } from 'node:tls';
 import { expect, test } from 'vitest';
 import * as internals from '../../../src/core/system/node-internals.js';
-import { dial, raw, session } from '../../support/clients.js';
+import { dial, raw } from '../../support/clients.js';
 import { makeCa } from '../../support/portable/certificates.js';
 import { listen } from '../../support/scratch.js';
 
@@ -48,43 +45,6 @@ test('a lost peer is seen without reading, and what it sent is read after a fail
   await expect.poll(() => internals.hasLostPeer(socket)).toBe(true);
   await new Promise((failed) => (internals.outliveWriteErrors(socket, failed), socket.write('more')));
   expect(await raw({ socket: socket.resume() }).closed).toBe('413');
-});
-
-test.each([
-  ['end', true],
-  ['destroy', false],
-])('an HTTP/2 stream that the peer gives its %s is whole: %s', async (how, whole) => {
-  const server = createHttp2Server((_, response) =>
-    response.write('x', () => setImmediate(() => response.stream[how]())),
-  );
-  const stream = session({ port: await listen(server), tls: false }).request({ ':path': '/' });
-  const isWhole = internals.watchEndStream(stream);
-  await once(stream.resume(), 'close');
-  expect([isWhole(), stream.rstCode]).toEqual([whole, 0]);
-});
-
-test('a destroyed stream gives up its unread chunks', () => {
-  const stream = new Readable({ read() {} });
-  for (const text of ['a', 'b', 'c']) stream.push(text);
-  stream.read(1);
-  expect(internals.unreadChunks(stream.destroy()).map(String)).toEqual(['b', 'c']);
-});
-
-test('node:http leaves upgrades, Expect and the response to us, and lets go of a released one', async () => {
-  const options = {
-    IncomingMessage: internals.rawRequestClass(({ url }) => url === '/tunnel'),
-    requireHostHeader: false,
-  };
-  const server = createHttpServer(options, (request, response) => {
-    request.socket.write(`${request.url} ${response.socket === request.socket};`);
-    internals.releaseResponse(response);
-  }).on('upgrade', (_, socket) => socket.end('tunnel'));
-  const offer = 'HTTP/1.1\r\nConnection: Upgrade\r\nUpgrade: x\r\nExpect: 100-continue\r\n\r\n';
-  const client = raw({ port: await listen(server) });
-  for (const path of ['/a', '/b'])
-    await (client.send(`GET ${path} ${offer}`), client.until(new RegExp(path)));
-  client.send(`GET /tunnel ${offer}`);
-  expect(await client.closed).toBe('/a true;/b true;tunnel');
 });
 
 test('a socket has its descriptor one tick after it began to dial', async () => {

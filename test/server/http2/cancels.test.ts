@@ -1,22 +1,18 @@
 // Streams that a client cancels, beside streams that it keeps. The daemon runs as a process, since a fault here freezes it.
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
 import { constants } from 'node:http2';
-import { join } from 'node:path';
 import * as grpc from '@grpc/grpc-js';
 import { expect, onTestFinished, test } from 'vitest';
 import { begin, request, session } from '../../support/clients.js';
 import { metric, startDaemon } from '../../support/daemon.js';
 import { cancel, head, rawSession, Type } from '../../support/http2.js';
 import { startOrigin } from '../../support/origins.js';
-import { BIN } from '../../support/portable/processes.js';
-import { scratchDir } from '../../support/scratch.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_REFUSED_STREAM } = constants;
 const odd = (count, first = 1) => Array.from({ length: count }, (_, i) => first + 2 * i);
 
 /** `/endless` floods, `/begun` sends one byte, and `/held` nothing. */
-async function setUp(limits, options) {
+async function setUp(limits) {
   const held = [];
   const origin = await startOrigin('http', ({ url }, response) => {
     const flood = () => response.write(Buffer.alloc(64 << 10), (error) => error || setImmediate(flood));
@@ -26,7 +22,7 @@ async function setUp(limits, options) {
     else response.end('ok');
   });
   const routes = [{ path: '/local', respond: { body: 'local' } }, { upstream: origin.url }];
-  const daemon = await startDaemon({ limits, routes, admin: { listen: '127.0.0.1:0' } }, options);
+  const daemon = await startDaemon({ limits, routes, admin: { listen: '127.0.0.1:0' } });
   return { ...daemon, held };
 }
 
@@ -84,25 +80,6 @@ test.each(['/held', '/local'])(
     expect((await request({ port })).text).toBe('ok');
   },
 );
-
-test('a worker that is held up until its short timers are overdue still sends the GOAWAY before it closes', async () => {
-  const dir = scratchDir({
-    'busy.mjs': `import { existsSync } from 'node:fs';
-      const block = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);
-      const { setTimeout: set } = globalThis;
-      globalThis.setTimeout = (work, ms, ...rest) => {
-        if (process.send && ms < 600 && existsSync('busy')) queueMicrotask(block);
-        return set(work, ms, ...rest);
-      };`,
-  });
-  const { port } = await setUp(
-    {},
-    { dir, command: [process.execPath, '--import', join(dir, 'busy.mjs'), BIN] },
-  );
-  writeFileSync(join(dir, 'busy'), '');
-  const client = rawSession({ port }, ...odd(3000).flatMap((id) => [head(id, '/held'), cancel(id)]));
-  expect(await Promise.race([client.goaway(), client.closed])).toBe(NGHTTP2_ENHANCE_YOUR_CALM);
-});
 
 test('the limit can be raised', async () => {
   const { port } = await setUp({ http2_resets: 5000 });

@@ -129,7 +129,9 @@ test('a damaged response that we accept without a leniency is the same response 
     const whole = ours([bytesOf(text)], method);
     expect(ours(split(bytesOf(text), places), method)).toEqual(whole);
     const usesLeniency = /(?<!\r)\n|\n[ \t]|content-length:.*content-length:/is.test(text);
-    if (whole.result !== 'refused' && (whole.reusable || !usesLeniency))
+    // RFC 9112 section 7.1.1 allows blanks in a chunk's extensions, and llhttp does not.
+    const hasBlankInExtension = /\n[\da-f]+(?:;[^\n"]*)?(?:[ \t][;=]|[;=][ \t])/i.test(text);
+    if (whole.result !== 'refused' && !hasBlankInExtension && (whole.reusable || !usesLeniency))
       expect(await llhttp(bytesOf(text), method)).toEqual(whole.result);
   };
   await holds(fc.asyncProperty(exchanges, edits, cuts, property), 1500);

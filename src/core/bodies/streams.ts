@@ -1,7 +1,7 @@
 /** Between Node's streams and the bodies of an exchange. */
 import { finished, type Readable, type Writable } from 'node:stream';
-import { toError, type ErrorCode } from './errors.js';
-import type { BodySink, BodySource } from './exchange.js';
+import { toError, type ErrorCode } from '../errors.js';
+import type { BodySink, BodySource } from '../exchange.js';
 
 /** Writes a stream's chunks to a sink, with backpressure. Ending the sink is up to the caller. */
 export function pump(stream: Readable, sink: BodySink): void {
