@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { cpuMicroseconds, launch, LOAD_CORE, memoryMiB } from './processes.js';
 
 const PEERS = ['hartap', 'nginx', 'HAProxy', 'Caddy', 'http-proxy-3'];
-const HTTP1 = { path: '/small.json', connections: 64, args: ['--h1'], requests: 40_000 };
+const HTTP1 = { path: '/small.json', connections: 64, args: ['--h1'], requests: 100_000 };
 const RUN_LIMIT_MS = 180_000;
 
 /** A target is [proxy, at most this many times, the CPU per request of that one]. C is the better of nginx and HAProxy. */
@@ -24,7 +24,7 @@ export const LOADS = {
     path: '/small.json',
     connections: 16,
     args: ['-m', '16'],
-    requests: 40_000,
+    requests: 100_000,
     proxies: PEERS,
     targets: [
       ['hartap', 0.6, 'Caddy'],
@@ -77,7 +77,8 @@ export const LOADS = {
   },
 };
 
-const requestsFor = (load, name) => (name === 'mitmproxy' ? load.requests / 20 : load.requests);
+/** The slow peers need fewer requests for a round of some seconds. */
+const MOST_REQUESTS = { Caddy: 25_000, 'http-proxy-3': 25_000, mitmproxy: 2000 };
 
 /** Throws if any request failed. */
 export async function h2load(port, { path, connections, args }, requests, dir) {
@@ -125,7 +126,7 @@ export async function h2load(port, { path, connections, args }, requests, dir) {
 
 /** Work that a proxy does after its last response, such as writing a recording, counts too. */
 export async function measure(proxy, load, dir) {
-  const requests = requestsFor(load, proxy.name);
+  const requests = Math.min(load.requests, MOST_REQUESTS[proxy.name] ?? Infinity);
   const before = cpuMicroseconds(proxy.pid);
   const result = await h2load(proxy.port, load, requests, dir);
   let after = cpuMicroseconds(proxy.pid);

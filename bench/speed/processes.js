@@ -1,6 +1,6 @@
 // Starts programs on one core, and reads what they cost from /proc. Linux only.
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { spawnWithOutput, untilServing } from '../../test/support/portable/processes.js';
 
 export const PROXY_CORE = 0;
@@ -27,17 +27,31 @@ export async function serve(core, command, port, options) {
 const read = (path) => readFileSync(path, 'utf8');
 const sum = (values) => values.reduce((a, b) => a + b, 0);
 
+/** One file of each thread, but for those that end meanwhile. */
+function readThreads(pid, file) {
+  return readdirSync(`/proc/${pid}/task`).flatMap((task) => {
+    try {
+      return read(`/proc/${pid}/task/${task}/${file}`);
+    } catch (error) {
+      if (existsSync(`/proc/${pid}/task/${task}`)) throw error;
+      return [];
+    }
+  });
+}
+
 function family(pid) {
-  const children = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
-    read(`/proc/${pid}/task/${task}/children`).split(' '),
-  );
+  const children = readThreads(pid, 'children').flatMap((text) => text.split(' '));
   return [pid, ...children.filter(Boolean).flatMap(family)];
 }
 
-/** User and system time of a process and its descendants, in steps of 10 ms. */
+/**
+ * User and system time of a process and its descendants. `schedstat` has nanoseconds but forgets threads that have
+ * ended; `stat` remembers them but rounds down to 10 ms. Neither is ever too high, so the greater one counts.
+ */
 export function cpuMicroseconds(pid) {
   const ticks = (each) => sum(read(`/proc/${each}/stat`).split(') ')[1].split(' ').slice(11, 13).map(Number));
-  return sum(family(pid).map(ticks)) * 10_000;
+  const nanoseconds = (each) => sum(readThreads(each, 'schedstat').map((text) => parseInt(text)));
+  return sum(family(pid).map((each) => Math.max(ticks(each) * 10_000, nanoseconds(each) / 1000)));
 }
 
 /** The sum of each process's highest resident size so far. */
