@@ -43,7 +43,8 @@ function verdict(holds) {
 async function compare(load, setting) {
   const names = load.proxies.filter((name) => flags.proxy?.some((wanted) => name.startsWith(wanted)) ?? true);
   const proxies = [];
-  for (const name of names) proxies.push({ ...(await startProxy(name, setting)), runs: [] });
+  for (const name of names)
+    proxies.push({ ...(await startProxy(name, { ...setting, scheme: load.scheme })), runs: [] });
   for (const proxy of proxies) await measure(proxy, load, setting.dir); // To warm up.
   for (let round = 0; round < rounds; round++)
     for (const proxy of proxies) proxy.runs.push(await measure(proxy, load, setting.dir));
@@ -72,7 +73,7 @@ async function compare(load, setting) {
 const dir = mkdtempSync(join(tmpdir(), 'hartap-bench-'));
 process.on('exit', () => rmSync(dir, { recursive: true, force: true, maxRetries: 3 }));
 const origin = await startOrigin(dir);
-const setting = { dir, origin: origin.port, node: flags.node };
+const setting = { dir, originPorts: origin.ports, node: flags.node };
 const version = String(execFileSync(flags.node, ['--version'])).trim();
 console.log(`Node ${version} on ${cpus()[0].model}; the median of ${rounds} rounds`);
 

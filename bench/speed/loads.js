@@ -1,14 +1,43 @@
 // The loads, what must hold on each, and one run of h2load.
-import { readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cpuMicroseconds, launch, LOAD_CORE, memoryMiB } from './processes.js';
 
+/** What Chromium sends with a fetch(). Over HTTP/2, each cookie is a field of its own. */
+const BROWSER_HEADERS = [
+  'sec-ch-ua-platform: "Windows"',
+  'user-agent: Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/141.0.0.0 Safari/537.36',
+  'sec-ch-ua: "Google Chrome";v="141", "Not?A_Brand";v="8", "Chromium";v="141"',
+  'sec-ch-ua-mobile: ?0',
+  'accept: */*',
+  'sec-fetch-site: same-origin',
+  'sec-fetch-mode: cors',
+  'sec-fetch-dest: empty',
+  'referer: https://localhost/shop/items?sort=price&page=2',
+  'accept-encoding: gzip, deflate, br, zstd',
+  'accept-language: en-US,en;q=0.9',
+  'cookie: _ga=GA1.1.1846203957.1760000000',
+  'cookie: theme=dark',
+  'cookie: csrftoken=Zk3vQ8pLw1XyT6bNc0RjHs5uDa9eGm2K',
+  'cookie: sid=7f3c9a1e5b8d4f60a2c7e91b3d5f8a04c6e2b9d17a4f0c83e5b6d2a9f1c47e08',
+  'priority: u=1, i',
+].flatMap((header) => ['-H', header]);
+
 const PEERS = ['hartap', 'nginx', 'HAProxy', 'Caddy', 'http-proxy-3'];
 const HTTP1 = { path: '/small.json', connections: 64, args: ['--h1'], requests: 100_000 };
+const HTTP2 = {
+  path: '/small.json',
+  connections: 16,
+  args: ['-m', '16', ...BROWSER_HEADERS],
+  requests: 100_000,
+};
 const RUN_LIMIT_MS = 180_000;
 
-/** A target is [proxy, at most this many times, the CPU per request of that one]. C is the better of nginx and HAProxy. */
+/**
+ * A target is [proxy, at most this many times, the CPU per request of that one]. C is the better of nginx and HAProxy.
+ * `scheme` is how the proxies reach the origin.
+ */
 export const LOADS = {
   http1: {
     ...HTTP1,
@@ -20,16 +49,28 @@ export const LOADS = {
     ],
   },
   http2: {
+    ...HTTP2,
     title: 'HTTP/2, 1 KiB, 16 connections of 16 streams',
-    path: '/small.json',
-    connections: 16,
-    args: ['-m', '16'],
-    requests: 100_000,
     proxies: PEERS,
     targets: [
       ['hartap', 0.6, 'Caddy'],
       ['hartap', 3.8, 'C'],
     ],
+  },
+  'http2-single': {
+    ...HTTP2,
+    title: 'HTTP/2, 1 KiB, 64 connections of one stream',
+    connections: 64,
+    args: ['-m', '1', ...BROWSER_HEADERS],
+    proxies: PEERS,
+    targets: [['hartap', 1.4, 'C']],
+  },
+  h2c: {
+    ...HTTP2,
+    title: 'HTTP/2 to an h2c origin, 1 KiB, 16 connections of 16 streams',
+    scheme: 'h2c',
+    proxies: ['hartap', 'HAProxy', 'Caddy'],
+    targets: [['hartap', 1.5, 'HAProxy']],
   },
   large: {
     title: 'HTTP/1.1, 1 MiB, 16 connections',
@@ -80,7 +121,7 @@ export const LOADS = {
 /** The slow peers need fewer requests for a round of some seconds. */
 const MOST_REQUESTS = { Caddy: 25_000, 'http-proxy-3': 25_000, mitmproxy: 2000 };
 
-/** Throws if any request failed. */
+/** Throws if any request failed, or if the bodies came compressed. */
 export async function h2load(port, { path, connections, args }, requests, dir) {
   const log = join(dir, 'h2load.log');
   rmSync(log, { force: true });
@@ -114,6 +155,8 @@ export async function h2load(port, { path, connections, args }, requests, dir) {
   )
     throw new Error(`requests failed:\n${output}`);
   if (!output.includes('TLSv1.3')) throw new Error(`TLS 1.3 was not used:\n${output}`);
+  const bytes = requests * statSync(join(dir, 'www', path)).size;
+  if (!output.includes(`(${bytes}) data`)) throw new Error(`the bodies were not ${bytes} bytes:\n${output}`);
   const latencies = Float64Array.from(
     readFileSync(log, 'utf8').trim().split('\n'),
     (line) => line.split('\t')[2],

@@ -49,14 +49,16 @@ export async function startOrigin(dir) {
   writeFileSync(join(dir, 'www/large'), randomBytes(1 << 20));
   writeFileSync(join(dir, 'www/huge'), '');
   truncateSync(join(dir, 'www/huge'), 5 * 2 ** 30);
-  const port = await freePort();
-  const site = `types { application/json json; } open_file_cache max=10; server { listen 127.0.0.1:${port} backlog=4096; root www; }`;
-  return { port, ...(await serve(LOAD_CORE, nginx(dir, 'origin', site), port)) };
+  const ports = { http: await freePort(), h2c: await freePort() };
+  // One h2c connection may carry all of a load's streams; keepalive_requests holds for it too.
+  const site = `types { application/json json; } open_file_cache max=10; http2_max_concurrent_streams 1000;
+    server { listen 127.0.0.1:${ports.http} backlog=4096; listen 127.0.0.1:${ports.h2c} backlog=4096 http2; root www; }`;
+  return { ports, ...(await serve(LOAD_CORE, nginx(dir, 'origin', site), ports.http)) };
 }
 
 function hartap({ routes = 1, recording } = {}) {
-  return ({ dir, port, origin, node }) => {
-    const upstream = `http://127.0.0.1:${origin}`;
+  return ({ dir, port, scheme, origin, node }) => {
+    const upstream = `${scheme}://127.0.0.1:${origin}`;
     const others = Array.from({ length: routes - 1 }, (_, i) =>
       i % 2 ? { host: `site${i}.test` } : { path: `/app${i}` },
     );
@@ -94,7 +96,7 @@ const COMMANDS = {
       }`,
     ),
 
-  HAProxy({ dir, port, origin }) {
+  HAProxy({ dir, port, scheme, origin }) {
     const lines = [
       ...[
         'global',
@@ -107,14 +109,15 @@ const COMMANDS = {
       ],
       ...['connect', 'client', 'server'].map((name) => `timeout ${name} 60s`),
       `bind 127.0.0.1:${port} ssl crt site.pem alpn h2,http/1.1`,
-      `server app 127.0.0.1:${origin}\n`,
+      `server app 127.0.0.1:${origin}${scheme === 'h2c' ? ' proto h2' : ''}\n`,
     ];
     writeFileSync(join(dir, 'haproxy.cfg'), lines.join('\n'));
     return ['haproxy', '-db', '-f', 'haproxy.cfg'];
   },
 
-  Caddy({ dir, port, origin }) {
+  Caddy({ dir, port, scheme, origin }) {
     const transport = { protocol: 'http', compression: false, keep_alive: { max_idle_conns_per_host: 256 } };
+    if (scheme === 'h2c') transport.versions = ['h2c', '2'];
     const server = {
       listen: [`127.0.0.1:${port}`],
       protocols: ['h1', 'h2'],
@@ -155,12 +158,13 @@ const COMMANDS = {
   ],
 };
 
-/** `setting` has `dir`, the `origin`'s port and the `node` to run. */
+/** `setting` has `dir`, the `originPorts` by scheme, the `node` to run, and perhaps the `scheme` to use. */
 export async function startProxy(name, setting, core = PROXY_CORE) {
   const port = await freePort();
-  const { dir } = setting;
+  const { dir, originPorts, scheme = 'http' } = setting;
+  const command = COMMANDS[name]({ ...setting, port, scheme, origin: originPorts[scheme] });
   const env = { HOME: dir, XDG_DATA_HOME: dir, XDG_CONFIG_HOME: dir };
-  const server = await serve(core, COMMANDS[name]({ ...setting, port }).map(String), port, { cwd: dir, env });
+  const server = await serve(core, command.map(String), port, { cwd: dir, env });
   return { name, port, pid: server.child.pid, ...server };
 }
 
