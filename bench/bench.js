@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { footprint, longRecording } from './speed/footprint.js';
 import { LOADS, measure } from './speed/loads.js';
+import { installCaddy, VERSIONS } from './speed/peers.js';
 import { checkRecording, startOrigin, startProxy } from './speed/proxies.js';
 
 const { values: flags, positionals } = parseArgs({
@@ -40,10 +41,12 @@ function verdict(holds) {
   return holds ? 'holds' : 'MISSED';
 }
 
+const namesIn = (load) =>
+  load.proxies.filter((name) => flags.proxy?.some((wanted) => name.startsWith(wanted)) ?? true);
+
 async function compare(load, setting) {
-  const names = load.proxies.filter((name) => flags.proxy?.some((wanted) => name.startsWith(wanted)) ?? true);
   const proxies = [];
-  for (const name of names)
+  for (const name of namesIn(load))
     proxies.push({ ...(await startProxy(name, { ...setting, scheme: load.scheme })), runs: [] });
   for (const proxy of proxies) await measure(proxy, load, setting.dir); // To warm up.
   for (let round = 0; round < rounds; round++)
@@ -70,14 +73,19 @@ async function compare(load, setting) {
   }
 }
 
+const loads = chosen.filter((name) => name in LOADS).map((name) => LOADS[name]);
+const peers = Object.keys(VERSIONS).filter((name) => loads.flatMap(namesIn).includes(name));
+if (peers.includes('Caddy')) installCaddy();
+
 const dir = mkdtempSync(join(tmpdir(), 'hartap-bench-'));
 process.on('exit', () => rmSync(dir, { recursive: true, force: true, maxRetries: 3 }));
 const origin = await startOrigin(dir);
 const setting = { dir, originPorts: origin.ports, node: flags.node };
 const version = String(execFileSync(flags.node, ['--version'])).trim();
 console.log(`Node ${version} on ${cpus()[0].model}; the median of ${rounds} rounds`);
+if (peers.length > 0) console.log(`Beside ${peers.map((name) => `${name} ${VERSIONS[name]()}`).join(', ')}`);
 
-for (const name of chosen.filter((each) => each in LOADS)) await compare(LOADS[name], setting);
+for (const load of loads) await compare(load, setting);
 for (const name of chosen.filter((each) => each in FOOTPRINTS)) {
   heading(name, 'what', 'measured', 'limit', '');
   for (const [what, value, limit] of await FOOTPRINTS[name](setting))

@@ -5,12 +5,13 @@ import { spawnWithOutput, untilServing } from '../../test/support/portable/proce
 
 export const PROXY_CORE = 0;
 export const LOAD_CORE = 1;
+export const PATH = `${process.env.PATH}:/usr/sbin`;
 const running = new Set();
 process.on('exit', () => running.forEach((child) => child.kill()));
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
 export function launch(core, command, options = {}) {
-  const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin`, ...options.env };
+  const env = { ...process.env, PATH, ...options.env };
   const { child, output } = spawnWithOutput('taskset', ['-c', String(core), ...command], { ...options, env });
   running.add(child);
   const exited = once(child, 'close').finally(() => running.delete(child));

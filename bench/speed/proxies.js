@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { freePort } from '../../test/support/portable/ports.js';
 import { BIN } from '../../test/support/portable/processes.js';
+import { caddy } from './peers.js';
 import { LOAD_CORE, PROXY_CORE, serve } from './processes.js';
 
 function nginx(dir, name, http) {
@@ -133,7 +134,7 @@ const COMMANDS = {
       apps: { tls, http: { servers: { server } } },
     };
     writeFileSync(join(dir, 'caddy.json'), JSON.stringify(config));
-    return ['caddy', 'run', '--config', 'caddy.json'];
+    return [caddy(), 'run', '--config', 'caddy.json'];
   },
 
   'http-proxy-3': ({ port, origin, node }) => [
