@@ -56,12 +56,14 @@ async function compare(load, setting) {
   await Promise.all(proxies.map((proxy) => proxy.stop()));
 
   const cpu = {};
+  const memory = {};
   heading(load.title, 'proxy', 'CPU µs/request', 'range', 'requests/s', 'p99 ms', 'RSS MiB');
   for (const { name, runs } of proxies) {
     const all = (key) => runs.map((run) => run[key]);
     const middle = (key, digits = 0) => median(all(key)).toFixed(digits);
     const range = [Math.min, Math.max].map((end) => end(...all('cpuUs')).toFixed(0)).join('–');
     cpu[name] = median(all('cpuUs'));
+    memory[name] = median(all('memoryMiB'));
     row(name, middle('cpuUs', 1), range, middle('perSecond'), middle('p99Ms', 1), middle('memoryMiB'));
   }
   cpu.C = Math.min(cpu.nginx, cpu.HAProxy);
@@ -70,6 +72,10 @@ async function compare(load, setting) {
     const ratio = cpu[name] / cpu[other];
     if (ratio)
       console.log(`- ${name}: ${ratio.toFixed(3)} × ${other}; at most ${limit}: ${verdict(ratio <= limit)}`);
+  }
+  if (load.mostMiB && memory.hartap) {
+    const holds = memory.hartap <= load.mostMiB;
+    console.log(`- hartap: ${memory.hartap.toFixed(1)} MiB RSS; at most ${load.mostMiB}: ${verdict(holds)}`);
   }
 }
 

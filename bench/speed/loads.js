@@ -36,7 +36,7 @@ const RUN_LIMIT_MS = 180_000;
 
 /**
  * A target is [proxy, at most this many times, the CPU per request of that one]. C is the better of nginx and HAProxy.
- * `scheme` is how the proxies reach the origin.
+ * `scheme` is how the proxies reach the origin, and `mostMiB` limits hartap's resident memory.
  */
 export const LOADS = {
   http1: {
@@ -45,7 +45,7 @@ export const LOADS = {
     proxies: PEERS,
     targets: [
       ['hartap', 0.75, 'Caddy'],
-      ['hartap', 2.2, 'C'],
+      ['hartap', 1.35, 'C'],
     ],
   },
   http2: {
@@ -54,8 +54,10 @@ export const LOADS = {
     proxies: PEERS,
     targets: [
       ['hartap', 0.6, 'Caddy'],
-      ['hartap', 3.8, 'C'],
+      ['hartap', 1.5, 'C'],
+      ['hartap', 1, 'nginx'],
     ],
+    mostMiB: 170,
   },
   'http2-single': {
     ...HTTP2,
@@ -79,7 +81,7 @@ export const LOADS = {
     args: ['--h1'],
     requests: 1600,
     proxies: PEERS,
-    targets: [['hartap', 1.15, 'C']],
+    targets: [['hartap', 1.1, 'C']],
   },
   handshake: {
     title: 'a new TLS connection per request, full handshakes',
@@ -89,7 +91,7 @@ export const LOADS = {
     args: ['--h1', '-r', '20', '--rate-period', '25ms'],
     requests: 4000,
     proxies: PEERS,
-    targets: [['hartap', 2, 'C']],
+    targets: [['hartap', 1.3, 'C']],
   },
   resume: {
     title: 'a new TLS connection per request, resumed sessions',
