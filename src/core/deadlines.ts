@@ -1,15 +1,17 @@
 /**
- * Timeouts on one coarse timer. Moving a deadline is one assignment, so it can be done for every chunk;
- * in return it fires up to TICK_MS late.
+ * Timeouts on one coarse timer. Moving a deadline does not even read the clock, so it can be done for every chunk:
+ * its time runs from the next tick. In return it fires up to two ticks late.
  */
 const TICK_MS = 50;
 
 export class Deadline {
-  at = Infinity;
   readonly expire: () => void;
   readonly #watched: Deadline[];
   /** In `#watched`; -1 once it is disposed of. */
   #index: number;
+  #state: 'clear' | 'set' | 'running' = 'clear';
+  /** While it is `set`, how long it is to run; while it is `running`, until when. */
+  #ms = 0;
 
   constructor(watched: Deadline[], expire: () => void) {
     this.#watched = watched;
@@ -18,16 +20,18 @@ export class Deadline {
   }
 
   set(inMs: number): void {
-    this.at = performance.now() + inMs;
+    this.#state = 'set';
+    this.#ms = inMs;
   }
 
   /** Brings it forward, unless it is sooner already. */
   shorten(toMs: number): void {
-    this.at = Math.min(this.at, performance.now() + toMs);
+    const leftMs = this.#state === 'running' ? this.#ms - performance.now() : this.#ms;
+    if (this.#state === 'clear' || leftMs > toMs) this.set(toMs);
   }
 
   clear(): void {
-    this.at = Infinity;
+    this.#state = 'clear';
   }
 
   /** For good. Every deadline must be disposed of. */
@@ -38,8 +42,13 @@ export class Deadline {
     this.#index = -1;
   }
 
+  /** For each tick. */
   isDue(now: number): boolean {
-    return this.at <= now && this.#index !== -1;
+    if (this.#state === 'set') {
+      this.#state = 'running';
+      this.#ms = Math.ceil(now + this.#ms);
+    }
+    return this.#state === 'running' && this.#ms <= now && this.#index !== -1;
   }
 }
 

@@ -9,9 +9,9 @@
  *   and `end` is a half-close. The client's direction must not be read before the 101. If the request has a body of
  *   its own, as `follows` says, `body` is piped twice: for that and, after its end and the 101, for the tunnel.
  */
-import { randomUUID } from 'node:crypto';
 import type { HartapError } from './errors.js';
 import { getHeader, tokensOf, type RawHeaders } from './headers.js';
+import { newRequestId } from './request-ids.js';
 
 /** For a response's head, and for its trailers. */
 export const MAX_RESPONSE_HEAD_BYTES = 128 * 1024;
@@ -148,7 +148,7 @@ export type Handler = (exchange: Exchange) => void;
 export type Layer = (next: Handler) => Handler;
 
 export class Exchange {
-  id: string = randomUUID();
+  id = newRequestId();
   /** `performance.now()` when the head had arrived. */
   readonly startedAt = performance.now();
   readonly client: Client;

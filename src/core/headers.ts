@@ -4,9 +4,19 @@
  */
 export type RawHeaders = string[];
 
-/** Most names differ in length, so this rarely allocates. */
+const COLON = 0x3a;
+
+/** Every request pays for hundreds of these. Most end at the length, and none allocates. */
 export function isNamed(name: string, lowerCaseName: string): boolean {
-  return name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName;
+  return name.length === lowerCaseName.length && hasLettersOf(name, lowerCaseName);
+}
+
+function hasLettersOf(name: string, lowerCaseName: string): boolean {
+  for (let i = name.length - 1; i >= 0; i--) {
+    const code = name.charCodeAt(i);
+    if ((code >= 0x41 && code <= 0x5a ? code | 0x20 : code) !== lowerCaseName.charCodeAt(i)) return false;
+  }
+  return true;
 }
 
 /** The first value of that name. */
@@ -63,7 +73,7 @@ export function isHopByHop(name: string): boolean {
     case 10:
       return isNamed(name, 'connection') || isNamed(name, 'keep-alive');
     case 14:
-      return (name[0] === 'h' || name[0] === 'H') && isNamed(name, 'http2-settings');
+      return isNamed(name, 'http2-settings');
     case 16:
       return isNamed(name, 'proxy-connection');
     case 17:
@@ -81,7 +91,7 @@ export function endToEnd(headers: readonly string[]): RawHeaders {
     const name = headers[i]!;
     const value = headers[i + 1]!;
     if (!isHopByHop(name)) {
-      if (name[0] !== ':') kept.push(name, value);
+      if (name.charCodeAt(0) !== COLON) kept.push(name, value);
     } else if (value !== 'keep-alive' && isNamed(name, 'connection')) {
       (named ??= []).push(value);
     }

@@ -5,6 +5,7 @@
  */
 import { decodeBytes, pathOf } from '../core/matching/paths.js';
 
+const MAY_HAVE_DOT_SEGMENT = /%|[/\\]\./;
 const DOT_SEGMENT = /[/\\]\.\.?(?:[/\\;#]|$)/;
 /** No byte has this code. It stands for an escaped slash that is not taken for a slash. */
 const KEPT_SLASH = '\u0100';
@@ -31,7 +32,7 @@ const NONE: readonly string[] = [];
 
 /** In the form that routes are matched against. There are none for a path without dot segments. */
 export function readingsOf(target: string): Iterable<string> | 'too many' {
-  if (!target.includes('.') && !target.includes('%')) return NONE;
+  if (!MAY_HAVE_DOT_SEGMENT.test(target)) return NONE;
   const whole = target.split('?', 1)[0]!;
   if (!DOT_SEGMENT.test(decodeBytes(whole))) return NONE;
   const spellings = new Set([pathOf(whole), whole]);

@@ -1,6 +1,6 @@
 /**
  * The server behind the edge. A connection begins with a PROXY v2 header, which is all that the server learns
- * of its client; then comes HTTP/2's preface, or else HTTP/1.
+ * of its client; then comes the protocol that ALPN chose or, without that, HTTP/2's preface or else HTTP/1.
  */
 import type { Socket } from 'node:net';
 import { required } from '../core/errors.js';
@@ -63,8 +63,9 @@ export class InternalServer {
         return begin(required(this.#serveFastCgi, 'FastCGI')(socket, known, context));
       const serve = (isHttp2: boolean): void =>
         begin(new (isHttp2 ? Http2Connection : Http1Connection)(socket, known, context));
-      // RFC 9113 section 3.4: after ALPN has chosen HTTP/2, anything but its preface is an error in HTTP/2.
-      if (known.tls?.alpn === 'h2' && listener.tls) serve(true);
+      // What our own handshake has chosen holds: after `h2`, a wrong preface is an error in HTTP/2 (RFC 9113 section 3.4).
+      const chosen = listener.tls && known.tls?.alpn;
+      if (chosen) serve(chosen === 'h2');
       else peek(socket, startsWithPreface, serve, failed);
     };
     peek(socket, parseProxyHeader, onHeader, failed);

@@ -1,4 +1,5 @@
 /** Every place where the data path relies on more than Node documents. Each has its test in node-internals.test.ts. */
+import { writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
 
 /** The socket under a TLS socket. `secureConnection` offers no other way back to what was learned before the handshake. */
@@ -42,6 +43,23 @@ export function outliveWriteErrors(socket: Socket, failed: () => void): void {
 /** With no write ahead of it, a write to a TLS socket has encrypted or copied its bytes when it returns. */
 export function consumesWritesAtOnce(socket: Socket): boolean {
   return 'encrypted' in socket && socket.writableLength === 0 && socket.writableCorked === 0;
+}
+
+/**
+ * Writes bytes that the caller will overwrite. Without TLS they go straight to the descriptor, which spares a small
+ * message a tenth of its cost in Node's stream and its request object. The socket gets a copy of what must wait.
+ */
+export function writeLent(socket: Socket, bytes: Buffer, onWritten?: () => void): void {
+  if (consumesWritesAtOnce(socket)) return void socket.write(bytes, onWritten);
+  const descriptor = socket.writableLength === 0 && !('encrypted' in socket) ? descriptorOf(socket) : -1;
+  let written = 0;
+  try {
+    if (descriptor !== -1) written = writeSync(descriptor, bytes);
+  } catch {
+    // It is full or broken. The socket finds out which.
+  }
+  if (written < bytes.length) socket.write(Buffer.from(bytes.subarray(written)), onWritten);
+  else onWritten?.();
 }
 
 /**

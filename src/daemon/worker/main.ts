@@ -6,5 +6,9 @@ for (const signal of ['SIGUSR1', 'SIGUSR2', 'SIGHUP', 'SIGINT', 'SIGTERM']) proc
 process.on('disconnect', () => process.exit(1));
 if (!process.connected) process.exit(1);
 
+// Node defines these through getters, and each request uses them dozens of times.
+for (const [name, value] of Object.entries({ Buffer, performance }))
+  Object.defineProperty(globalThis, name, { value, writable: true });
+
 (await import('../v8-inspector.js')).closeUnaskedInspector();
 (await import('./worker.js')).runWorker();

@@ -4,7 +4,7 @@ import { fail } from '../../core/answer.js';
 import type { Deadline } from '../../core/deadlines.js';
 import { HartapError } from '../../core/errors.js';
 import type { Client, Exchange } from '../../core/exchange.js';
-import { resetSocket } from '../../core/system/node-internals.js';
+import { resetSocket, writeLent } from '../../core/system/node-internals.js';
 import { Http1Writer } from '../../wire/http1/writer.js';
 import type { ServedConnection, ServerContext } from '../context.js';
 import { completeHttp1, draftRequest } from '../request-head.js';
@@ -22,7 +22,7 @@ export class Http1Connection implements Http1Line, ServedConnection {
   readonly context: ServerContext;
   readonly client: Client;
   readonly socket: Socket;
-  readonly writer: Http1Writer;
+  readonly writer: Http1Writer<Socket>;
   closing = false;
 
   readonly #arrivals: Arrivals;
@@ -37,7 +37,7 @@ export class Http1Connection implements Http1Line, ServedConnection {
     this.context = context;
     this.client = client;
     this.socket = socket;
-    this.writer = new Http1Writer(socket);
+    this.writer = new Http1Writer(socket, writeLent);
     this.#arrivals = new Arrivals(socket, context.limits.headerBytes);
     this.#deadline = context.deadlines.create(() => this.#expire());
     this.#deadline.set(context.limits.headerTimeoutMs);

@@ -18,7 +18,7 @@ export interface Http1Line {
   readonly context: ServerContext;
   readonly client: Client;
   readonly socket: Socket;
-  readonly writer: Http1Writer;
+  readonly writer: Http1Writer<Socket>;
   /** Whether all of the current request has arrived. */
   readonly requestComplete: boolean;
   /** No request after the current one is served. */
@@ -41,8 +41,13 @@ export class Http1Responder extends Responder {
   protected sendInformation({ status, reason, headers }: ResponseHead): void {
     if (this.exchange.received.version !== 'HTTP/1.1') return; // RFC 9110 section 15.2.
     this.#continued ||= status === 100;
-    this.#line.writer.head(statusLine(status, reason), headers, false);
-    this.#line.writer.flush();
+    this.#line.writer.head(
+      'HTTP/1.1',
+      String(status),
+      reason || (STATUS_CODES[status] ?? ''),
+      headers,
+      false,
+    );
   }
 
   protected sendHead(head: ResponseHead): ResponseHead {
@@ -71,8 +76,7 @@ export class Http1Responder extends Responder {
       else if (isOld) headers.push('Connection', 'keep-alive');
     }
     head.reason ||= STATUS_CODES[status] ?? '';
-    line.writer.head(statusLine(status, head.reason), headers, chunked);
-    line.writer.flushSoon();
+    line.writer.head('HTTP/1.1', String(status), head.reason, headers, chunked);
     return head;
   }
 
@@ -90,7 +94,7 @@ export class Http1Responder extends Responder {
   }
 
   borrows(bytes: number): boolean {
-    return this.#line.writer.passesAtOnce(bytes) && consumesWritesAtOnce(this.#line.socket);
+    return this.#line.writer.copies(bytes) || consumesWritesAtOnce(this.#line.socket);
   }
 
   protected sendChunk(chunk: Buffer): boolean {
@@ -104,7 +108,9 @@ export class Http1Responder extends Responder {
 
   protected sendEnd(trailers: RawHeaders | undefined): void {
     this.#line.writer.end(trailers);
-    if (this.exchange.answered?.status === 101) this.#line.socket.end();
+    if (this.exchange.answered?.status !== 101) return;
+    this.#line.writer.flush();
+    this.#line.socket.end();
   }
 
   protected cut(error: HartapError): void {
@@ -114,8 +120,4 @@ export class Http1Responder extends Responder {
     if (error.code === 'CLIENT_TIMEOUT') line.reset('now');
     else if (this.#untilClose) line.reset('flushed');
   }
-}
-
-function statusLine(status: number, reason: string): string {
-  return `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? '')}`;
 }

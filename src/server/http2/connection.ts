@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import type { Deadline } from '../../core/deadlines.js';
 import { HartapError } from '../../core/errors.js';
 import type { Client, ReceivedHead } from '../../core/exchange.js';
+import { writeLent } from '../../core/system/node-internals.js';
 import type { Cut, SessionEvent } from '../../wire/http2/events.js';
 import type { RequestFields } from '../../wire/http2/messages.js';
 import { Code, ConnectionError } from '../../wire/http2/protocol.js';
@@ -25,6 +26,7 @@ export class Http2Connection implements Http2Line, ServedConnection, TransportUs
   readonly client: Client;
   readonly session: Session<Http2Responder>;
 
+  readonly #socket: Socket;
   /** For the idle timeout, and then for the wait between the two GOAWAY frames. */
   readonly #deadline: Deadline;
   #slowHead: { readonly which: number; readonly deadline: Deadline } | undefined = undefined;
@@ -35,6 +37,7 @@ export class Http2Connection implements Http2Line, ServedConnection, TransportUs
     const { limits, deadlines } = context;
     this.context = context;
     this.client = client;
+    this.#socket = socket;
     const options = {
       role: 'server',
       maxStreams: limits.http2Streams,
@@ -63,6 +66,10 @@ export class Http2Connection implements Http2Line, ServedConnection, TransportUs
   #expire(): void {
     if (this.session.state !== 'open') this.session.leave();
     else if (this.session.openStreams === 0) this.drain();
+  }
+
+  writeLent(bytes: Buffer, onWritten: () => void): void {
+    writeLent(this.#socket, bytes, onWritten);
   }
 
   onEvent(event: SessionEvent<Http2Responder>): void {

@@ -7,7 +7,7 @@ import type { Deadline } from '../../core/deadlines.js';
 import { HartapError, messageOf, toError } from '../../core/errors.js';
 import type { BodySink, RequestHead } from '../../core/exchange.js';
 import { getHeader, removeHeader, type RawHeaders } from '../../core/headers.js';
-import { outliveWriteErrors, resetSocket } from '../../core/system/node-internals.js';
+import { outliveWriteErrors, resetSocket, writeLent } from '../../core/system/node-internals.js';
 import { ResponseParser, type ResponseEvent } from '../../wire/http1/response-parser.js';
 import { Http1Writer } from '../../wire/http1/writer.js';
 import type { Call, Connection, ConnectionContext, Link, Sending } from '../connection.js';
@@ -79,7 +79,7 @@ class Turn implements Sending, BodySink {
 
 export class Http1Connection implements Connection {
   readonly link: Link;
-  readonly writer: Http1Writer;
+  readonly writer: Http1Writer<Socket>;
   closed = false;
   turn: Turn | undefined = undefined;
 
@@ -92,7 +92,7 @@ export class Http1Connection implements Connection {
   constructor(link: Link, context: ConnectionContext) {
     const socket = (this.#socket = link.socket);
     this.link = link;
-    this.writer = new Http1Writer(socket);
+    this.writer = new Http1Writer(socket, writeLent);
     this.#context = context;
     this.#expiry = context.deadlines.create(() => this.destroy());
     this.closed = socket.destroyed;
@@ -135,22 +135,21 @@ export class Http1Connection implements Connection {
     const turn = (this.turn = new Turn(this, call));
     this.#expiry.clear();
     const chunked = isChunked(request);
-    this.writer.head(`${request.method} ${request.target} HTTP/1.1`, framed(request, chunked), chunked);
+    this.writer.head(request.method, request.target, 'HTTP/1.1', framed(request, chunked), chunked);
     if (request.follows === 'nothing' || body === undefined) {
-      this.writer.flushAfterReads();
       turn.sending = 'nothing';
       call.sent();
       return turn;
     }
     if (this.#writes === 'unwatched') outliveWriteErrors(this.#socket, () => (this.#writes = 'failed'));
     this.#writes = 'watched';
-    this.writer.flushSoon();
     body.pipe(turn);
     return turn;
   }
 
   endTunnelHalf(): void {
     const turn = this.turn!;
+    this.writer.flush();
     if (turn.sending === 'over' && !this.#socket.writableEnded) this.#socket.end();
     if (turn.sending !== 'over' || !turn.responseEnded) return;
     this.turn = undefined;

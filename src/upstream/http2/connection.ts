@@ -1,6 +1,7 @@
 /** An HTTP/2 session with an upstream. It is ready while it is under the peer's limit of streams. */
 import type { Deadlines } from '../../core/deadlines.js';
 import { HartapError } from '../../core/errors.js';
+import { writeLent } from '../../core/system/node-internals.js';
 import type { Cut, SessionEvent } from '../../wire/http2/events.js';
 import { Code, type ConnectionError } from '../../wire/http2/protocol.js';
 import type { Session } from '../../wire/http2/session.js';
@@ -114,6 +115,10 @@ export class Http2Connection implements Connection, StreamOwner, TransportUser<H
   onTunnel(): void {
     this.#retired = true;
     this.#leavePool();
+  }
+
+  writeLent(bytes: Buffer, onWritten: () => void): void {
+    writeLent(this.link.socket, bytes, onWritten);
   }
 
   onEvent(event: SessionEvent<Http2Stream>): void {

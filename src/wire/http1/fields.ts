@@ -1,48 +1,83 @@
-/** The field lines of HTTP/1.1 heads and trailers (RFC 9112 section 5), one character per byte. */
-import type { RawHeaders } from '../../core/headers.js';
+/** The lines of HTTP/1.1 heads and trailers (RFC 9112 sections 3 to 5), one character per byte. */
+import { isToken, type RawHeaders } from '../../core/headers.js';
+import { writeText, type Output } from '../../core/output/output.js';
+import { hashByte, knownName } from './known-names.js';
+
+/** Lines up to and with an empty one: as text, and where they begin in the input. */
+export interface Lines {
+  readonly text: string;
+  readonly bytes: Buffer;
+  readonly offset: number;
+}
 
 /** `old-style` needed a leniency for old servers: a bare LF, or a folded line. */
 export type Style = 'strict' | 'old-style' | 'malformed';
 
-const FIELD_LINE = /[!#$%&'*+.^_`|~\w-]+:[\t -~\x80-\xff]*\r?\n/y;
-const FOLDED_LINE = /[ \t][\t -~\x80-\xff]*\r?\n/y;
-const CR = 0x0d;
-const SPACE = 0x20;
+const [TAB, LF, CR, SPACE, COLON, DEL] = [0x09, 0x0a, 0x0d, 0x20, 0x3a, 0x7f];
+const IN_NAME = new Uint8Array(256).map((_, byte) => Number(isToken(String.fromCharCode(byte))));
+const IN_VALUE = new Uint8Array(256).map((_, byte) =>
+  Number(byte === TAB || (byte >= SPACE && byte !== DEL)),
+);
 
-/** Without blanks, and without the end of the line. */
-function trimmed(text: string, start: number, end: number): string {
-  while (start < end && text.charCodeAt(start) <= SPACE) start++;
-  while (end > start && text.charCodeAt(end - 1) <= SPACE) end--;
-  return text.slice(start, end);
+const isBlank = (byte: number | undefined): boolean => byte === SPACE || byte === TAB;
+
+/** Reads the field lines that follow the first `skip` bytes. It scans the bytes, which is several times faster than text. */
+export function readFields({ text, bytes, offset }: Lines, skip: number, into: RawHeaders): Style {
+  const end = offset + text.length;
+  let style: Style = 'strict';
+  let at = offset + skip;
+  while (at < end - 2) {
+    const start = at;
+    let hash = 0;
+    for (; IN_NAME[bytes[at]!]; at++) hash = hashByte(hash, bytes[at]!);
+    const isFolded = at === start;
+    if (isFolded ? into.length === 0 || !isBlank(bytes[at]) : bytes[at] !== COLON) return 'malformed';
+    if (!isFolded) into.push(knownName(hash, bytes, start, at) ?? text.slice(start - offset, at - offset));
+
+    for (at++; isBlank(bytes[at]);) at++;
+    const from = at;
+    while (IN_VALUE[bytes[at]!]) at++;
+    let to = at;
+    while (to > from && isBlank(bytes[to - 1])) to--;
+    const value = text.slice(from - offset, to - offset);
+    into.push(isFolded ? unfold(into.pop()!, value) : value);
+
+    if (isFolded || bytes[at] !== CR) style = 'old-style';
+    if (bytes[at] === CR) at++;
+    if (bytes[at++] !== LF) return 'malformed';
+  }
+  return end - at === 2 ? style : 'old-style';
 }
 
-/** Reads field lines from `at` up to the empty line that `text` ends with. */
-export function readFields(text: string, at: number, into: RawHeaders): Style {
-  let style: Style = 'strict';
-  while (at < text.length - 2) {
-    let end: number;
-    FIELD_LINE.lastIndex = at;
-    if (FIELD_LINE.test(text)) {
-      const colon = text.indexOf(':', at);
-      end = FIELD_LINE.lastIndex;
-      into.push(text.slice(at, colon), trimmed(text, colon + 1, end));
-    } else {
-      FOLDED_LINE.lastIndex = at;
-      if (into.length === 0 || !FOLDED_LINE.test(text)) return 'malformed';
-      end = FOLDED_LINE.lastIndex;
-      const [before, more] = [into.pop()!, trimmed(text, at, end)];
-      into.push(before && more ? `${before} ${more}` : before + more);
-      style = 'old-style';
-    }
-    if (text.charCodeAt(end - 2) !== CR) style = 'old-style';
-    at = end;
-  }
-  return text.length - at === 2 ? style : 'old-style';
+function unfold(before: string, more: string): string {
+  return before && more ? `${before} ${more}` : before + more;
+}
+
+export function writeStartLine(first: string, second: string, third: string, output: Output): void {
+  const block = output.reserve(first.length + second.length + third.length + 4);
+  let at = writeText(first, block, output.length);
+  block[at++] = SPACE;
+  at = writeText(second, block, at);
+  block[at++] = SPACE;
+  output.length = endLine(block, writeText(third, block, at));
 }
 
 /** The field lines and the empty line after them. */
-export function formatFields(headers: readonly string[]): string {
-  let text = '';
-  for (let i = 0; i < headers.length; i += 2) text += headers[i]! + ': ' + headers[i + 1]! + '\r\n';
-  return text + '\r\n';
+export function writeFields(headers: readonly string[], output: Output): void {
+  for (let i = 0; i < headers.length; i += 2) {
+    const name = headers[i]!;
+    const value = headers[i + 1]!;
+    const block = output.reserve(name.length + value.length + 4);
+    let at = writeText(name, block, output.length);
+    block[at++] = COLON;
+    block[at++] = SPACE;
+    output.length = endLine(block, writeText(value, block, at));
+  }
+  output.length = endLine(output.reserve(2), output.length);
+}
+
+function endLine(block: Buffer, at: number): number {
+  block[at] = CR;
+  block[at + 1] = LF;
+  return at + 2;
 }

@@ -4,7 +4,7 @@
  */
 import type { HartapError } from '../../core/errors.js';
 import { getHeader, toTrailers, type RawHeaders } from '../../core/headers.js';
-import { readFields } from './fields.js';
+import { readFields, type Lines } from './fields.js';
 
 export type BodyEvent =
   /** The chunk is a view of the input. */
@@ -46,7 +46,7 @@ export abstract class MessageParser<HeadEvent> {
   /** Throws if `text`, which has just grown by `added`, can no longer become a head. A peer may never finish one. */
   protected abstract checkStart(added: string): void;
   /** Chooses what follows the head. */
-  protected abstract onHead(text: string, events: (HeadEvent | BodyEvent)[]): void;
+  protected abstract onHead(lines: Lines, events: (HeadEvent | BodyEvent)[]): void;
   protected abstract onOldStyleTrailers(): void;
   /** Chooses what follows the message. */
   protected abstract onEnd(): void;
@@ -89,30 +89,36 @@ export abstract class MessageParser<HeadEvent> {
     let end = at;
     for (; end < limit; end++) {
       const byte = bytes[end]!;
-      if (byte === LF && (column === 0 || !untilEmpty)) break;
-      if (byte === LF) column = 0;
-      else if (byte !== CR) column++;
+      if (byte > CR || (byte !== LF && byte !== CR)) column++;
+      else if (byte === CR) continue;
+      else if (column === 0 || !untilEmpty) break;
+      else column = 0;
     }
     const added = bytes.toString('latin1', at, Math.min(end + 1, limit));
-    this.text += added;
+    const isInOnePiece = this.text === '';
+    const text = (this.text += added);
     if (end === limit) {
       if (this.state === 'head' && this.text !== '\r') this.checkStart(added);
       if (limit < bytes.length) throw this.tooLarge();
       this.#column = column;
       return end;
     }
-    if (this.state === 'head') this.#head(events);
-    else if (this.state === 'trailers') this.#trailers(events);
-    else this.#chunkLine();
+    if (untilEmpty) {
+      const lines = isInOnePiece
+        ? { text, bytes, offset: at }
+        : { text, bytes: Buffer.from(text, 'latin1'), offset: 0 };
+      if (this.state === 'head') this.#head(lines, events);
+      else this.#trailers(lines, events);
+    } else this.#chunkLine();
     this.text = '';
     this.#column = 0;
     return end + 1;
   }
 
-  #head(events: (HeadEvent | BodyEvent)[]): void {
-    if (this.text !== '\r\n') {
+  #head(lines: Lines, events: (HeadEvent | BodyEvent)[]): void {
+    if (lines.text.length > 2 || lines.text !== '\r\n') {
       this.#emptyLines = 0;
-      this.onHead(this.text, events);
+      this.onHead(lines, events);
     } else if (++this.#emptyLines > MAX_EMPTY_LINES) throw this.malformed('only empty lines');
   }
 
@@ -130,9 +136,9 @@ export abstract class MessageParser<HeadEvent> {
     this.state = this.#remainingBytes === 0 ? 'trailers' : 'chunk';
   }
 
-  #trailers(events: (HeadEvent | BodyEvent)[]): void {
+  #trailers(lines: Lines, events: (HeadEvent | BodyEvent)[]): void {
     const fields: RawHeaders = [];
-    const style = readFields(this.text, 0, fields);
+    const style = readFields(lines, 0, fields);
     if (style === 'malformed') throw this.malformed('a malformed trailer line');
     if (style === 'old-style') this.onOldStyleTrailers();
     if ((getHeader(fields, 'content-length') ?? getHeader(fields, 'transfer-encoding')) !== undefined)

@@ -6,7 +6,7 @@
 import { HartapError } from '../../core/errors.js';
 import { isTunnelProtocol, type Follows, type ReceivedHead } from '../../core/exchange.js';
 import { getHeaders, type RawHeaders } from '../../core/headers.js';
-import { readFields } from './fields.js';
+import { readFields, type Lines } from './fields.js';
 import { readFraming } from './framing.js';
 import { MessageParser, type BodyEvent } from './message-parser.js';
 
@@ -79,12 +79,13 @@ export class RequestParser extends MessageParser<ParsedRequest> {
       throw this.malformed('no HTTP/1.0 or HTTP/1.1 request line');
   }
 
-  protected onHead(text: string, events: (ParsedRequest | BodyEvent)[]): void {
+  protected onHead(lines: Lines, events: (ParsedRequest | BodyEvent)[]): void {
+    const { text } = lines;
     const line = REQUEST_LINE.exec(text);
     if (line === null) throw this.malformed('no HTTP/1.0 or HTTP/1.1 request line');
     const isOld = line[3] === '0';
     const headers: RawHeaders = [];
-    if (readFields(text, line[0].length, headers) !== 'strict')
+    if (readFields(lines, line[0].length, headers) !== 'strict')
       throw this.malformed('a malformed header line');
     const framing = readFraming(headers, isOld);
     if (typeof framing === 'string') throw this.malformed(framing);

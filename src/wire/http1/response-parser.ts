@@ -7,7 +7,7 @@
 import { HartapError } from '../../core/errors.js';
 import { hasNoContent, MAX_RESPONSE_HEAD_BYTES, type ResponseHead } from '../../core/exchange.js';
 import { endToEnd, getHeader, setHeader, tokensOf, type RawHeaders } from '../../core/headers.js';
-import { readFields } from './fields.js';
+import { readFields, type Lines } from './fields.js';
 import { readFraming } from './framing.js';
 import { MessageParser, type BodyEvent } from './message-parser.js';
 
@@ -59,11 +59,12 @@ export class ResponseParser extends MessageParser<HeadEvent> {
       throw new HartapError('UPSTREAM_PROTOCOL', 'the upstream does not speak HTTP/1');
   }
 
-  protected onHead(text: string, events: ResponseEvent[]): void {
+  protected onHead(lines: Lines, events: ResponseEvent[]): void {
+    const { text } = lines;
     const line = STATUS_LINE.exec(text);
     if (line === null) throw this.malformed('no HTTP/1 status line');
     const fields: RawHeaders = [];
-    const style = readFields(text, line[0].length, fields);
+    const style = readFields(lines, line[0].length, fields);
     if (style === 'malformed') throw this.malformed('a malformed header line');
     const framing = readFraming(fields, line[1] === '0');
     if (typeof framing === 'string') throw this.malformed(framing);

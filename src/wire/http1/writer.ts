@@ -1,24 +1,29 @@
-/** Writes the HTTP/1.1 messages of one connection, requests or responses. */
+/**
+ * Writes the HTTP/1.1 messages of one connection, requests or responses. Small pieces are gathered until the event loop
+ * has read all that is ready, so that a small message is one write. Flush before the socket is ended.
+ */
 import type { Writable } from 'node:stream';
-import { flushAfterReads } from '../../core/after-reads.js';
 import type { RawHeaders } from '../../core/headers.js';
-import { formatFields } from './fields.js';
+import { flushAfterReads } from '../../core/output/after-reads.js';
+import { Output } from '../../core/output/output.js';
+import { writeFields, writeStartLine } from './fields.js';
 
-/** One TLS record. Less than this is gathered until the next tick, so that a small message is one write. */
+/** One TLS record. */
 const GATHER_BYTES = 16 * 1024;
 /** More than this waiting for the peer asks the sender to pause. */
 const CONGESTED_BYTES = 128 * 1024;
 
-export class Http1Writer {
-  readonly #socket: Writable;
-  /** Strings have one character per byte. */
-  #parts: (string | Buffer)[] = [];
-  #bytes = 0;
+export class Http1Writer<Socket extends Writable> {
+  readonly #socket: Socket;
+  readonly #writeLent: (socket: Socket, bytes: Buffer) => void;
+  readonly #output = new Output();
   #chunked = false;
-  #scheduled = false;
+  #isScheduled = false;
 
-  constructor(socket: Writable) {
+  /** `writeLent` must be done with the bytes when it returns. */
+  constructor(socket: Socket, writeLent: (socket: Socket, bytes: Buffer) => void) {
     this.#socket = socket;
+    this.#writeLent = writeLent;
   }
 
   get congested(): boolean {
@@ -26,84 +31,70 @@ export class Http1Writer {
   }
 
   get isFlushed(): boolean {
-    return this.#parts.length === 0;
+    return this.#output.length === 0;
   }
 
-  /** Whether a chunk of this size goes to the socket within `write`. */
-  passesAtOnce(bytes: number): boolean {
-    return bytes >= GATHER_BYTES;
+  /** Whether `write` copies a chunk of this size. It hands a larger one to the socket at once. */
+  copies(bytes: number): boolean {
+    return bytes < GATHER_BYTES;
   }
 
-  head(startLine: string, headers: RawHeaders, chunked: boolean): void {
+  /** The start line comes in its three parts. */
+  head(first: string, second: string, third: string, headers: RawHeaders, chunked: boolean): void {
     this.#chunked = chunked;
-    this.#add(`${startLine}\r\n${formatFields(headers)}`);
+    writeStartLine(first, second, third, this.#output);
+    writeFields(headers, this.#output);
+    this.#schedule();
   }
 
   /** False if the socket is congested: wait for its 'drain'. */
   write(chunk: Buffer): boolean {
+    const output = this.#output;
     if (chunk.length === 0) return !this.congested;
-    if (this.#chunked) this.#add(`${chunk.length.toString(16)}\r\n`);
-    this.#add(chunk);
-    if (this.#chunked) this.#add('\r\n');
-    if (this.#bytes >= GATHER_BYTES) this.flush();
-    else this.flushSoon();
+    if (this.#chunked) output.addText(`${chunk.length.toString(16)}\r\n`);
+    if (!this.copies(chunk.length)) this.#writeLarge(chunk);
+    else {
+      output.addBytes(chunk);
+      if (this.#chunked) output.addText('\r\n');
+      if (output.length < GATHER_BYTES) this.#schedule();
+      else this.flush();
+    }
     return !this.congested;
   }
 
-  end(trailers: RawHeaders = []): void {
-    if (this.#chunked) this.#add(`0\r\n${formatFields(trailers)}`);
-    this.#chunked = false;
-    this.flush();
+  #writeLarge(chunk: Buffer): void {
+    const socket = this.#socket;
+    const before = this.isFlushed ? undefined : Buffer.from(this.#output.take());
+    if (!socket.writable) return;
+    socket.cork();
+    if (before) socket.write(before);
+    socket.write(chunk);
+    if (this.#chunked) socket.write('\r\n', 'latin1');
+    socket.uncork();
   }
 
-  /** Sends it when the event loop has read all that is ready. A peer that gets requests in a burst is woken once. */
-  flushAfterReads(): void {
+  end(trailers?: RawHeaders): void {
+    if (!this.#chunked) return;
+    this.#chunked = false;
+    this.#output.addText('0\r\n');
+    writeFields(trailers ?? [], this.#output);
+    this.#schedule();
+  }
+
+  flush(): void {
+    if (this.isFlushed) return;
+    const bytes = this.#output.take();
+    if (this.#socket.writable) this.#writeLent(this.#socket, bytes);
+  }
+
+  #schedule(): void {
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
     flushAfterReads(this);
   }
 
-  flushSoon(): void {
-    if (this.#scheduled) return;
-    this.#scheduled = true;
-    process.nextTick(this.#flushScheduled);
-  }
-
-  readonly #flushScheduled = (): void => {
-    this.#scheduled = false;
+  afterReads(): void {
+    this.#isScheduled = false;
     this.flush();
-  };
-
-  flush(): void {
-    const parts = this.#parts;
-    const bytes = this.#bytes;
-    const socket = this.#socket;
-    if (parts.length === 0) return;
-    this.#parts = [];
-    this.#bytes = 0;
-    if (!socket.writable) return;
-    if (parts.length === 1) {
-      socket.write(parts[0], 'latin1');
-    } else if (bytes < GATHER_BYTES) {
-      socket.write(join(parts, bytes));
-    } else {
-      socket.cork();
-      for (const part of parts) socket.write(part, 'latin1');
-      socket.uncork();
-    }
   }
-
-  #add(part: string | Buffer): void {
-    this.#parts.push(part);
-    this.#bytes += part.length;
-  }
-}
-
-function join(parts: readonly (string | Buffer)[], bytes: number): Buffer {
-  const joined = Buffer.allocUnsafe(bytes);
-  let at = 0;
-  for (const part of parts) {
-    if (typeof part === 'string') joined.write(part, at, 'latin1');
-    else joined.set(part, at);
-    at += part.length;
-  }
-  return joined;
 }

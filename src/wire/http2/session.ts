@@ -82,7 +82,7 @@ export class Session<Owner> implements StreamHost<Owner> {
     return events;
   }
 
-  /** One batch, which is to be written before the next is taken. Taking it may queue events. */
+  /** One batch, to be written before the next is taken. It is lent: write or copy it at once. Taking it may queue events. */
   takeOutput(): Buffer | undefined {
     this.streams.sender.fill(this.streams.onEmptyQueue);
     return this.writer.take();

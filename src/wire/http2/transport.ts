@@ -1,8 +1,8 @@
 /** Runs a session on a stream of bytes: feeds it, writes its output one batch at a time, and closes after it. */
 import type { Duplex } from 'node:stream';
-import { flushAfterReads } from '../../core/after-reads.js';
 import type { Deadline, Deadlines } from '../../core/deadlines.js';
 import { messageOf } from '../../core/errors.js';
+import { flushAfterReads } from '../../core/output/after-reads.js';
 import type { SessionEvent } from './events.js';
 import { Code, ConnectionError } from './protocol.js';
 import { Session } from './session.js';
@@ -19,6 +19,8 @@ const LINGER_MS = 5000;
 const DISMISSAL_MS = 1000;
 
 export interface TransportUser<Owner> {
+  /** Writes to the socket, and is done with the bytes when it returns. */
+  writeLent(bytes: Buffer, onWritten: () => void): void;
   onEvent(event: SessionEvent<Owner>): void;
   /** After the events of each read. */
   onRead?(): void;
@@ -95,14 +97,14 @@ export class Transport<Owner> {
     flushAfterReads(this);
   }
 
-  flush(): void {
+  afterReads(): void {
     const { session } = this;
     const socket = this.#socket;
     const bytes = this.#isWriting || !socket.writable ? undefined : session.takeOutput();
     this.#isScheduled = false;
     if (bytes) {
       this.#isWriting = true;
-      socket.write(bytes, this.#onWritten);
+      this.#user.writeLent(bytes, this.#onWritten);
       if (socket.isPaused()) socket.resume();
     }
     this.#dispatch();
@@ -121,7 +123,8 @@ export class Transport<Owner> {
     const deadline = this.#options.deadlines.create(() => socket.destroy());
     this.#closing = { deadline, latestAt: performance.now() + timeoutMs };
     deadline.set(timeoutMs);
-    socket.end(this.session.takeOutput(), () => this.#linger());
+    const rest = this.session.takeOutput();
+    socket.end(rest && Buffer.from(rest), () => this.#linger());
     // Reading on would only serve a flood.
     if (this.#hasFailed) socket.pause();
     else socket.resume();
@@ -130,7 +133,7 @@ export class Transport<Owner> {
   #linger(): void {
     if (this.#closing === undefined || !this.#socket.writableFinished) return;
     const { deadline, latestAt } = this.#closing;
-    deadline.at = Math.min(performance.now() + LINGER_MS, latestAt);
+    deadline.set(Math.min(LINGER_MS, latestAt - performance.now()));
   }
 
   #onClose(): void {

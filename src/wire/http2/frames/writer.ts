@@ -1,22 +1,19 @@
 /** Gathers all frames for a connection in one buffer, so that one TLS record and one system call carry many messages. */
 import type { RawHeaders } from '../../../core/headers.js';
+import { Output } from '../../../core/output/output.js';
 import { HpackEncoder } from '../hpack/encoder.js';
 import { Flag, FRAME_HEAD_BYTES, MAX_PAYLOAD_BYTES, PREFACE, Type } from '../protocol.js';
 
 const NOTHING = Buffer.alloc(0);
-const MIN_BUFFER_BYTES = 256;
 
 export class FrameWriter {
   readonly encoder = new HpackEncoder();
-  /** Of the batch that has not been taken yet: its number, its bytes, and its frames that carry no message. */
+  /** Of the batch that has not been taken yet: its number, and its frames that carry no message. */
   batch = 1;
-  length = 0;
   controlFrames = 0;
 
   readonly #onStart: () => void;
-  #buffer: Buffer = NOTHING;
-  /** The next batch is likely to be as large as the last. */
-  #expectedBytes = 0;
+  readonly #output = new Output();
   /** The latest frame, if it is DATA. */
   #dataId = 0;
   #dataAt = 0;
@@ -26,25 +23,27 @@ export class FrameWriter {
     this.#onStart = onStart;
   }
 
+  get length(): number {
+    return this.#output.length;
+  }
+
+  /** The bytes are lent, as in `Output`. */
   take(): Buffer | undefined {
     if (this.length === 0) return undefined;
-    const bytes = this.#buffer.subarray(0, this.length);
-    this.#expectedBytes = this.length;
-    this.#buffer = NOTHING;
-    this.length = this.controlFrames = this.#dataId = 0;
+    this.controlFrames = this.#dataId = 0;
     this.batch++;
-    return bytes;
+    return this.#output.take();
   }
 
   preface(): void {
-    this.#reserve(PREFACE.length).set(PREFACE, this.length);
-    this.length += PREFACE.length;
+    this.#onStart();
+    this.#output.addBytes(PREFACE);
   }
 
   /** Leaves the names in `fields` in lower case. */
   headers(id: number, fields: RawHeaders, ends: boolean, neverIndexed?: readonly string[]): void {
     const from = this.length + FRAME_HEAD_BYTES;
-    const buffer = this.#reserve(FRAME_HEAD_BYTES + HpackEncoder.roomFor(fields));
+    const buffer = this.#output.reserve(FRAME_HEAD_BYTES + HpackEncoder.roomFor(fields));
     const length = this.encoder.encode(fields, neverIndexed, buffer, from) - from;
     const flags = ends ? Flag.END_STREAM : 0;
     if (length <= MAX_PAYLOAD_BYTES) return this.#head(Type.HEADERS, flags | Flag.END_HEADERS, id, length);
@@ -65,7 +64,7 @@ export class FrameWriter {
   }
 
   endStream(id: number): void {
-    if (this.#dataId === id) this.#buffer[this.#dataAt + 4] = Flag.END_STREAM;
+    if (this.#dataId === id) this.#output.block[this.#dataAt + 4] = Flag.END_STREAM;
     else this.#frame(Type.DATA, Flag.END_STREAM, id, NOTHING);
   }
 
@@ -99,27 +98,19 @@ export class FrameWriter {
   }
 
   #frame(type: number, flags: number, id: number, payload: Buffer): void {
-    this.#reserve(FRAME_HEAD_BYTES + payload.length).set(payload, this.length + FRAME_HEAD_BYTES);
+    this.#output.reserve(FRAME_HEAD_BYTES + payload.length).set(payload, this.length + FRAME_HEAD_BYTES);
     this.#head(type, flags, id, payload.length);
   }
 
   /** Completes a frame whose payload is in place. */
   #head(type: number, flags: number, id: number, length: number): void {
-    const at = this.length;
-    this.#buffer.writeInt32BE((length << 8) | type, at);
-    this.#buffer[at + 4] = flags;
-    this.#buffer.writeInt32BE(id, at + 5);
-    this.length = at + FRAME_HEAD_BYTES + length;
+    const { block, length: at } = this.#output;
+    block.writeInt32BE((length << 8) | type, at);
+    block[at + 4] = flags;
+    block.writeInt32BE(id, at + 5);
+    this.#output.length = at + FRAME_HEAD_BYTES + length;
     this.#dataId = 0;
-  }
-
-  #reserve(bytes: number): Buffer {
-    const { length } = this;
-    if (length + bytes <= this.#buffer.length) return this.#buffer;
-    const larger = Buffer.allocUnsafe(bytes + MIN_BUFFER_BYTES + Math.max(2 * length, this.#expectedBytes));
-    if (length > 0) this.#buffer.copy(larger, 0, 0, length);
-    else this.#onStart();
-    return (this.#buffer = larger);
+    if (at === 0) this.#onStart();
   }
 }
 

@@ -3,6 +3,7 @@
  * in each message is written as it is, which is cheaper, and leaves the table to the fields that repeat.
  */
 import { trimBlanks, type RawHeaders } from '../../../core/headers.js';
+import { writeText } from '../../../core/output/output.js';
 import { encodeHuffman, huffmanLength } from './huffman.js';
 import {
   DEFAULT_TABLE_BYTES,
@@ -24,8 +25,6 @@ const SECRET = /cookie|authoriz|authentic|token|secret|key|session|passw|signatu
 const ONE_OFF = /^(?::path|location|content-range|traceparent|x-request-id)$/;
 const MAX_NAMES = 128;
 const MAX_KEPT_NAME_BYTES = 64;
-/** Up to here, a loop is faster than the call into Buffer. */
-const MAX_LOOPED_BYTES = 48;
 
 /** What follows from a field's name. */
 interface Name {
@@ -150,10 +149,7 @@ function writeInteger(into: Buffer, at: number, kind: number, mask: number, valu
 }
 
 function writePlain(text: string, into: Buffer, at: number): number {
-  at = writeInteger(into, at, 0, 0x7f, text.length);
-  if (text.length > MAX_LOOPED_BYTES) return at + into.write(text, at, 'latin1');
-  for (let i = 0; i < text.length; i++) into[at++] = text.charCodeAt(i);
-  return at;
+  return writeText(text, into, writeInteger(into, at, 0, 0x7f, text.length));
 }
 
 function writeShortest(text: string, into: Buffer, at: number): number {

@@ -3,12 +3,12 @@
  * leaves in one write, and a peer that gets a burst is woken once. One `setImmediate` serves the whole process.
  */
 export interface Flushable {
-  flush(): void;
+  afterReads(): void;
 }
 
 let due: Flushable[] = [];
 
-/** A writer asks at most once until it has been flushed, which bounds the list. */
+/** A writer asks at most once until it has been called, which bounds the list. */
 export function flushAfterReads(writer: Flushable): void {
   if (due.push(writer) === 1) setImmediate(flushAll);
 }
@@ -16,5 +16,5 @@ export function flushAfterReads(writer: Flushable): void {
 function flushAll(): void {
   const writers = due;
   due = [];
-  for (const writer of writers) writer.flush();
+  for (const writer of writers) writer.afterReads();
 }
