@@ -3,7 +3,7 @@ import { answer } from '../core/answer.js';
 import { expectsContinue, type Handler } from '../core/exchange.js';
 import { getHeader, getHeaders } from '../core/headers.js';
 import type { Action, HeaderRules } from '../core/settings.js';
-import { compileTemplate } from '../core/templates.js';
+import { compileTemplate, hasPlaceholders } from '../core/templates.js';
 
 /** `rules` are the route's `response_headers`, which have the last word on the type. */
 export function respond(
@@ -16,11 +16,13 @@ export function respond(
   const kept = rules?.remove.includes('content-type') ? [] : [...plain, ...headers.flat()];
   const ruled = getHeaders(rules?.set.flat() ?? [], 'content-type').at(-1);
   const text = compileTemplate(body, escapeFor(ruled ?? getHeaders(kept, 'content-type').join()));
+  // A client may keep hundreds of answers waiting, so they share their bytes where they can.
+  const fixed = hasPlaceholders(body) ? undefined : Buffer.from(body);
   return afterBody((exchange) =>
     answer(exchange, {
       status,
       headers: [...plain, ...fields.flatMap(([name, template]) => [name, template(exchange)])],
-      body: Buffer.from(text(exchange), 'latin1'),
+      body: fixed ?? Buffer.from(text(exchange), 'latin1'),
     }),
   );
 }

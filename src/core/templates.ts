@@ -28,3 +28,7 @@ export function compileTemplate(text: string, escape?: (value: string) => string
     });
   return (exchange) => parts.reduce((filled, part) => filled + part(exchange), '');
 }
+
+export function hasPlaceholders(text: string): boolean {
+  return [...PLACEHOLDERS.keys()].some((name) => text.includes(name));
+}

@@ -14,8 +14,9 @@ import { RepeatableBody } from './repeatable-body.js';
 import { shouldRetry, wasDeclined } from './retry.js';
 import { logsInConnection, type Target } from './target.js';
 
-/** Informational responses have no backpressure, so their number is bounded. */
+/** Informational responses have no backpressure, so their number and their fields are bounded. */
 const MAX_INFORMATIONAL = 1000;
+const MAX_INFORMATIONAL_BYTES = 256 * 1024;
 
 interface CallContext {
   readonly settings: UpstreamSettings;
@@ -46,6 +47,7 @@ export class UpstreamCall implements Call, Claim {
   #declines = 0;
   #repeats = 0;
   #informed = 0;
+  #informedBytes = 0;
   /** The silence that is allowed once the response has begun. */
   #bodySilenceMs = 0;
   #clientBlocked = false;
@@ -157,7 +159,8 @@ export class UpstreamCall implements Call, Claim {
   }
 
   inform(head: ResponseHead): void {
-    if (++this.#informed > MAX_INFORMATIONAL)
+    for (const text of head.headers) this.#informedBytes += text.length + 2;
+    if (++this.#informed > MAX_INFORMATIONAL || this.#informedBytes > MAX_INFORMATIONAL_BYTES)
       return this.abort(
         new HartapError('UPSTREAM_PROTOCOL', 'the upstream sends only informational responses'),
       );

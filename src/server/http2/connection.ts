@@ -103,6 +103,8 @@ export class Http2Connection implements Http2Line, ServedConnection, TransportUs
     this.#slowHead = undefined;
     if (which === undefined) return;
     const deadline = this.context.deadlines.create(() => {
+      // While we do not read, the rest may have come.
+      if (this.#socket.isPaused()) return deadline.set(this.context.limits.headerTimeoutMs);
       this.context.limitTally.note('header_timeout', this.client);
       this.dismiss('a head took too long');
     });

@@ -159,11 +159,10 @@ export class Http2Responder extends Responder {
     deadline.set(stream.sending === 'ended' ? LINGER_MS : context.limits.sendTimeoutMs);
   }
 
-  /** If it is not this stream's own window that is shut, no other stream could be answered either. */
+  /** The connection ends too if no other stream could be answered: this one's own window is open, or none ever was. */
   #giveUp(): void {
     const stream = this.#stream;
-    const isAllShut =
-      stream.queuedBytes > 0 && (stream.sendWindow > 0 || this.#line.session.peer.windowBytes === 0);
+    const isAllShut = stream.queuedBytes > 0 && (stream.sendWindow > 0 || !this.#streams.sender.hasSent);
     this.#streams.reset(stream, Code.CANCEL);
     if (isAllShut) this.#line.dismiss('no data is being read');
   }

@@ -7,6 +7,7 @@ import { Code, ConnectionError } from './protocol.js';
 const CAPACITY = 5000;
 const REFILL_PER_MS = 0.1;
 const EARNED_PER_FRAME = 4;
+const MIN_FREE_INCREMENT = 256;
 
 export const Cost = {
   /** Peers send these all the time: PING, WINDOW_UPDATE, PRIORITY, or a frame that crossed the end of its stream. */
@@ -18,9 +19,19 @@ export const Cost = {
 export class Overhead {
   #left = CAPACITY;
   #refilledAt = performance.now();
+  /** What the peer may still give back to its windows. Each byte counts twice: for its stream, and for the connection. */
+  #unreturnedBytes = 0;
 
-  earn(): void {
+  earn(sentBytes = 0): void {
+    this.#unreturnedBytes += 2 * sentBytes;
     this.#left = Math.min(this.#left + EARNED_PER_FRAME, CAPACITY);
+  }
+
+  /** It is free if it only gives back what we have sent, in steps that are not tiny. */
+  spendOnWindowUpdate(increment: number): void {
+    if (increment >= MIN_FREE_INCREMENT && increment <= this.#unreturnedBytes)
+      this.#unreturnedBytes -= increment;
+    else this.spend(Cost.ROUTINE);
   }
 
   spend(cost: number): void {

@@ -151,7 +151,7 @@ export class Session<Owner> implements StreamHost<Owner> {
       case 'reset':
         return this.streams.onReset(frame.id, frame.code);
       case 'window':
-        this.overhead.spend(Cost.ROUTINE);
+        this.overhead.spendOnWindowUpdate(frame.increment);
         return this.streams.onWindowUpdate(frame.id, frame.increment);
       case 'settings':
         this.overhead.spend(Cost.RARE);

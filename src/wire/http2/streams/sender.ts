@@ -15,6 +15,7 @@ const MIN_WORTHWHILE_BYTES = 64;
 export class Sender<Owner> {
   /** The connection's. */
   window = DEFAULT_WINDOW_BYTES;
+  hasSent = false;
   readonly #writer: FrameWriter;
   readonly #overhead: Overhead;
   /** The streams that have data, and room in their own window. */
@@ -41,7 +42,6 @@ export class Sender<Owner> {
       (stream.queue ??= new ByteQueue()).push(chunk);
       return this.lineUp(stream);
     }
-    this.#overhead.earn();
     if (chunk.length <= MAX_PAYLOAD_BYTES) return this.#frame(stream, chunk);
     for (let at = 0; at < chunk.length; at += MAX_PAYLOAD_BYTES)
       this.#frame(stream, chunk.subarray(at, at + MAX_PAYLOAD_BYTES));
@@ -68,7 +68,6 @@ export class Sender<Owner> {
       stream.isInLine = false;
       if (stream.sendWindow <= 0) continue; // SETTINGS has shrunk it.
       const chunk = queue.shift(Math.min(stream.sendWindow, this.window, MAX_PAYLOAD_BYTES));
-      if (chunk.length >= MIN_WORTHWHILE_BYTES || queue.length === 0) this.#overhead.earn();
       this.#frame(stream, chunk);
       if (queue.length > 0) this.lineUp(stream);
       else onEmpty(stream);
@@ -76,6 +75,8 @@ export class Sender<Owner> {
   }
 
   #frame(stream: Stream<Owner>, chunk: Buffer): void {
+    if (chunk.length >= MIN_WORTHWHILE_BYTES || stream.queuedBytes === 0) this.#overhead.earn(chunk.length);
+    this.hasSent = true;
     this.window -= chunk.length;
     stream.sendWindow -= chunk.length;
     stream.sentBytes += chunk.length;
