@@ -3,9 +3,9 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
 import { askDaemon } from '../../src/daemon/control/client.js';
 import { readPid } from '../../src/daemon/control/run-dir.js';
+import { onFinished } from './lifetime.js';
 import { BIN } from './portable/processes.js';
 import { until } from './portable/until.js';
 import { run } from './programs.js';
@@ -38,7 +38,7 @@ export function spawnHartap(args, { env, command = [process.execPath, BIN], ...o
   /** The exit code, or the name of the signal. */
   const exited = once(child, 'exit').then(([code, signal]) => code ?? signal);
   const running = () => child.exitCode === null && child.signalCode === null;
-  onTestFinished(async () => {
+  onFinished(async () => {
     if (running()) process.kill(-child.pid, 'SIGKILL');
     await exited;
   });

@@ -1,8 +1,8 @@
 // The proxy in the test's own process.
 import { existsSync, readFileSync } from 'node:fs';
 import { pino } from 'pino';
-import { onTestFinished } from 'vitest';
 import { startProxy as start } from '../../src/embedded.js';
+import { onFinished } from './lifetime.js';
 import { readHar } from './portable/har.js';
 import { scratchDir } from './scratch.js';
 
@@ -18,7 +18,7 @@ export async function startProxy(config, { files, ...options } = {}) {
     { listeners: [{ listen: '127.0.0.1:0' }], shutdown_timeout: '50ms', ...config },
     { baseDir: dir, log, ...options },
   );
-  onTestFinished(() => proxy.close());
+  onFinished(() => proxy.close());
   const ports = proxy.addresses.map((address) => address.port);
   return {
     port: ports[0],

@@ -1,10 +1,9 @@
 // Requests that are complete before the server has sent its first byte.
 import { describe, expect, test } from 'vitest';
-import { cancel, END_STREAM, fields, frame, head, rawSession, Type } from '../../support/http2.js';
+import { cancel, END_STREAM, fields, frame, post, rawSession, Type } from '../../support/http2.js';
 import { mirror, proxyTo, startOrigin } from '../../support/origins.js';
 import { need, run } from '../../support/programs.js';
 
-const post = (id, path = '/') => head(id, path, { method: 'POST' });
 const data = (id, text, flags = END_STREAM) => frame(Type.DATA, flags, id, text);
 
 describe.each([true, false])('with TLS: %s', (tls) => {
