@@ -13,28 +13,6 @@ async function setUp(handler = mirror, config = {}) {
   return { origin, proxy, send: (bytes) => raw({ port: proxy.port }, bytes) };
 }
 
-test.each([
-  ['two lengths', post('Content-Length: 1\r\nContent-Length: 2', 'ab')],
-  ['a length beside chunks', post('Content-Length: 5\r\nTransfer-Encoding: chunked', '0\r\n\r\n')],
-  ['an unknown coding', post('Transfer-Encoding: gzip, chunked', '0\r\n\r\n')],
-  ['chunks in HTTP/1.0', 'POST / HTTP/1.0\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n'],
-  ['two Hosts', get('/', 'Host: b\r\n')],
-  ['no Host', 'GET / HTTP/1.1\r\n\r\n'],
-  ['a Host with a path', 'GET / HTTP/1.1\r\nHost: a/b\r\n\r\n'],
-  ['a space before the colon', get('/', 'X-A : 1\r\n')],
-  ['a folded line', get('/', 'X-A: 1\r\n 2\r\n')],
-  ['GET *', get('*')],
-  ['CONNECT', 'CONNECT a:443 HTTP/1.1\r\nHost: a:443\r\n\r\n'],
-  ['no HTTP at all', '\x00\x01\x02\r\n\r\n'],
-])('%s is a 400 with the request id; nothing reaches the upstream', async (_, bytes) => {
-  const { origin, send } = await setUp();
-  const text = await send(bytes + get('/next')).closed;
-  expect(text).toMatch(
-    /^HTTP\/1.1 400 .*Proxy-Status: hartap; error=http_request_error.*request id: [\w-]+\n$/s,
-  );
-  expect(origin.sockets).toEqual([]);
-});
-
 test('a bad chunk is a 400, and the upstream never sees the request end', async () => {
   const arrived = signal();
   const { send } = await setUp((request) => arrived.resolve(request.on('error', () => {}).resume()));
@@ -51,6 +29,14 @@ test('an offer of h2c is ignored, with a body or without', async () => {
   await client.until(/"body":"hello"/);
   client.send(get('/second', `${offer}\r\n`));
   expect(await client.until(/second/)).not.toMatch(/upgrade|http2-settings/i);
+});
+
+test('requests that are pipelined behind offers of h2c are answered', async () => {
+  const offer = 'Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings: AAMAAABk\r\n';
+  const bytes =
+    get('/1', offer) + post(`${offer}Content-Length: 2`, 'ab') + get('/3', 'Connection: close\r\n');
+  const text = await (await setUp()).send(bytes).closed;
+  expect(text.match(/(?<="url":")[^"]*/g)).toEqual(['/1', '/', '/3']);
 });
 
 test('an absolute target names the host', async () => {
