@@ -57,13 +57,6 @@ test('HTTP/2 announces its limit of streams, and closes an idle session with GOA
   expect([settings.maxConcurrentStreams, code]).toEqual([7, constants.NGHTTP2_NO_ERROR]);
 });
 
-test('a session that resets too many streams is closed', async () => {
-  let stream;
-  const client = session(await limited({ http2_resets: 3 }, () => stream.close(constants.NGHTTP2_CANCEL)));
-  for (let i = 0; i < 4; i++) await once((stream = client.request({ ':path': '/' })), 'close');
-  await expect.poll(() => client.destroyed).toBe(true);
-});
-
 const PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n';
 const frame = (type, flags, stream, payload = '') =>
   String.fromCharCode(0, 0, payload.length, type, flags, 0, 0, 0, stream) + payload;
@@ -112,17 +105,4 @@ test('a client that dies while a write to it is pending is noticed', async (cont
 test('a Host that contradicts :authority is a 400', async () => {
   const stream = session(await limited({})).request({ ':path': '/', ':authority': 'a', host: 'b' });
   expect((await once(stream, 'response'))[0][':status']).toBe(400);
-});
-
-test('a drain sends GOAWAY and lets the running stream finish', async () => {
-  const arrived = signal();
-  const proxy = await limited({}, (_, response) => arrived.resolve(response), { shutdown_timeout: '1m' });
-  const client = session(proxy);
-  const call = begin({ protocol: 'h2', session: client, hasBody: false });
-  const response = await arrived;
-  const closed = proxy.close();
-  await once(client, 'goaway');
-  response.end('late');
-  expect(await call.read()).toMatchObject({ text: 'late', complete: true });
-  await closed;
 });

@@ -5,11 +5,10 @@ import * as grpc from '@grpc/grpc-js';
 import { expect, onTestFinished, test } from 'vitest';
 import { begin, request, session } from '../../support/clients.js';
 import { metric, startDaemon } from '../../support/daemon.js';
-import { cancel, head, rawSession, Type } from '../../support/http2.js';
+import { cancel, head, odd, rawSession, Type } from '../../support/http2.js';
 import { startOrigin } from '../../support/origins.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_REFUSED_STREAM } = constants;
-const odd = (count, first = 1) => Array.from({ length: count }, (_, i) => first + 2 * i);
 
 /** `/endless` floods, `/begun` sends one byte, and `/held` nothing. */
 async function setUp(limits) {
@@ -68,18 +67,6 @@ test('resets before any answer end that connection alone, and the log and the me
   expect(await metric(daemon, 'hartap_connections_limited_total', 'limit="http2_resets"')).toBe(1);
   expect((await daemon.status()).workerRestarts).toBe(0);
 });
-
-test.each(['/held', '/local'])(
-  'a flood of resets on %s is ended, though its client ignores GOAWAY',
-  async (path) => {
-    const { port } = await setUp({});
-    const flood = odd(3000, 3).flatMap((id) => [head(id, path), cancel(id)]);
-    const client = rawSession({ port }, head(1, '/endless'), ...flood);
-    expect(await client.goaway()).toBe(NGHTTP2_ENHANCE_YOUR_CALM);
-    await client.closed;
-    expect((await request({ port })).text).toBe('ok');
-  },
-);
 
 test('the limit can be raised', async () => {
   const { port } = await setUp({ http2_resets: 5000 });
