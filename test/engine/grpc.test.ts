@@ -24,10 +24,10 @@ const SERVICE = {
 const metadata = (fields) => grpc.Metadata.fromHttp2Headers(fields);
 
 describe.each(['h2c', 'https'])('to %s', (scheme) => {
-  async function setUp(implementation, config) {
+  async function setUp(implementation, config, bothEnds = {}) {
     const ca = makeCa();
     const { key, cert } = ca.server();
-    const server = new grpc.Server();
+    const server = new grpc.Server(bothEnds);
     server.addService(SERVICE, implementation);
     const credentials =
       scheme === 'h2c'
@@ -49,7 +49,7 @@ describe.each(['h2c', 'https'])('to %s', (scheme) => {
     const client = new Client(
       `ipv4:127.0.0.1:${proxy.port}`,
       grpc.credentials.createSsl(Buffer.from(proxy.ca)),
-      options,
+      { ...options, ...bothEnds },
     );
     onTestFinished(() => client.close());
     return { client, port: proxy.port };
@@ -86,6 +86,22 @@ describe.each(['h2c', 'https'])('to %s', (scheme) => {
     for (const word of ['one', 'two']) {
       chat.write(word);
       expect(await once(chat, 'data')).toEqual([`${word}!`]);
+    }
+    chat.end();
+    expect((await once(chat, 'status'))[0].code).toBe(grpc.status.OK);
+  });
+
+  test('a call stays open while both ends send keepalive pings, and carries more than any window', async () => {
+    const { client } = await setUp(
+      { chat: (call) => call.on('data', (word) => call.write(word)).on('end', () => call.end()) },
+      {},
+      { 'grpc.keepalive_time_ms': 1 },
+    );
+    const chat = client.chat();
+    for (let i = 0; i < 100; i++) {
+      const word = String(i).repeat(10_000);
+      chat.write(word);
+      expect((await once(chat, 'data'))[0] === word).toBe(true);
     }
     chat.end();
     expect((await once(chat, 'status'))[0].code).toBe(grpc.status.OK);
