@@ -11,6 +11,7 @@ import {
   toHeaderValue,
   tokensOf,
   type RawHeaders,
+  isNamed,
 } from '../core/headers.js';
 import { canonicalIp, type AddressList } from '../core/matching/addresses.js';
 import { dropRequestTrailers } from './trailers.js';
@@ -27,6 +28,8 @@ const SCHEMES = new Map<string, RequestHead['scheme']>([
 const REQUEST_ID = /^[!-~]{1,200}$/;
 /** A request may pass through hartap this often, as in a chain of proxies, before it counts as a loop. */
 const MAX_PASSES = 10;
+
+const NO_HEADERS: readonly string[] = [];
 
 const isSubject = (name: string): boolean => name.length === 16 && SUBJECT.test(name);
 
@@ -59,18 +62,19 @@ export function weighClaims(exchange: Exchange, trusted: AddressList | undefined
 export const announceClient: Layer = (next) => (exchange) => {
   const { request, client } = exchange;
   const { headers } = request;
-  if (hasLooped(headers))
+  // Most requests come straight from their client, and one look at their names spares five.
+  const earlier = hasTraceOfProxy(headers) ? headers : NO_HEADERS;
+  if (hasLooped(earlier))
     return fail(exchange, new HartapError('LOOP', 'the request keeps coming back to hartap'));
 
-  const hops =
-    getHeader(headers, 'x-forwarded-for') === undefined ? [] : getHeaders(headers, 'x-forwarded-for');
+  const hops = getHeaders(earlier, 'x-forwarded-for');
   if (hops.length === 0) headers.push('X-Forwarded-For', client.source.ip);
   else setHeader(headers, 'X-Forwarded-For', [...hops, client.source.ip].join(', '));
-  if (getHeader(headers, 'x-forwarded-proto') === undefined)
+  if (getHeader(earlier, 'x-forwarded-proto') === undefined)
     headers.push('X-Forwarded-Proto', request.scheme);
-  if (getHeader(headers, 'x-forwarded-host') === undefined && request.authority !== '')
+  if (getHeader(earlier, 'x-forwarded-host') === undefined && request.authority !== '')
     headers.push('X-Forwarded-Host', request.authority);
-  if (getHeader(headers, 'x-request-id') === undefined) headers.push('X-Request-Id', exchange.id);
+  if (getHeader(earlier, 'x-request-id') === undefined) headers.push('X-Request-Id', exchange.id);
   else setHeader(headers, 'X-Request-Id', exchange.id);
   const certificate = client.tls?.clientCertificate;
   if (certificate) headers.push('X-Client-Subject', toHeaderValue(certificate.subject));
@@ -80,8 +84,14 @@ export const announceClient: Layer = (next) => (exchange) => {
   next(exchange);
 };
 
+function hasTraceOfProxy(headers: RawHeaders): boolean {
+  for (let i = 0; i < headers.length; i += 2)
+    if (isClaim(headers[i]!) || isNamed(headers[i]!, 'cdn-loop')) return true;
+  return false;
+}
+
 /** RFC 8586. `Via` would do too, but nginx stops compressing when it sees one. */
-function hasLooped(headers: RawHeaders): boolean {
+function hasLooped(headers: readonly string[]): boolean {
   if (getHeader(headers, 'cdn-loop') === undefined) return false;
   const passes = getHeaders(headers, 'cdn-loop').flatMap(tokensOf);
   return passes.filter((name) => name === 'hartap').length >= MAX_PASSES;

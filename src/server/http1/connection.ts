@@ -7,7 +7,7 @@ import type { Client, Exchange } from '../../core/exchange.js';
 import { resetSocket, writeLent } from '../../core/system/node-internals.js';
 import { Http1Writer } from '../../wire/http1/writer.js';
 import type { ServedConnection, ServerContext } from '../context.js';
-import { completeHttp1, draftRequest } from '../request-head.js';
+import { fromHttp1 } from '../request-head.js';
 import { Arrivals, type Arrival } from './arrivals.js';
 import { Http1Responder, type Http1Line } from './responder.js';
 
@@ -87,12 +87,11 @@ export class Http1Connection implements Http1Line, ServedConnection {
   }
 
   #serve(arrival: Arrival): void {
-    const { received, follows, upgrade, keepsAlive } = arrival.head;
+    const { received, upgrade, keepsAlive } = arrival.head;
     this.#state = 'serving';
     this.#arrival = arrival;
     this.#deadline.clear();
-    const request = draftRequest(this.client, received, follows, upgrade);
-    const malformed = completeHttp1(request, received);
+    const { request, refused: malformed } = fromHttp1(this.client, arrival.head);
     const refused = arrival.error ?? malformed;
     const responder = new Http1Responder(this, received, request);
     const exchange = (this.#exchange = responder.exchange);

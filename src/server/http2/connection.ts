@@ -11,7 +11,7 @@ import type { Session } from '../../wire/http2/session.js';
 import type { Stream } from '../../wire/http2/streams/stream.js';
 import { Transport, type TransportUser } from '../../wire/http2/transport.js';
 import type { ServedConnection, ServerContext } from '../context.js';
-import { completeHttp2, draftRequest } from '../request-head.js';
+import { fromHttp2 } from '../request-head.js';
 import { Http2Responder, type Http2Line } from './responder.js';
 
 /** What a client may send on a new stream before we have passed it on. */
@@ -126,11 +126,9 @@ export class Http2Connection implements Http2Line, ServedConnection, TransportUs
       version: 'HTTP/2.0',
       headers: head.fields,
     };
-    const follows = ends || head.protocol !== undefined ? 'nothing' : 'body-and-trailers';
-    const request = draftRequest(client, received, follows, head.protocol);
-    const malformed = completeHttp2(request, head);
+    const { request, refused } = fromHttp2(client, received, head, ends);
     const { exchange } = new Http2Responder(this, stream, received, request, ends);
-    if (head.textBytes <= context.limits.headerBytes) return context.handle(exchange, malformed);
+    if (head.textBytes <= context.limits.headerBytes) return context.handle(exchange, refused);
     context.handle(exchange, new HartapError('HEADERS_TOO_LARGE', 'the request head is too large'));
     // A few bytes of indexes can ask for such a head again and again.
     this.#countReset();

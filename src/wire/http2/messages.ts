@@ -27,6 +27,8 @@ export interface RequestFields extends Head {
   path: string;
   authority: string | undefined;
   protocol: string | undefined;
+  /** Where the fields after the pseudo-headers begin. */
+  regularAt: number;
 }
 
 export interface ResponseFields extends Head {
@@ -40,7 +42,12 @@ const SCHEME = /^[a-z][a-z\d+.-]*$/i;
 const STATUS = /^[1-9]\d\d$/;
 const COLON = 0x3a;
 
-export function readRequest({ fields, flaw, neverIndexed }: FieldBlock): RequestFields | Malformed {
+export function readRequest({
+  fields,
+  flaw,
+  neverIndexed,
+  textBytes,
+}: FieldBlock): RequestFields | Malformed {
   if (flaw !== Flaw.NONE) return 'a field has a character that it may not have';
   let method, scheme, path, authority, protocol, at;
   for (at = 0; at < fields.length && fields[at]!.charCodeAt(0) === COLON; at += 2) {
@@ -62,7 +69,6 @@ export function readRequest({ fields, flaw, neverIndexed }: FieldBlock): Request
   else if (protocol !== undefined && method !== 'CONNECT') return 'only CONNECT has a protocol';
   if (authority === undefined && !getHeader(fields, 'host')) return 'the request names no host';
 
-  const textBytes = textBytesOf(fields);
   const head = {
     fields,
     neverIndexed,
@@ -72,19 +78,20 @@ export function readRequest({ fields, flaw, neverIndexed }: FieldBlock): Request
     path: path ?? '',
     authority,
     protocol,
+    regularAt: at,
   };
   return readRegular(head, at, 'request') ?? head;
 }
 
 export function readResponse(block: FieldBlock): ResponseFields | Malformed {
-  const { fields, neverIndexed } = block;
+  const { fields, neverIndexed, textBytes } = block;
   if (!mend(block)) return 'a field has a character that it may not have';
   if (fields[0] !== ':status' || !STATUS.test(fields[1]!)) return 'the status is missing or malformed';
   if (fields[1] === '101') return 'HTTP/2 has no status 101';
   const head = {
     fields,
     neverIndexed,
-    textBytes: textBytesOf(fields),
+    textBytes,
     length: undefined,
     status: Number(fields[1]),
   };
@@ -92,10 +99,10 @@ export function readResponse(block: FieldBlock): ResponseFields | Malformed {
 }
 
 export function readTrailers(block: FieldBlock, of: 'request' | 'response'): Head | Malformed {
-  const { fields, flaw, neverIndexed } = block;
+  const { fields, flaw, neverIndexed, textBytes } = block;
   if (of === 'request' ? flaw !== Flaw.NONE : !mend(block))
     return 'a field has a character that it may not have';
-  const head = { fields, neverIndexed, textBytes: textBytesOf(fields), length: undefined };
+  const head = { fields, neverIndexed, textBytes, length: undefined };
   return readRegular(head, 0, of) ?? head;
 }
 
@@ -104,12 +111,6 @@ function mend({ fields, flaw }: FieldBlock): boolean {
   if (flaw === Flaw.OUTER_SPACE)
     for (let i = 1; i < fields.length; i += 2) fields[i] = trimBlanks(fields[i]!);
   return flaw !== Flaw.BAD_CHARACTER;
-}
-
-function textBytesOf(fields: readonly string[]): number {
-  let bytes = 0;
-  for (let i = 0; i < fields.length; i++) bytes += fields[i]!.length;
-  return bytes;
 }
 
 /** The fields after the pseudo-headers. Sets the length. */

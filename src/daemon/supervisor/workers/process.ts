@@ -16,10 +16,10 @@ import { readLines } from './read-lines.js';
 /**
  * A worker's heap is small and its buffers are many. With background threads, V8 frees those buffers so late that it
  * runs one full collection after another, which doubled the cost of large bodies. And once V8 takes some object of a request
- * for long-lived, that object drags the rest of each request into the old generation. The size of the young
- * generation is Node 20's default; Node 24 would let it grow to several times that.
+ * for long-lived, that object drags the rest of each request into the old generation. A larger young
+ * generation than this saves no time, and Node 24 would let it grow to many times the size.
  */
-const V8_FLAGS = ['--single-threaded-gc', '--no-allocation-site-pretenuring', '--max-semi-space-size=16'];
+const V8_FLAGS = ['--single-threaded-gc', '--no-allocation-site-pretenuring', '--max-semi-space-size=8'];
 const ENTRY = new URL('../../worker/main.js', import.meta.url);
 /** How long a worker may take to load, or to answer. */
 const PATIENCE_MS = 30_000;

@@ -2,13 +2,22 @@
 import { hasOuterSpace, type RawHeaders } from '../../../core/headers.js';
 import { Code, ConnectionError, headTooLarge } from '../protocol.js';
 import { decodeHuffman } from './huffman.js';
-import { DEFAULT_TABLE_BYTES, DynamicTable, sizeOf, STATIC_TABLE, type Field } from './tables.js';
+import {
+  DEFAULT_TABLE_BYTES,
+  DynamicTable,
+  sizeOf,
+  STATIC_TABLE,
+  type Field,
+  FIELD_OVERHEAD_BYTES,
+} from './tables.js';
 
 /** What RFC 9113 section 8.2.1 forbids in a field, from harmless to worst. */
 export const Flaw = { NONE: 0, OUTER_SPACE: 1, BAD_CHARACTER: 2 } as const;
 
 export interface FieldBlock {
   readonly fields: RawHeaders;
+  /** Of all names and values. */
+  readonly textBytes: number;
   /** The worst of any field. */
   readonly flaw: number;
   /** The names of the fields that no hop may put into a table (section 7.1.3). */
@@ -59,7 +68,7 @@ export class HpackDecoder {
       if (entry.flaw > flaw) flaw = entry.flaw;
       fields.push(entry.name, entry.value);
     }
-    return { fields, flaw, neverIndexed };
+    return { fields, textBytes: bytes - (fields.length / 2) * FIELD_OVERHEAD_BYTES, flaw, neverIndexed };
   }
 
   #resize(maxBytes: number): void {
