@@ -59,7 +59,7 @@ export function tokensOf(value: string): string[] {
   return value
     .toLowerCase()
     .split(',')
-    .map((token) => token.trim())
+    .map(trimBlanks)
     .filter((token) => token !== '');
 }
 

@@ -75,7 +75,11 @@ export class RequestParser extends MessageParser<ParsedRequest> {
     if (this.#hasRequestLine) return;
     this.#hasRequestLine = added.includes('\n');
     const isEarly = text.length - added.length < METHOD_CHECK_BYTES;
-    if (this.#hasRequestLine ? !REQUEST_LINE.test(text) : isEarly && !METHOD_SO_FAR.test(text))
+    if (
+      this.#hasRequestLine
+        ? !REQUEST_LINE.test(text)
+        : isEarly && !METHOD_SO_FAR.test(text.slice(0, METHOD_CHECK_BYTES))
+    )
       throw this.malformed('no HTTP/1.0 or HTTP/1.1 request line');
   }
 
