@@ -41,13 +41,7 @@ export class Http1Responder extends Responder {
   protected sendInformation({ status, reason, headers }: ResponseHead): void {
     if (this.exchange.received.version !== 'HTTP/1.1') return; // RFC 9110 section 15.2.
     this.#continued ||= status === 100;
-    this.#line.writer.head(
-      'HTTP/1.1',
-      String(status),
-      reason || (STATUS_CODES[status] ?? ''),
-      headers,
-      false,
-    );
+    this.#line.writer.head(statusLine(status, reason), headers, false);
   }
 
   protected sendHead(head: ResponseHead): ResponseHead {
@@ -76,7 +70,7 @@ export class Http1Responder extends Responder {
       else if (isOld) headers.push('Connection', 'keep-alive');
     }
     head.reason ||= STATUS_CODES[status] ?? '';
-    line.writer.head('HTTP/1.1', String(status), head.reason, headers, chunked);
+    line.writer.head(statusLine(status, head.reason), headers, chunked);
     return head;
   }
 
@@ -120,4 +114,8 @@ export class Http1Responder extends Responder {
     if (error.code === 'CLIENT_TIMEOUT') line.reset('now');
     else if (this.#untilClose) line.reset('flushed');
   }
+}
+
+function statusLine(status: number, reason: string): string {
+  return `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? '')}`;
 }

@@ -135,7 +135,7 @@ export class Http1Connection implements Connection {
     const turn = (this.turn = new Turn(this, call));
     this.#expiry.clear();
     const chunked = isChunked(request);
-    this.writer.head(request.method, request.target, 'HTTP/1.1', framed(request, chunked), chunked);
+    this.writer.head(`${request.method} ${request.target} HTTP/1.1`, framed(request, chunked), chunked);
     if (request.follows === 'nothing' || body === undefined) {
       turn.sending = 'nothing';
       call.sent();

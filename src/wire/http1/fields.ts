@@ -1,6 +1,5 @@
-/** The lines of HTTP/1.1 heads and trailers (RFC 9112 sections 3 to 5), one character per byte. */
+/** The field lines of HTTP/1.1 heads and trailers (RFC 9112 section 5), one character per byte. */
 import { isToken, type RawHeaders } from '../../core/headers.js';
-import { writeText, type Output } from '../../core/output/output.js';
 import { hashByte, knownName } from './known-names.js';
 
 /** Lines up to and with an empty one: as text, and where they begin in the input. */
@@ -53,31 +52,8 @@ function unfold(before: string, more: string): string {
   return before && more ? `${before} ${more}` : before + more;
 }
 
-export function writeStartLine(first: string, second: string, third: string, output: Output): void {
-  const block = output.reserve(first.length + second.length + third.length + 4);
-  let at = writeText(first, block, output.length);
-  block[at++] = SPACE;
-  at = writeText(second, block, at);
-  block[at++] = SPACE;
-  output.length = endLine(block, writeText(third, block, at));
-}
-
-/** The field lines and the empty line after them. */
-export function writeFields(headers: readonly string[], output: Output): void {
-  for (let i = 0; i < headers.length; i += 2) {
-    const name = headers[i]!;
-    const value = headers[i + 1]!;
-    const block = output.reserve(name.length + value.length + 4);
-    let at = writeText(name, block, output.length);
-    block[at++] = COLON;
-    block[at++] = SPACE;
-    output.length = endLine(block, writeText(value, block, at));
-  }
-  output.length = endLine(output.reserve(2), output.length);
-}
-
-function endLine(block: Buffer, at: number): number {
-  block[at] = CR;
-  block[at + 1] = LF;
-  return at + 2;
+/** The text so far, then the field lines and the empty line after them. One rope is faster than writing each piece. */
+export function withFields(text: string, headers: readonly string[]): string {
+  for (let i = 0; i < headers.length; i += 2) text = text + headers[i]! + ': ' + headers[i + 1]! + '\r\n';
+  return text + '\r\n';
 }

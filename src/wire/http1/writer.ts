@@ -6,7 +6,7 @@ import type { Writable } from 'node:stream';
 import type { RawHeaders } from '../../core/headers.js';
 import { flushAfterReads } from '../../core/output/after-reads.js';
 import { Output } from '../../core/output/output.js';
-import { writeFields, writeStartLine } from './fields.js';
+import { withFields } from './fields.js';
 
 /** One TLS record. */
 const GATHER_BYTES = 16 * 1024;
@@ -39,11 +39,9 @@ export class Http1Writer<Socket extends Writable> {
     return bytes < GATHER_BYTES;
   }
 
-  /** The start line comes in its three parts. */
-  head(first: string, second: string, third: string, headers: RawHeaders, chunked: boolean): void {
+  head(startLine: string, headers: RawHeaders, chunked: boolean): void {
     this.#chunked = chunked;
-    writeStartLine(first, second, third, this.#output);
-    writeFields(headers, this.#output);
+    this.#output.addText(withFields(`${startLine}\r\n`, headers));
     this.#schedule();
   }
 
@@ -76,8 +74,7 @@ export class Http1Writer<Socket extends Writable> {
   end(trailers?: RawHeaders): void {
     if (!this.#chunked) return;
     this.#chunked = false;
-    this.#output.addText('0\r\n');
-    writeFields(trailers ?? [], this.#output);
+    this.#output.addText(withFields('0\r\n', trailers ?? []));
     this.#schedule();
   }
 
