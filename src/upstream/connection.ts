@@ -43,8 +43,11 @@ export interface Link {
   readonly tlsMs: number;
   /** How many requests it was given. */
   uses: number;
-  /** Set this to get the bytes of a link that was dialled `direct`. They are lent: the next read overwrites them. */
-  onBytes?: (bytes: Buffer) => void;
+  /**
+   * Set this to get the bytes of a link that was dialled `direct`. They are lent: the next read overwrites them.
+   * It says what size that read may have.
+   */
+  onBytes?: (bytes: Buffer) => 'usual' | 'large';
 }
 
 export interface ConnectionContext {

@@ -10,9 +10,9 @@ import { descriptorOf } from '../core/system/node-internals.js';
 import type { Link } from './connection.js';
 import { Resolver, systemLookup, type Lookup } from './resolver.js';
 
-const READ_BUFFER_BYTES = 256 * 1024;
 /** All direct sockets read into this, one at a time. */
-let readBuffer: Buffer | undefined;
+const largeBuffer = Buffer.allocUnsafeSlow(256 * 1024);
+const usualBuffer = largeBuffer.subarray(0, 64 * 1024);
 
 interface DialOptions {
   /** The first bytes, ahead of TLS. */
@@ -76,13 +76,13 @@ export class Dialer {
     const options: NetConnectOpts =
       address.kind === 'tcp' ? { host: ip, port: address.port } : { path: address.path };
     if (direct) {
-      const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(READ_BUFFER_BYTES));
+      let buffer = usualBuffer;
       const callback = (length: number): boolean => {
-        if (link.onBytes) link.onBytes(buffer.subarray(0, length));
-        else socket.destroy();
+        if (link.onBytes === undefined) socket.destroy();
+        else buffer = link.onBytes(largeBuffer.subarray(0, length)) === 'large' ? largeBuffer : usualBuffer;
         return true;
       };
-      options.onread = { buffer, callback };
+      options.onread = { buffer: () => buffer, callback };
     }
     const socket = connect({ ...options, allowHalfOpen: true, noDelay: true });
     process.nextTick(() => isReserved(descriptorOf(socket)) && socket.destroy(noDescriptor()));

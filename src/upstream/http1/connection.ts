@@ -96,7 +96,11 @@ export class Http1Connection implements Connection {
     this.#context = context;
     this.#expiry = context.deadlines.create(() => this.destroy());
     this.closed = socket.destroyed;
-    link.onBytes = (bytes) => this.#onBytes(bytes, true);
+    link.onBytes = (bytes) => {
+      this.#onBytes(bytes, true);
+      // Large reads are cheaper. But an HTTP/2 client that stops reading would leave us with one for each of its streams.
+      return this.turn && this.turn.call.exchange.received.version !== 'HTTP/2.0' ? 'large' : 'usual';
+    };
     socket.on('data', (bytes: Buffer) => this.#onBytes(bytes, false));
     socket.on('end', () => this.#onFin());
     socket.on('error', (cause) => this.#fail(lost(cause)));
