@@ -56,6 +56,12 @@ module.exports = {
       },
     ),
     rule(
+      'traffic-uses-our-engine',
+      "There is one HTTP engine, in wire/. Node's is for the admin listener, the viewer and ACME.",
+      { path: source(...PROXY_PARTS, 'core/'), pathNot: source('core/reasons') },
+      { path: builtIn('http', 'https', 'http2') },
+    ),
+    rule(
       'worker-never-imports-supervisor',
       'A worker gets settings and keys in messages, and sends what it saw. It reads no config and writes no recording.',
       { path: source('daemon/worker/', 'engine/', 'recording/capture/') },

@@ -21,6 +21,7 @@ const BREACHES = [
   ['codecs-have-no-sockets', 'wire/d', 'npm:library'],
   ['codecs-have-no-sockets', 'wire/b', 'node:net'],
   ['codecs-have-no-sockets', 'wire/c', 'core/system/a'],
+  ['traffic-uses-our-engine', 'upstream/z', 'node:http2'],
   ['worker-never-imports-supervisor', 'daemon/worker/a', 'daemon/supervisor/a'],
   ['worker-never-imports-supervisor', 'daemon/worker/b', 'telemetry/a', 'recording/recorder/a'],
   ['supervisor-serves-no-traffic', 'daemon/supervisor/b', 'engine/engine'],

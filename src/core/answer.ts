@@ -1,8 +1,8 @@
 /** Responses that hartap makes itself, and the one place where an error becomes one. */
-import { STATUS_CODES } from 'node:http';
 import type { ErrorCode, HartapError } from './errors.js';
 import { hasNoContent, type Exchange } from './exchange.js';
 import type { RawHeaders } from './headers.js';
+import { reasonOf } from './reasons.js';
 
 /** The status, and the proxy error type of RFC 9209 section 2.3. */
 const FAILURES: Partial<Record<ErrorCode, readonly [number, string]>> = {
@@ -60,7 +60,7 @@ export function errorAnswer(code: ErrorCode, requestId: string): Answer {
       'X-Request-Id', requestId,
     ],
     // The id may be a trusted proxy's, and a header rule may call this HTML.
-    body: Buffer.from(`${status} ${STATUS_CODES[status]}\nrequest id: ${requestId.replaceAll('<', '%3C')}\n`),
+    body: Buffer.from(`${status} ${reasonOf(status)}\nrequest id: ${requestId.replaceAll('<', '%3C')}\n`),
   };
 }
 

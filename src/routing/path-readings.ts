@@ -31,7 +31,7 @@ const MAX_SPELLED_BYTES = 16 * 1024;
 const NONE: readonly string[] = [];
 
 /** In the form that routes are matched against. There are none for a path without dot segments. */
-export function readingsOf(target: string): Iterable<string> | 'too many' {
+export function readingsOf(target: string): readonly string[] | 'too many' {
   if (!MAY_HAVE_DOT_SEGMENT.test(target)) return NONE;
   const whole = target.split('?', 1)[0]!;
   if (!DOT_SEGMENT.test(decodeBytes(whole))) return NONE;
@@ -43,7 +43,7 @@ export function readingsOf(target: string): Iterable<string> | 'too many' {
   }
   const readings = new Set<string>();
   for (const each of spellings) for (const dots of DOTS) readings.add(resolve(each, dots));
-  return readings;
+  return [...readings];
 }
 
 /** RFC 3986 section 5.2.4, for the segments that `dots` takes for dots. */

@@ -14,14 +14,25 @@ import type { Credentials } from '../tls/credentials.js';
 import type { UpstreamContext } from '../upstream/target.js';
 import { Upstream } from '../upstream/upstream.js';
 import { readingsOf } from './path-readings.js';
-import { RouteTable } from './route-table.js';
+import { RouteTable, type Query } from './route-table.js';
 import { buildRoute, type Route, type RouteContext } from './routes.js';
 
 function refuseAmbiguous(exchange: Exchange): void {
   fail(
     exchange,
-    new HartapError('BAD_REQUEST', 'the route depends on how the dot segments of the path are read'),
+    new HartapError(
+      'BAD_REQUEST',
+      'the route depends on how the method or the dot segments of the path are read',
+    ),
   );
+}
+
+/** Methods have a case (RFC 9110 section 9.1), but some frameworks take `delete` for `DELETE`. */
+function otherQueries(query: Query, paths: readonly string[]): Query[] {
+  const queries = paths.map((path) => ({ ...query, path }));
+  const method = query.method === 'GET' ? query.method : query.method.toUpperCase();
+  if (method === query.method) return queries;
+  return [...queries, ...[query, ...queries].map((each) => ({ ...each, method }))];
 }
 
 export class Router {
@@ -94,8 +105,8 @@ export class Router {
     const readings = readingsOf(target);
     if (readings === 'too many') return refuseAmbiguous;
     let handler = route?.handle;
-    for (const path of readings) {
-      const other = this.#table.find({ ...query, path });
+    for (const reading of otherQueries(query, readings)) {
+      const other = this.#table.find(reading);
       if (other !== route) handler = refuseAmbiguous;
       if (other?.settings.record === false) exchange.route = other.settings;
     }

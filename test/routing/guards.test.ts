@@ -1,7 +1,7 @@
 // A route that is written to guard something guards it, however the request is spelt.
 import { describe, expect, test } from 'vitest';
-import { request } from '../support/clients.js';
-import { CLIENTS, mirror, proxyTo, startOrigin } from '../support/origins.js';
+import { request, raw } from '../support/clients.js';
+import { CLIENTS, mirror, proxyTo, startOrigin, startRawOrigin } from '../support/origins.js';
 import { startProxy } from '../support/proxy.js';
 
 const forbid = (path, more) => ({ path, respond: { status: 403 }, ...more });
@@ -119,4 +119,16 @@ describe.each(CLIENTS)('%s', (protocol) => {
     const { port } = await startProxy({ routes: [{ respond: { body: '{path}' }, response_headers: rules }] });
     expect((await request({ port, protocol, path: '/<b>"' })).text).toBe(expected);
   });
+});
+
+test('a method whose route depends on its case is a 400, and any other keeps its case', async () => {
+  const origin = await startRawOrigin((socket) => socket.write('HTTP/1.1 204 No Content\r\n\r\n'));
+  const { port } = await startProxy({
+    routes: [forbid('/data', { method: 'DELETE' }), { upstream: origin.url }],
+  });
+  const status = async (line) =>
+    (await raw({ port, tls: true }, `${line} HTTP/1.1\r\nHost: a\r\n\r\n`).until(/\r\n/)).slice(9, 12);
+  const lines = ['DELETE /data', 'delete /data', 'Delete /x/../data', 'delete /other'];
+  expect(await Promise.all(lines.map(status))).toEqual(['403', '400', '400', '204']);
+  expect(origin.heads).toEqual([expect.stringMatching(/^delete \/other /)]);
 });

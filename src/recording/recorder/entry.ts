@@ -1,7 +1,7 @@
 /** Makes the HAR entry of one record: the exchange as its client saw it, not yet redacted. */
-import { STATUS_CODES } from 'node:http';
 import { isIP } from 'node:net';
 import { escapeByte } from '../../core/matching/paths.js';
+import { reasonOf } from '../../core/reasons.js';
 import { decodeBody, toContent, toPostData, type Body } from '../../har/from-wire/bodies.js';
 import {
   asUtf8,
@@ -93,7 +93,7 @@ function toResponse(
 ): HarResponse {
   const { status } = facts;
   const isHttp2 = facts.version === 'HTTP/2.0';
-  const reason = isHttp2 ? '' : facts.reason || (STATUS_CODES[status] ?? '');
+  const reason = isHttp2 ? '' : facts.reason || reasonOf(status);
   const bodySize = facts.arrivals ? 0 : facts.response.bytes;
   const response: HarResponse = {
     status,

@@ -1,7 +1,7 @@
 /** One FastCGI request, from the end of its params to END_REQUEST. */
-import { STATUS_CODES } from 'node:http';
 import { errorAnswer } from '../../core/answer.js';
 import { printable, toError, type HartapError } from '../../core/errors.js';
+import { reasonOf } from '../../core/reasons.js';
 import { encodeCgiHead } from '../../wire/cgi/response.js';
 import type { Pair } from '../../wire/fastcgi/pairs.js';
 import {
@@ -120,7 +120,7 @@ export function encodeRefusal(id: number, error: HartapError): Buffer[] {
 
 function encodeFailure(id: number, { code }: HartapError): Buffer[] {
   const { status } = errorAnswer(code, '');
-  const reason = STATUS_CODES[status] ?? '';
+  const reason = reasonOf(status);
   const head = encodeCgiHead(status, reason, ['Content-Type', 'text/plain']);
   return encodeStream(RecordType.STDOUT, id, Buffer.concat([head, Buffer.from(`${status} ${reason}\n`)]));
 }

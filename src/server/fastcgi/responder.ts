@@ -1,9 +1,9 @@
 /** Writes one response to a web server, as CGI on STDOUT. */
-import { STATUS_CODES } from 'node:http';
 import type { Writable } from 'node:stream';
 import type { HartapError } from '../../core/errors.js';
 import type { Client, ResponseHead } from '../../core/exchange.js';
 import { removeHeader } from '../../core/headers.js';
+import { reasonOf } from '../../core/reasons.js';
 import type { CgiRequest } from '../../wire/cgi/request.js';
 import { encodeCgiHead } from '../../wire/cgi/response.js';
 import type { ServerContext } from '../context.js';
@@ -32,7 +32,7 @@ export class FastCgiResponder extends Responder {
   protected sendHead(head: ResponseHead): ResponseHead {
     // In HTTP it is a header like any other. Here it would replace the status.
     removeHeader(head.headers, 'status');
-    head.reason ||= STATUS_CODES[head.status] ?? '';
+    head.reason ||= reasonOf(head.status);
     this.#stdout.write(encodeCgiHead(head.status, head.reason, head.headers));
     return head;
   }

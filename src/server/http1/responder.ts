@@ -1,10 +1,10 @@
 /** Writes one response to an HTTP/1 client. */
-import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { HartapError } from '../../core/errors.js';
 import { expectsContinue, hasNoContent } from '../../core/exchange.js';
 import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../../core/exchange.js';
 import { getHeader, removeHeader, type RawHeaders } from '../../core/headers.js';
+import { reasonOf } from '../../core/reasons.js';
 import { consumesWritesAtOnce } from '../../core/system/node-internals.js';
 import type { Http1Writer } from '../../wire/http1/writer.js';
 import type { ServerContext } from '../context.js';
@@ -69,7 +69,7 @@ export class Http1Responder extends Responder {
       if (line.closing) headers.push('Connection', 'close');
       else if (isOld) headers.push('Connection', 'keep-alive');
     }
-    head.reason ||= STATUS_CODES[status] ?? '';
+    head.reason ||= reasonOf(status);
     line.writer.head(statusLine(status, head.reason), headers, chunked);
     return head;
   }
@@ -117,5 +117,5 @@ export class Http1Responder extends Responder {
 }
 
 function statusLine(status: number, reason: string): string {
-  return `HTTP/1.1 ${status} ${reason || (STATUS_CODES[status] ?? '')}`;
+  return `HTTP/1.1 ${status} ${reason || reasonOf(status)}`;
 }

@@ -54,3 +54,24 @@ test('a socket has its descriptor one tick after it began to dial', async () => 
   await once(client.resume(), 'close');
   expect(internals.descriptorOf(client)).toBe(-1);
 });
+
+test.each([true, false])(
+  'lent bytes arrive in order, though the socket fills and they are overwritten; TLS: %s',
+  async (tls) => {
+    const server = tls ? createTlsServer(makeCa().server()) : createServer();
+    const client = dial({ port: await listen(server), tls });
+    const [socket] = await once(server, tls ? 'secureConnection' : 'connection');
+    const bytes = Buffer.alloc(1 << 20);
+    const letters = [...'abcdefghijklmnop'];
+    let written = 0;
+    for (const letter of letters) internals.writeLent(socket, bytes.fill(letter), () => written++);
+    expect(socket.writableLength).toBeGreaterThan(0);
+    bytes.fill('!');
+    socket.end();
+    const text = await raw({ socket: client }).closed;
+    expect([text === letters.map((letter) => letter.repeat(1 << 20)).join(''), written]).toEqual([
+      true,
+      letters.length,
+    ]);
+  },
+);
