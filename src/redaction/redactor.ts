@@ -32,6 +32,8 @@ const KNOWN = new Set(
 );
 /** The URL shows what they hold anyway. */
 const HOST = /^(?:host|:authority)$/i;
+/** Any other may begin with the rest of a body whose length was given too short. */
+const PLAIN_METHOD = /^[A-Z-]{1,16}$/;
 const ZSTD_IN_BASE64 = 'KLUv/';
 
 export class Redactor {
@@ -62,6 +64,10 @@ export class Redactor {
   url(url: string): string {
     const secrets = new Secrets(this.#key);
     return new Sweeping(this.#names, secrets).url(new TextScanner(this.#names, secrets).url(url));
+  }
+
+  method(method: string): string {
+    return PLAIN_METHOD.test(method) ? method : this.text(method);
   }
 
   text(text: string): string {
@@ -143,6 +149,7 @@ function visit(entry: HarEntry, pass: Pass, names: SecretNames): void {
   const { request, response } = entry;
   const { postData } = request;
   const ended = !entry._incomplete && entry._error === undefined;
+  if (!PLAIN_METHOD.test(request.method)) request.method = pass.text(request.method);
   request.url = pass.url(request.url);
   visitMessage(request, pass, names.header('cookie') !== 'keep');
   for (const param of postData?.params ? [...request.queryString, ...postData.params] : request.queryString) {

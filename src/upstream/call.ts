@@ -83,6 +83,7 @@ export class UpstreamCall implements Call, Claim {
     this.#phase = 'connecting';
     this.#facts.attempts++;
     this.#facts.target = target.url;
+    if (!target.connector.canOffer(this.exchange.request)) this.exchange.request.upgrade = undefined;
     this.request = addressedTo(target, this.exchange.request, settings.hostHeader);
     if (target.connector.protocol !== undefined) return this.#claim(target);
     target.connector.discover().then(

@@ -56,6 +56,11 @@ export class Connector {
     this.#secureContext = undefined;
   }
 
+  /** An upgrade with a body needs HTTP/1.1, which an `h2c` target may lack. It is only an offer (RFC 9110 section 7.8). */
+  canOffer({ follows }: RequestHead): boolean {
+    return follows === 'nothing' || this.#target.scheme !== 'h2c';
+  }
+
   /** Needs the protocol to be known. */
   protocolFor(request: RequestHead): Protocol {
     return this.#avoidsHttp2(request) ? 'http/1.1' : required(this.protocol, 'the protocol');

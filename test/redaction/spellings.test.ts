@@ -107,3 +107,16 @@ test('a cookie or a setting does not take the host, the type or everyday words w
   expect(response.content.mimeType).toBe('text/html');
   expect(response.content.text).toContain('<input required>');
 });
+
+test('a token that a short Content-Length has left before the next method is replaced', () => {
+  const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
+  const method = `${part({ alg: 'HS256' })}.${part({ sub: 'someone' })}.${S}GET`;
+  const entry = normaliseEntry({ request: { method, url: 'https://shop.test/' }, response: {} });
+  const redactor = new Redactor();
+  const methods = [
+    redactor.entry(entry).request.method,
+    redactor.method(method),
+    redactor.method('PROPFIND'),
+  ];
+  expect(methods.map(marked)).toEqual(['§', '§', 'PROPFIND']);
+});

@@ -34,6 +34,7 @@ interface Row {
 /** Rows are printed in batches of this many, so columns fit what was seen so far and never shrink. */
 const BATCH_ROWS = 1000;
 const MAX_CELL_CHARS = 2000;
+const MAX_METHOD_CHARS = 20;
 
 export async function list(files: string[], options: ListOptions, terminal: Terminal): Promise<void> {
   const selected = selector(options);
@@ -107,7 +108,7 @@ const COLUMNS: readonly Column[] = [
   { title: 'FILE', cell: (row) => row.file },
   { title: '#', cell: (row) => String(row.number), alignRight: true },
   { title: 'STARTED (UTC)', cell: formatStart },
-  { title: 'METHOD', cell: (row) => row.method },
+  { title: 'METHOD', cell: (row) => shorten(row.method, MAX_METHOD_CHARS) },
   { title: 'STATUS', cell: (row) => (row.status > 0 ? String(row.status) : '-'), alignRight: true },
   { title: 'TIME', cell: (row) => formatMs(row.time), alignRight: true },
   { title: 'SIZE', cell: (row) => (row.size >= 0 ? formatBytes(row.size) : '-'), alignRight: true },
@@ -143,8 +144,8 @@ function formatStart(row: Row): string {
 }
 
 /** A `data:` URL can be megabytes long. */
-function shorten(text: string): string {
-  return text.length > MAX_CELL_CHARS ? `${text.slice(0, MAX_CELL_CHARS)}…` : text;
+function shorten(text: string, maxChars = MAX_CELL_CHARS): string {
+  return text.length > maxChars ? `${text.slice(0, maxChars)}…` : text;
 }
 
 function remarkOf({ error, incomplete }: Row): string {

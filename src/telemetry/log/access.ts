@@ -21,7 +21,7 @@ export function accessLog(log: Logger, redact: RedactSettings = BUILT_IN_RULES):
         client: exchange.clientIp,
         listener: exchange.client.listener,
         protocol: received.version,
-        method: received.method,
+        method: redactor.method(received.method),
         host: getHeader(received.headers, ':authority') ?? getHeader(received.headers, 'host'),
         url: redactor.url(received.target),
         status: exchange.answered?.status ?? 0,

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { describe, expect, test } from 'vitest';
 import { raw } from '../../support/clients.js';
-import { proxyTo, signal } from '../../support/origins.js';
+import { proxyTo, signal, mirror, startOrigin } from '../../support/origins.js';
 import { listen } from '../../support/scratch.js';
 
 const SWITCH = 'Connection: Upgrade\r\nUpgrade: tcp\r\n';
@@ -97,4 +97,13 @@ describe.each([
       expect(afterHead(await origin.closed)).toBe(start);
     },
   );
+});
+
+test('to an h2c target it is an ordinary request', async () => {
+  const { port } = await proxyTo(await startOrigin('h2c', mirror));
+  const client = raw(
+    { port, tls: true },
+    `POST / HTTP/1.1\r\nHost: a\r\n${SWITCH}Content-Length: 2\r\n\r\n{}`,
+  );
+  expect(await client.closed).toMatch(/^HTTP\/1.1 200 .*"method":"POST".*"body":"\{\}"/s);
 });
