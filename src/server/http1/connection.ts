@@ -4,6 +4,7 @@ import { fail } from '../../core/answer.js';
 import type { Deadline } from '../../core/deadlines.js';
 import { HartapError } from '../../core/errors.js';
 import type { Client, Exchange } from '../../core/exchange.js';
+import { Unread } from '../../core/output/unread.js';
 import { resetSocket, writeLent } from '../../core/system/node-internals.js';
 import { Http1Writer } from '../../wire/http1/writer.js';
 import type { ServedConnection, ServerContext } from '../context.js';
@@ -26,6 +27,7 @@ export class Http1Connection implements Http1Line, ServedConnection {
   closing = false;
 
   readonly #arrivals: Arrivals;
+  readonly #unread = new Unread();
   readonly #deadline: Deadline;
   /** In `head`, a head has begun. In `congested`, the next request waits for the last response to leave. */
   #state: 'idle' | 'head' | 'serving' | 'congested' | 'closed' = 'idle';
@@ -102,7 +104,8 @@ export class Http1Connection implements Http1Line, ServedConnection {
     this.context.handle(exchange, refused);
   }
 
-  readonly #onExchangeEnd = (): void => {
+  readonly #onExchangeEnd = ({ responseBytes }: Exchange): void => {
+    this.#unread.add(responseBytes);
     this.#exchange = undefined;
     this.#arrival?.body?.discard();
     this.#arrival?.tunnel?.discard();
@@ -139,10 +142,11 @@ export class Http1Connection implements Http1Line, ServedConnection {
   #close(): void {
     if (this.#state === 'closed') return;
     this.#state = 'closed';
-    this.#deadline.set(this.context.limits.sendTimeoutMs);
-    const mayStillSend = this.#arrivals.isSending;
+    const { sendTimeoutMs } = this.context.limits;
+    this.#deadline.set(sendTimeoutMs);
+    const lingerMs = (this.#arrivals.isSending ? LINGER_MS : 0) + Math.min(this.#unread.ms, sendTimeoutMs);
     this.writer.flush();
-    this.socket.end(() => (mayStillSend ? this.#deadline.set(LINGER_MS) : this.socket.destroy()));
+    this.socket.end(() => (lingerMs > 0 ? this.#deadline.set(lingerMs) : this.socket.destroy()));
     this.socket.resume();
   }
 

@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { Deadline, Deadlines } from '../../core/deadlines.js';
 import { messageOf } from '../../core/errors.js';
 import { flushAfterReads } from '../../core/output/after-reads.js';
+import { Unread } from '../../core/output/unread.js';
 import type { SessionEvent } from './events.js';
 import { Code, ConnectionError } from './protocol.js';
 import { Session } from './session.js';
@@ -12,7 +13,7 @@ import type { OwnSettings } from './settings.js';
 const MAX_BACKLOG_BYTES = 1024 * 1024;
 /**
  * A close with input unread could destroy what we wrote last. So after our FIN we read on, until the peer closes or
- * has been silent for so long.
+ * has had the time to read it all and been silent for so long.
  */
 const LINGER_MS = 5000;
 /** How long a peer that is at fault has to read our GOAWAY. */
@@ -39,6 +40,7 @@ export class Transport<Owner> {
   readonly #socket: Duplex;
   readonly #options: TransportOptions;
   readonly #user: TransportUser<Owner>;
+  readonly #unread = new Unread();
   #isScheduled = false;
   #isWriting = false;
   #isDispatching = false;
@@ -104,6 +106,7 @@ export class Transport<Owner> {
     this.#isScheduled = false;
     if (bytes) {
       this.#isWriting = true;
+      this.#unread.add(bytes.length);
       this.#user.writeLent(bytes, this.#onWritten);
       if (socket.isPaused()) socket.resume();
     }
@@ -133,7 +136,7 @@ export class Transport<Owner> {
   #linger(): void {
     if (this.#closing === undefined || !this.#socket.writableFinished) return;
     const { deadline, latestAt } = this.#closing;
-    deadline.set(Math.min(LINGER_MS, latestAt - performance.now()));
+    deadline.set(Math.min(LINGER_MS + this.#unread.ms, latestAt - performance.now()));
   }
 
   #onClose(): void {
