@@ -51,7 +51,7 @@ export function parseSize(value: string | number): number {
 /** `404`, `5xx` or `500-504`. */
 export function parseStatusRange(value: string | number): StatusRange {
   const text = String(value).trim();
-  const [, from, to = from] = /^([1-5](?:\d\d|\dx|xx))(?:-([1-5]\d\d))?$/i.exec(text) ?? [];
+  const [, from, to = from] = /^([1-9](?:\d\d|\dx|xx))(?:-([1-9]\d\d))?$/i.exec(text) ?? [];
   const range = { min: Number(from?.replace(/x/gi, '0')), max: Number(to?.replace(/x/gi, '9')) };
   if (range.min <= range.max) return range;
   refuse(`${quoted(text)} is not a status; write it like 404, 5xx or 500-504`);

@@ -23,7 +23,9 @@ export function toCurl(entry: HarEntry): string {
   const obstacle = curlObstacle(entry);
   if (!url || obstacle) return `# curl cannot send this request: ${obstacle}`;
   const { headers, body } = requestOf(entry);
-  const method = isWebSocket(entry) ? 'GET' : request.method;
+  const offer = valueOf(request.headers, 'upgrade') ?? valueOf(request.headers, ':protocol') ?? 'websocket';
+  // HTTP/2 opens a tunnel with CONNECT, and some tools store a WebSocket so.
+  const method = isWebSocket(entry) && request.method === 'CONNECT' ? 'GET' : request.method;
 
   let words = [`curl ${word(`${url.scheme}://${url.authority}${url.target}`)}`];
   if (/[[\]{}]/.test(url.authority + url.target)) words.push('--globoff');
@@ -36,7 +38,10 @@ export function toCurl(entry: HarEntry): string {
   const host = valueOf(request.headers, 'host');
   if (host && host !== url.authority && /^[!-~]+$/.test(host)) headers.unshift({ name: 'Host', value: host });
   if (isWebSocket(entry))
-    headers.push({ name: 'Connection', value: 'Upgrade' }, { name: 'Upgrade', value: 'websocket' });
+    headers.push(
+      { name: 'Connection', value: 'Upgrade' },
+      { name: 'Upgrade', value: isToken(offer) ? offer : 'websocket' },
+    );
   words = words.concat(headerWords(headers, body?.bytes.length));
   if (valueOf(headers, 'accept-encoding') !== undefined) words.push('--compressed');
 

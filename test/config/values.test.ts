@@ -61,7 +61,7 @@ const NOTATIONS = {
       ['40x', [400, 409]],
       ['500-504', [500, 504]],
     ],
-    bad: ['600', '5', 'x04', '504-500'].map((text) => [text, 'not a status']),
+    bad: ['1000', '099', '5', 'x04', '504-500'].map((text) => [text, 'not a status']),
   },
   address: {
     parse: (text) => formatAddress(parseListenAddress(text)),

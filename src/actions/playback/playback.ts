@@ -2,6 +2,7 @@
 import { answer, fail } from '../../core/answer.js';
 import { HartapError, printable, toError } from '../../core/errors.js';
 import { hasNoContent, type Exchange, type Handler } from '../../core/exchange.js';
+import { escapeTarget } from '../../core/matching/paths.js';
 import { readHar } from '../../har/file/read.js';
 import { splitUrl } from '../../har/recorded/message.js';
 import { Redactor } from '../../redaction/redactor.js';
@@ -23,7 +24,9 @@ export async function loadPlayback(file: string, maxHeldBytes = MAX_HELD_BYTES):
 
   // A file that was never redacted has secrets in its URLs, which are not part of any answer.
   const redactor = new Redactor();
-  const choose = async ({ request: { method, authority, target } }: Exchange): Promise<Played> => {
+  const choose = async ({ request }: Exchange): Promise<Played> => {
+    const { method, authority } = request;
+    const target = escapeTarget(request.target);
     const own = index.find(method, authority, target);
     const repeats = own ?? (method === 'HEAD' ? index.find('GET', authority, target) : undefined);
     if (repeats) {

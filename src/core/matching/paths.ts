@@ -41,3 +41,8 @@ export function escapeByte(byte: string): string {
 export function escapePath(bytes: string): string {
   return bytes.replace(/[^\w/.~!$&'()*+,;=:@-]/g, escapeByte);
 }
+
+/** A target as it was sent, but for the bytes that no URL may hold. */
+export function escapeTarget(target: string): string {
+  return target.replace(/[^!-~]/g, escapeByte);
+}

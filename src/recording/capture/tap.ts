@@ -37,6 +37,8 @@ export class Tap implements Moments {
   readonly #scheme: string;
   readonly #authority: string;
   readonly #upgrade: string | undefined;
+  /** It has a body before its tunnel. That is the request's body, and what the client sends later is left out. */
+  readonly #hasTwoBodies: boolean;
   #arrivals: Arrivals | undefined = undefined;
   #unpiped: BodySource | undefined = undefined;
 
@@ -50,12 +52,14 @@ export class Tap implements Moments {
     this.#scheme = request.scheme;
     this.#authority = request.authority;
     this.#upgrade = request.upgrade;
-    if (!body || request.upgrade !== undefined) this.sentAt = exchange.startedAt;
+    this.#hasTwoBodies = request.upgrade !== undefined && request.follows !== 'nothing';
+    if (!body || request.follows === 'nothing') this.sentAt = exchange.startedAt;
     if (body) {
       exchange.body = this.#unpiped = {
         pipe: (sink) => {
+          const isFirst = this.#unpiped !== undefined;
           this.#unpiped = undefined;
-          body.pipe(new RequestTap(sink, this));
+          body.pipe(isFirst ? new RequestTap(sink, this) : sink);
         },
       };
     }
@@ -64,7 +68,7 @@ export class Tap implements Moments {
 
   answered({ status }: ResponseHead): void {
     this.answeredAt ||= performance.now();
-    if (status === 101 && this.#upgrade?.toLowerCase() === 'websocket')
+    if (status === 101 && !this.#hasTwoBodies && this.#upgrade?.toLowerCase() === 'websocket')
       this.#arrivals = { send: [], receive: [] };
   }
 
@@ -108,7 +112,7 @@ export class Tap implements Moments {
       request: {
         headers: received.headers,
         trailers: this.requestTrailers,
-        bytes: Math.max(this.request.bytes, exchange.requestBytes),
+        bytes: Math.max(this.request.bytes, this.#hasTwoBodies ? 0 : exchange.requestBytes),
       },
       unread: this.sentAt === 0,
       status: answered?.status ?? 0,

@@ -1,6 +1,6 @@
 /** Makes the HAR entry of one record: the exchange as its client saw it, not yet redacted. */
 import { isIP } from 'node:net';
-import { escapeByte } from '../../core/matching/paths.js';
+import { escapeByte, escapeTarget } from '../../core/matching/paths.js';
 import { reasonOf } from '../../core/reasons.js';
 import { decodeBody, toContent, toPostData, type Body } from '../../har/from-wire/bodies.js';
 import {
@@ -110,12 +110,11 @@ function toResponse(
   return response;
 }
 
-/** The target as it was sent, but for the bytes that no URL may hold. */
 function toUrl({ scheme, authority, target, arrivals }: Facts): string {
   const host = authority.replace(/[^\w.:[\]-]/g, escapeByte);
   // What a refused request gave as its host is in its headers.
   const validHost = URL.canParse(`http://${host}`) ? host : 'invalid';
-  const path = target.startsWith('/') ? target.replace(/[^!-~]/g, escapeByte) : '';
+  const path = target.startsWith('/') ? escapeTarget(target) : '';
   return `${arrivals ? scheme.replace('http', 'ws') : scheme}://${validHost}${path}`;
 }
 

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { Handler } from '../../core/exchange.js';
 import { getHeader } from '../../core/headers.js';
+import { escapeTarget } from '../../core/matching/paths.js';
 import type { RedactSettings } from '../../core/settings.js';
 import { Redactor } from '../../redaction/redactor.js';
 
@@ -23,7 +24,7 @@ export function accessLog(log: Logger, redact: RedactSettings = BUILT_IN_RULES):
         protocol: received.version,
         method: redactor.method(received.method),
         host: getHeader(received.headers, ':authority') ?? getHeader(received.headers, 'host'),
-        url: redactor.url(received.target),
+        url: redactor.url(escapeTarget(received.target)),
         status: exchange.answered?.status ?? 0,
         requestBytes: exchange.requestBytes,
         responseBytes: exchange.responseBytes,

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { loadPlayback } from '../../../src/actions/playback/playback.js';
 import { send } from '../../../src/replay/client.js';
 import { entry, harFile, SECRET } from '../../har/samples.js';
-import { request } from '../../support/clients.js';
+import { request, raw } from '../../support/clients.js';
 import { startProxy } from '../../support/proxy.js';
 
 describe.for(['http/1.1', 'h2'])('over %s', (protocol) => {
@@ -148,4 +148,12 @@ test('answers that do not fit in memory are read from the file, unless it has ch
 
 test('a file that is not HAR is refused when it is loaded', async () => {
   await expect(loadPlayback(harFile('nonsense'))).rejects.toThrow(/not a HAR file/);
+});
+
+test('raw bytes in a query find the entry that has them escaped', async () => {
+  const { port } = await startProxy({
+    routes: [{ playback: { har: harFile([entry('GET /x?q=%C3%A0', { body: 'found' })]) } }],
+  });
+  const client = raw({ port, tls: true }, 'GET /x?q=\xc3\xa0 HTTP/1.0\r\n\r\n');
+  expect(await client.closed).toMatch(/^HTTP\/1.1 200 .*found$/s);
 });

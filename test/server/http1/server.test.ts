@@ -111,3 +111,15 @@ test('close counts in any Connection field', async () => {
   const client = send(get('/', 'Connection: keep-alive\r\nConnection: close\r\n'));
   expect(await client.closed).toMatch(/^HTTP\/1.1 200.*\r\nConnection: close\r\n/s);
 });
+
+test('a late byte from a client that is still reading does not destroy the end of its answer', async () => {
+  const body = 'x'.repeat(600_000);
+  const { send } = await setUp((_, response) => response.end(body));
+  const slow = send(get('/', 'Connection: close\r\n'));
+  slow.socket.pause();
+  // By the end of these, the first answer lies in the kernel.
+  for (let i = 0; i < 3; i++) await send(get('/', 'Connection: close\r\n')).closed;
+  slow.send('\r\n');
+  slow.socket.resume();
+  expect((await slow.closed).split('\r\n\r\n')[1].length).toBe(body.length);
+});

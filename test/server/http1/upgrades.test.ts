@@ -2,8 +2,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { describe, expect, test } from 'vitest';
+import { toCurl } from '../../../src/har/curl.js';
 import { raw } from '../../support/clients.js';
-import { proxyTo, signal, mirror, startOrigin } from '../../support/origins.js';
+import { proxyTo, signal, mirror, startOrigin, startRawOrigin } from '../../support/origins.js';
 import { listen } from '../../support/scratch.js';
 
 const SWITCH = 'Connection: Upgrade\r\nUpgrade: tcp\r\n';
@@ -106,4 +107,20 @@ test('to an h2c target it is an ordinary request', async () => {
     `POST / HTTP/1.1\r\nHost: a\r\n${SWITCH}Content-Length: 2\r\n\r\n{}`,
   );
   expect(await client.closed).toMatch(/^HTTP\/1.1 200 .*"method":"POST".*"body":"\{\}"/s);
+});
+
+test('its entry has the body without the tunnel, and gives a curl command that asks for the same', async () => {
+  const origin = await startRawOrigin((socket) => socket.write(SWITCHED));
+  const proxy = await proxyTo(origin);
+  const [entry] = await proxy.record(async () => {
+    const client = raw(
+      { port: proxy.port, tls: true },
+      `POST / HTTP/1.1\r\nHost: a\r\n${SWITCH}Content-Length: 2\r\n\r\n{}`,
+    );
+    await client.until(/101/);
+    client.socket.end('ls\n');
+    await client.closed;
+  });
+  expect(entry.request).toMatchObject({ bodySize: 2, postData: { text: '{}' } });
+  expect(toCurl(entry)).toMatch(/^(?!.*--request).*'Upgrade: tcp'.*--data-raw '\{\}'$/s);
 });
