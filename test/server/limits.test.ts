@@ -106,3 +106,10 @@ test('a Host that contradicts :authority is a 400', async () => {
   const stream = session(await limited({})).request({ ':path': '/', ':authority': 'a', host: 'b' });
   expect((await once(stream, 'response'))[0][':status']).toBe(400);
 });
+
+test('an HTTP/2 head of over 2,000 fields is a 431, however small they are', async () => {
+  const { port } = await limited({});
+  const status = async (count) =>
+    (await request({ port, protocol: 'h2', headers: { a: Array(count).fill('b') } })).status;
+  expect([await status(1990), await status(2000)]).toEqual([200, 431]);
+});

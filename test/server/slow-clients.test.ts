@@ -61,13 +61,18 @@ describe('a window that never opens', () => {
   test.for([
     ['each stream', '/h2c/large', [initialWindow(0)]],
     ['the connection', '/large', [initialWindow(MAX_31)]],
-  ])('of %s ends a connection that has 256 requests for %s, and releases the origin', ([, path, opening]) =>
-    expectContained(daemon, { send_timeout: expect.any(Number) }, async () => {
-      const asked = watch(path === '/large' ? daemon.origin : daemon.h2c, path);
-      const client = rawSession(daemon, ...opening, ...odd(256).map((id) => head(id, path)));
-      expect(await client.goaway()).toBe(Code.ENHANCE_YOUR_CALM);
-      await expect.poll(() => new Set(asked)).toEqual(new Set(['closed']));
-    }),
+  ])(
+    'of %s ends a connection that has 256 requests for %s, and releases the origin',
+    async ([, path, opening]) => {
+      // A worker keeps the memory that it once needed, which would count against the later cases.
+      const daemon = await startGuarded({ limits });
+      await expectContained(daemon, { send_timeout: expect.any(Number) }, async () => {
+        const asked = watch(path === '/large' ? daemon.origin : daemon.h2c, path);
+        const client = rawSession(daemon, ...opening, ...odd(256).map((id) => head(id, path)));
+        expect(await client.goaway()).toBe(Code.ENHANCE_YOUR_CALM);
+        await expect.poll(() => new Set(asked)).toEqual(new Set(['closed']));
+      });
+    },
   );
 
   test('of one stream cancels just that, also if it opens by a byte at a time or the answer is all there', () =>

@@ -125,7 +125,7 @@ export const answer = (id, text) =>
   Buffer.concat([fields(id, { ':status': '200' }), data(id, text, END_STREAM)]);
 
 /** An h2c origin. `onRequest` gets each `{ peer, id, method, path }`, which `requests` also gathers. */
-export async function startFrameOrigin(onRequest = () => {}) {
+export async function startFrameOrigin(onRequest = () => {}, settings = frame(Type.SETTINGS, 0, 0)) {
   const peers = [];
   const requests = [];
   const server = createServer((socket) => {
@@ -135,7 +135,7 @@ export async function startFrameOrigin(onRequest = () => {}) {
     );
     const decoder = new HpackDecoder(1 << 20);
     peers.push(peer);
-    peer.send(frame(Type.SETTINGS, 0, 0));
+    peer.send(settings);
     peer.onFrame(({ type, id, payload }) => {
       if (type !== Type.HEADERS) return;
       const list = decoder.decode(payload).fields;

@@ -18,6 +18,11 @@ export class BodyQueue implements BodySource {
     this.#onTaken = onTaken;
   }
 
+  /** Its end has been passed on, or it was discarded. */
+  get isOver(): boolean {
+    return this.#state === 'over';
+  }
+
   pipe(sink: BodySink): void {
     this.#sink = sink;
     this.#flow();

@@ -43,7 +43,14 @@ export class Http1Connection implements Http1Line, ServedConnection {
     this.#arrivals = new Arrivals(socket, context.limits.headerBytes);
     this.#deadline = context.deadlines.create(() => this.#expire());
     this.#deadline.set(context.limits.headerTimeoutMs);
-    socket.on('data', (bytes: Buffer) => this.#onBytes(bytes));
+    socket.on('data', (bytes: Buffer) => {
+      try {
+        this.#onBytes(bytes);
+      } catch (err) {
+        context.log.error({ err, connection: client.connectionId }, 'a connection could not be served');
+        socket.destroy();
+      }
+    });
     socket.on('end', () => this.#onFin());
     socket.on('close', () => this.#onClose());
   }
@@ -62,7 +69,8 @@ export class Http1Connection implements Http1Line, ServedConnection {
     this.#state = 'closed';
     if (when === 'now') return resetSocket(this.socket);
     this.#deadline.set(this.context.limits.sendTimeoutMs);
-    this.socket.write('', () => resetSocket(this.socket));
+    if (this.socket.writableEnded) this.socket.destroySoon();
+    else this.socket.write('', () => resetSocket(this.socket));
   }
 
   #onBytes(bytes: Buffer): void {

@@ -12,7 +12,7 @@ import type { Stream } from '../../wire/http2/streams/stream.js';
 import { Transport, type TransportUser } from '../../wire/http2/transport.js';
 import type { ServedConnection, ServerContext } from '../context.js';
 import { fromHttp2 } from '../request-head.js';
-import { Http2Responder, type Http2Line } from './responder.js';
+import { Http2Responder, isTooLarge, type Http2Line } from './responder.js';
 
 /** What a client may send on a new stream before we have passed it on. */
 const STREAM_WINDOW_BYTES = 256 * 1024;
@@ -85,7 +85,7 @@ export class Http2Connection implements Http2Line, ServedConnection, TransportUs
         return this.#onStreamClosed(event.cut);
       case 'refused':
         this.context.limitTally.note('http2_streams', this.client, 'refused a stream at a limit');
-        if (event.knewLimit) this.#countReset();
+        if (event.knewLimit) this.countReset();
         return;
       case 'over':
         return this.#onOver(event.error);
@@ -128,10 +128,10 @@ export class Http2Connection implements Http2Line, ServedConnection, TransportUs
     };
     const { request, refused } = fromHttp2(client, received, head, ends);
     const { exchange } = new Http2Responder(this, stream, received, request, ends);
-    if (head.textBytes <= context.limits.headerBytes) return context.handle(exchange, refused);
+    if (!isTooLarge(head, context.limits)) return context.handle(exchange, refused);
     context.handle(exchange, new HartapError('HEADERS_TOO_LARGE', 'the request head is too large'));
     // A few bytes of indexes can ask for such a head again and again.
-    this.#countReset();
+    this.countReset();
   }
 
   #onStreamClosed(cut: Cut | undefined): void {
@@ -140,11 +140,11 @@ export class Http2Connection implements Http2Line, ServedConnection, TransportUs
       this.#deadline.set(context.limits.idleTimeoutMs);
     if (cut?.cause === 'violation')
       context.log.debug({ connection: this.client.connectionId, why: cut.why }, 'an HTTP/2 stream was reset');
-    if (cut?.cause === 'violation' || (cut?.cause === 'reset' && !cut.wasHeadSent)) this.#countReset();
+    if (cut?.cause === 'violation' || (cut?.cause === 'reset' && !cut.wasAnswered)) this.countReset();
   }
 
   /** Each reset before the answer frees a place for a new stream while the upstream still works on the old one. */
-  #countReset(): void {
+  countReset(): void {
     if (this.session.state === 'over') return;
     const now = performance.now();
     if (now - this.#resetsSince > RESET_WINDOW_MS) [this.#resetsSince, this.#resets] = [now, 0];

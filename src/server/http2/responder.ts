@@ -5,6 +5,7 @@ import type { Deadline } from '../../core/deadlines.js';
 import { HartapError } from '../../core/errors.js';
 import type { Client, ReceivedHead, RequestHead, ResponseHead } from '../../core/exchange.js';
 import { removeHeader, toTrailers, type RawHeaders } from '../../core/headers.js';
+import type { Limits } from '../../core/settings.js';
 import type { Cut, StreamEvent } from '../../wire/http2/events.js';
 import type { Head } from '../../wire/http2/messages.js';
 import { Code } from '../../wire/http2/protocol.js';
@@ -18,6 +19,10 @@ import { Responder } from '../responder.js';
 const LINGER_MS = 5000;
 /** A client that takes less than this within `send_timeout` has taken nothing. */
 const MIN_PROGRESS_BYTES = 4096;
+/** A field can take one byte to send, and some fifty to hold. */
+const MAX_FIELDS = 2000;
+
+const NOTHING_SENT = [0, 0] as const;
 
 /** What a stream needs of its connection. */
 export interface Http2Line {
@@ -26,6 +31,11 @@ export interface Http2Line {
   readonly session: Session<Http2Responder>;
   /** Ends the connection of a client that is over a limit. */
   dismiss(why: string): void;
+  countReset(): void;
+}
+
+export function isTooLarge({ textBytes, fields }: Head, { headerBytes }: Limits): boolean {
+  return textBytes > headerBytes || fields.length > 2 * MAX_FIELDS;
 }
 
 export class Http2Responder extends Responder {
@@ -36,7 +46,8 @@ export class Http2Responder extends Responder {
   #resume: (() => void) | undefined = undefined;
   /** For a stream that outlives its exchange. */
   #afterlife: Deadline | undefined = undefined;
-  #sentBytesSeen = 0;
+  /** What the stream and its connection had sent when we last looked. */
+  #seen: readonly [stream: number, connection: number] = NOTHING_SENT;
 
   constructor(
     line: Http2Line,
@@ -55,7 +66,12 @@ export class Http2Responder extends Responder {
     if (ends) body.end();
     if (request.upgrade === undefined) this.receive(body, undefined);
     else this.receive(undefined, body);
-    this.exchange.onEnd(() => body.discard());
+    this.exchange.onEnd(({ error, upstream }) => {
+      body.discard();
+      // The client has made us cancel the upstream's request, just as a reset would.
+      if (upstream && (error?.code === 'HEADERS_TOO_LARGE' || error?.code === 'BODY_TOO_LARGE'))
+        line.countReset();
+    });
   }
 
   onEvent(event: StreamEvent<Http2Responder>): void {
@@ -66,7 +82,7 @@ export class Http2Responder extends Responder {
   }
 
   #onBodyEnd(trailers: Head | undefined): void {
-    if (trailers && trailers.textBytes > this.context.limits.headerBytes)
+    if (trailers && isTooLarge(trailers, this.context.limits))
       fail(this.exchange, new HartapError('HEADERS_TOO_LARGE', 'the trailers are too large'));
     else this.#body!.end(trailers && toTrailers(trailers.fields));
   }
@@ -80,9 +96,19 @@ export class Http2Responder extends Responder {
 
   #onClosed(cut: Cut | undefined): void {
     this.#afterlife?.dispose();
-    if (cut === undefined || this.exchange.ended) return;
+    if (this.exchange.ended) return;
+    if (cut === undefined) return this.#boundExchange();
     const code = cut.cause === 'violation' ? 'BAD_REQUEST' : 'CONNECTION_ABORTED';
     this.exchange.finish(new HartapError(code, `the client's stream ended early: ${cut.why}`));
+  }
+
+  /** A head can end the stream while the upstream goes on, as after a 205. A tunnel still has bytes to pass on. */
+  #boundExchange(): void {
+    const { exchange } = this;
+    if (this.#stream.isTunnel && exchange.answered?.follows !== 'nothing') return;
+    const deadline = this.context.deadlines.create(() => exchange.finish());
+    deadline.set(LINGER_MS);
+    exchange.onEnd(() => deadline.dispose());
   }
 
   protected sendInformation({ status, headers, neverIndexed }: ResponseHead): void {
@@ -120,16 +146,21 @@ export class Http2Responder extends Responder {
   }
 
   protected onceDrained(resume: () => void): void {
-    this.#sentBytesSeen = this.#stream.sentBytes;
+    this.#markProgress();
     if (this.#stream.queuedBytes > 0) this.#resume = resume;
     else process.nextTick(resume);
   }
 
-  /** A stream that shares a slow line with many others may take long to drain. */
+  /** On a slow line with many streams, one may wait long for its turn. */
   protected override isStillTaking(): boolean {
-    const takenBytes = this.#stream.sentBytes - this.#sentBytesSeen;
-    this.#sentBytesSeen = this.#stream.sentBytes;
+    const [byStream, byConnection] = this.#seen;
+    this.#markProgress();
+    const takenBytes = this.#stream.isInLine ? this.#seen[1] - byConnection : this.#seen[0] - byStream;
     return takenBytes >= MIN_PROGRESS_BYTES;
+  }
+
+  #markProgress(): void {
+    this.#seen = [this.#stream.sentBytes, this.#streams.sender.sentBytes];
   }
 
   protected sendEnd(trailers: RawHeaders | undefined): void {
@@ -155,14 +186,15 @@ export class Http2Responder extends Responder {
       context.limitTally.note('send_timeout', this.exchange.client);
       this.#giveUp();
     }));
-    this.#sentBytesSeen = stream.sentBytes;
+    this.#markProgress();
     deadline.set(stream.sending === 'ended' ? LINGER_MS : context.limits.sendTimeoutMs);
   }
 
   /** The connection ends too if no other stream could be answered: this one's own window is open, or none ever was. */
   #giveUp(): void {
     const stream = this.#stream;
-    const isAllShut = stream.queuedBytes > 0 && (stream.sendWindow > 0 || !this.#streams.sender.hasSent);
+    const isAllShut =
+      stream.queuedBytes > 0 && (stream.sendWindow > 0 || this.#streams.sender.sentBytes === 0);
     this.#streams.reset(stream, Code.CANCEL);
     if (isAllShut) this.#line.dismiss('no data is being read');
   }

@@ -14,6 +14,8 @@ const OWN_SETTINGS = {
   maxStreams: 0,
   /** What the upstream may send on a new stream before the client has taken it. */
   windowBytes: 128 * 1024,
+  /** The streams are those of many clients, and a few that have paused must not slow the others. */
+  assuredWindowBytes: 512 * 1024,
   /** Far above what a response may have, because this ends the streams of other clients too. */
   maxHeadBytes: 1024 * 1024,
   closeTimeoutMs: 60_000,
@@ -49,7 +51,6 @@ export class Http2Connection implements Connection, StreamOwner, TransportUser<H
   readonly #habits: PeerHabits;
   /** Until the peer's settings have come, or it is clear why they will not. */
   #onOpened: ((whyNot?: string) => void) | undefined = undefined;
-  #hasGoneAway = false;
   #usedQuota = false;
   #cancels = 0;
   #retired = false;
@@ -86,8 +87,7 @@ export class Http2Connection implements Connection, StreamOwner, TransportUser<H
   }
 
   get ready(): boolean {
-    const { state, openStreams, peer } = this.session;
-    return !this.#retired && state === 'open' && openStreams < Math.min(peer.maxStreams, MAX_STREAMS);
+    return !this.#retired && this.session.canRequest && this.session.openStreams < MAX_STREAMS;
   }
 
   get idle(): boolean {
@@ -161,7 +161,6 @@ export class Http2Connection implements Connection, StreamOwner, TransportUser<H
     const served = Math.ceil(lastId / 2);
     if (code === Code.NO_ERROR && served > 0 && served < this.link.uses) this.#habits.requests = served;
     this.#habits.wantsHttp1 ||= code === Code.HTTP_1_1_REQUIRED;
-    this.#hasGoneAway = true;
     this.close();
   }
 
@@ -181,7 +180,7 @@ export class Http2Connection implements Connection, StreamOwner, TransportUser<H
 
   #leave(): void {
     // No GOAWAY came at the limit, so the earlier one had another reason, such as a restart.
-    if (this.#usedQuota && !this.#hasGoneAway) this.#habits.requests = Infinity;
+    if (this.#usedQuota && !this.session.isPeerLeaving) this.#habits.requests = Infinity;
     this.#usedQuota = false;
     this.#retired = true;
     this.session.leave();

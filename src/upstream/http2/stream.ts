@@ -114,12 +114,16 @@ export class Http2Stream implements Sending, BodySink {
 
   #onClosed(cut: Cut | undefined): void {
     this.#afterlife?.dispose();
-    // A reset after a whole response only stops the upload (RFC 9113 section 8.1).
-    if (cut === undefined || (this.#isResponseWhole && this.#state !== 'tunnel')) return this.#wakeUpload();
+    // A reset after a whole response only stops the upload (RFC 9113 section 8.1). In a tunnel it must say NO_ERROR.
+    const isClean = this.#state !== 'tunnel' || (cut?.cause === 'reset' && cut.code === Code.NO_ERROR);
+    if (cut === undefined || (this.#isResponseWhole && isClean)) return this.#wakeUpload();
     if (this.#call) this.abort(failureOf(cut, this.#state === 'asking'));
   }
 
   write(chunk: Buffer): boolean {
+    // As with TCP, a client learns that the tunnel is gone when it sends more.
+    if (this.#state === 'tunnel' && this.#stream.isClosed && this.#response?.isOver)
+      this.abort(new HartapError('UPSTREAM_CLOSED', 'the upstream has closed the tunnel'));
     return this.#streams.sendData(this.#stream, chunk);
   }
 
@@ -173,12 +177,12 @@ function toSwitch(head: ResponseHead, request: RequestHead): void {
   head.follows = 'body';
 }
 
-function failureOf({ cause, code, why, wasHeadSent }: Cut, isUnanswered: boolean): HartapError {
+function failureOf({ cause, code, why }: Cut, isUnanswered: boolean): HartapError {
   const isFromPeer = cause === 'reset' || cause === 'unprocessed';
   if (isUnanswered && isFromPeer && code === Code.HTTP_1_1_REQUIRED)
     return new HartapError('UPSTREAM_WANTS_HTTP1', 'the upstream requires HTTP/1.1');
   const isUnprocessed = cause === 'unprocessed' || (cause === 'reset' && code === Code.REFUSED_STREAM);
-  if (isUnanswered && (isUnprocessed || !wasHeadSent))
+  if (isUnanswered && isUnprocessed)
     return new HartapError('UPSTREAM_DECLINED', `the upstream refused the stream: ${why}`);
   const broke = cause === 'violation' || cause === 'failure' || code === Code.PROTOCOL_ERROR;
   return new HartapError(

@@ -17,6 +17,7 @@ const CR = 0x0d;
 const LF = 0x0a;
 /** One stray line break after a message is common (section 2.2). A stream of them is no message. */
 const MAX_EMPTY_LINES = 8;
+const MAX_SIZE_DIGITS = 16;
 const TOKEN = /[!#$%&'*+.^_`|~\w-]+/.source;
 const QUOTED = /"(?:[\t !#-[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"/.source;
 const EXTENSION = `[ \\t]*;[ \\t]*${TOKEN}(?:[ \\t]*=[ \\t]*(?:${TOKEN}|${QUOTED}))?`;
@@ -34,6 +35,8 @@ export abstract class MessageParser<HeadEvent> {
   #emptyLines = 0;
   /** Of the body or the chunk. */
   #remainingBytes = 0;
+  /** The lines before chunks may be as long as a head, and as the chunks, together (section 7.1.1). */
+  #extensionRoomBytes = 0;
 
   /** The bound is for a head, for trailers, and for the line before a chunk. */
   constructor(maxLinesBytes: number) {
@@ -64,6 +67,7 @@ export abstract class MessageParser<HeadEvent> {
   protected expect(body: number | 'chunks' | 'until-close'): void {
     this.state = typeof body === 'number' ? 'body' : body === 'chunks' ? 'chunk-size' : body;
     this.#remainingBytes = typeof body === 'number' ? body : Infinity;
+    this.#extensionRoomBytes = this.#maxLinesBytes;
   }
 
   protected end(events: (HeadEvent | BodyEvent)[], trailers?: RawHeaders): void {
@@ -133,6 +137,8 @@ export abstract class MessageParser<HeadEvent> {
     }
     this.#remainingBytes = parseInt(CHUNK_SIZE.exec(line)?.[1] ?? '', 16);
     if (!Number.isSafeInteger(this.#remainingBytes)) throw this.malformed('a chunk with a bad size');
+    this.#extensionRoomBytes += this.#remainingBytes - Math.max(line.length - MAX_SIZE_DIGITS, 0);
+    if (this.#extensionRoomBytes < 0) throw this.malformed('far more chunk extensions than data');
     this.state = this.#remainingBytes === 0 ? 'trailers' : 'chunk';
   }
 

@@ -76,6 +76,8 @@ export class ResponseParser extends MessageParser<HeadEvent> {
     if (framing.closes || repeatsLength || this.isOldStyle) this.reusable = false;
 
     const status = Number(line[2]);
+    // A server that announces a body where none may be might also send it.
+    if ((status === 204 || status < 200) && (framing.chunked || length)) this.reusable = false;
     const head: ResponseHead = {
       status,
       reason: line[3] ?? '',

@@ -15,8 +15,8 @@ export interface Cut {
   readonly cause: 'reset' | 'violation' | 'cancel' | 'unprocessed' | 'failure' | 'loss';
   readonly code: number;
   readonly why: string;
-  /** Whether our head had left by then. */
-  readonly wasHeadSent: boolean;
+  /** Whether our final response head had been taken from the output by then. */
+  readonly wasAnswered: boolean;
 }
 
 export type StreamEvent<Owner> = { readonly stream: Stream<Owner> } & (

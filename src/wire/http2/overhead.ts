@@ -2,12 +2,13 @@
  * One budget for all the work that a peer causes without carrying a message. Heads and data refill it, and so does
  * time. So a peer that pings or opens its window after each frame never runs out, and one that only does that soon will.
  */
-import { Code, ConnectionError } from './protocol.js';
+import { Code, ConnectionError, type Role } from './protocol.js';
 
 const CAPACITY = 5000;
 const REFILL_PER_MS = 0.1;
 const EARNED_PER_FRAME = 4;
-const MIN_FREE_INCREMENT = 256;
+/** By our role. Go's server gives back each read of its handler, however small. */
+const MIN_FREE_INCREMENT = { server: 256, client: 1 };
 
 export const Cost = {
   /** Peers send these all the time: PING, WINDOW_UPDATE, PRIORITY, or a frame that crossed the end of its stream. */
@@ -28,8 +29,8 @@ export class Overhead {
   }
 
   /** It is free if it only gives back what we have sent, in steps that are not tiny. */
-  spendOnWindowUpdate(increment: number): void {
-    if (increment >= MIN_FREE_INCREMENT && increment <= this.#unreturnedBytes)
+  spendOnWindowUpdate(increment: number, role: Role): void {
+    if (increment >= MIN_FREE_INCREMENT[role] && increment <= this.#unreturnedBytes)
       this.#unreturnedBytes -= increment;
     else this.spend(Cost.ROUTINE);
   }

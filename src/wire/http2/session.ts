@@ -32,7 +32,9 @@ export class Session<Owner> implements StreamHost<Owner> {
   readonly streams: Streams<Owner>;
   events: SessionEvent<Owner>[] = [];
   peer = DEFAULT_SETTINGS;
-  /** Section 6.8: once `warned`, streams that were on their way are still served; once `leaving`, no new ones. */
+  /** It has sent GOAWAY. This is so from the frame on, and not only from its event. */
+  isPeerLeaving = false;
+  /** By our own GOAWAY (section 6.8): once `warned`, streams that were on their way are still served; once `leaving`, no new ones. */
   state: 'open' | 'warned' | 'leaving' | 'over' = 'open';
 
   readonly #reader: FrameReader;
@@ -92,7 +94,11 @@ export class Session<Owner> implements StreamHost<Owner> {
     return this.writer.length > 0 || this.streams.sender.isReady;
   }
 
-  /** For a client. Keeping to the peer's limit and its GOAWAY is up to the caller. `fields` begin with `:method`. */
+  get canRequest(): boolean {
+    return this.state === 'open' && !this.isPeerLeaving && this.openStreams < this.peer.maxStreams;
+  }
+
+  /** For a client, while it `canRequest`. `fields` begin with `:method`. */
   request(fields: RawHeaders, ends: boolean, neverIndexed?: readonly string[]): Stream<Owner> {
     const stream = this.streams.add((this.streams.table.lastId + 1) | 1);
     stream.method = fields[1]!;
@@ -151,7 +157,7 @@ export class Session<Owner> implements StreamHost<Owner> {
       case 'reset':
         return this.streams.onReset(frame.id, frame.code);
       case 'window':
-        this.overhead.spendOnWindowUpdate(frame.increment);
+        this.overhead.spendOnWindowUpdate(frame.increment, this.own.role);
         return this.streams.onWindowUpdate(frame.id, frame.increment);
       case 'settings':
         this.overhead.spend(Cost.RARE);
@@ -197,6 +203,7 @@ export class Session<Owner> implements StreamHost<Owner> {
   }
 
   #onGoAway(lastId: number, code: number): void {
+    this.isPeerLeaving = true;
     this.events.push({ kind: 'goaway', lastId, code });
     if (this.own.role === 'server') return;
     const why = `GOAWAY with ${nameOfCode(code)}`;

@@ -23,6 +23,8 @@ export interface OwnSettings {
   readonly maxStreams: number;
   /** What the peer may send on a new stream before we have passed any of it on. */
   readonly windowBytes: number;
+  /** The size that a stream's window can reach whatever its neighbours hold. By default, the one that it begins with. */
+  readonly assuredWindowBytes?: number;
   /** A larger field block, as section 6.5.2 counts or on the wire, ends the connection. */
   readonly maxHeadBytes: number;
 }

@@ -2,11 +2,22 @@
 import { once } from 'node:events';
 import { constants } from 'node:http2';
 import * as grpc from '@grpc/grpc-js';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { begin, request, session } from '../../support/clients.js';
 import { metric, startDaemon } from '../../support/daemon.js';
-import { cancel, head, odd, rawSession, Type } from '../../support/http2.js';
-import { startOrigin } from '../../support/origins.js';
+import {
+  cancel,
+  head,
+  odd,
+  rawSession,
+  Type,
+  Code,
+  END_STREAM,
+  fields,
+  reset,
+  startFrameOrigin,
+} from '../../support/http2.js';
+import { startOrigin, proxyTo } from '../../support/origins.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_REFUSED_STREAM } = constants;
 
@@ -208,3 +219,17 @@ test.for([
     expect(kept.closed).toBe(false);
   },
 );
+
+describe('http2_resets counts a request that is given up', () => {
+  test.for([
+    ['after a 1xx', (id) => reset(id, Code.CANCEL)],
+    ['for trailers that are too large', (id) => fields(id, { a: 'b'.repeat(2000) }, END_STREAM)],
+  ])('%s', async ([, giveUp]) => {
+    const origin = await startFrameOrigin(({ peer, id }) => peer.send(fields(id, { ':status': '103' })));
+    const { port } = await proxyTo(origin, { limits: { http2_resets: 3, header_size: '1KiB' } });
+    const client = rawSession({ port }, ...odd(4).map((id) => head(id, '/', { method: 'POST' })));
+    await Promise.all(odd(4).map((id) => client.next(Type.HEADERS, id)));
+    client.send(...odd(4).map(giveUp));
+    expect(await client.goaway()).toBe(Code.ENHANCE_YOUR_CALM);
+  });
+});

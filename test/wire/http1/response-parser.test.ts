@@ -155,3 +155,19 @@ test.each([
 ])('%s is refused without waiting for more', (_, text) => {
   expect(() => new ResponseParser('GET').push(bytesOf(text))).toThrow(HartapError);
 });
+
+test.each([
+  ['Content-Length: 0', true],
+  ['Content-Length: 50', false],
+  ['Transfer-Encoding: chunked', false],
+])('after a 204 with %s, the connection is reusable: %s', (field, reusable) => {
+  expect(ours([bytesOf(`HTTP/1.1 204 No Content\r\n${field}\r\n\r\n`)]).reusable).toBe(reusable);
+});
+
+test('chunk extensions may be as long as a head and the data together, and no longer', () => {
+  const chunks = (bytes) =>
+    `${bytes.toString(16)};a=${'b'.repeat(100)}\r\n${'x'.repeat(bytes)}\r\n`.repeat(2000);
+  const read = (bytes) =>
+    ours([bytesOf(`HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n${chunks(bytes)}0\r\n\r\n`)]).result;
+  expect([read(100).status, read(1)]).toEqual([200, 'refused']);
+});

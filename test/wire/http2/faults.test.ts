@@ -233,11 +233,13 @@ test.each([
   expect(Object.fromEntries(closed.map(({ id, cut }) => [id, cut.cause]))).toEqual(causes);
 });
 
-test('a cut says whether the head had left', () => {
-  const client = connected('client');
-  client.request(GET, true);
-  client.output();
-  client.request(GET, true);
-  client.lose();
-  expect(client.events().map(({ cut }) => cut?.wasHeadSent)).toEqual([true, false, undefined]);
+test('a cut says whether the final answer had left', () => {
+  const server = connected('server');
+  server.receive(headers(1, POST), headers(3, POST), headers(5, POST)).events();
+  server.respond(1, OK, false);
+  server.respond(3, [':status', '103'], false);
+  server.output();
+  server.respond(5, OK, false);
+  server.lose();
+  expect(server.events().map(({ cut }) => cut?.wasAnswered)).toEqual([true, false, false, undefined]);
 });

@@ -81,7 +81,10 @@ export class FrameReader {
       const isKnown = this.#partialBytes === 0 && at + FRAME_HEAD_BYTES <= bytes.length;
       const end = isKnown ? at + this.#frameBytes(bytes, at) : Infinity;
       if (end > bytes.length) at = this.#gather(bytes, at, onFrame);
-      else onFrame(this.#parse(bytes, at, (at = end)));
+      else {
+        onFrame(this.#parse(bytes, at, end));
+        at = end;
+      }
     }
   }
 
@@ -91,7 +94,8 @@ export class FrameReader {
     this.#partialBytes += copied;
     if (this.#partialBytes === FRAME_HEAD_BYTES) {
       const head = this.#partial;
-      head.copy((this.#partial = Buffer.allocUnsafe(this.#frameBytes(head, 0))));
+      this.#partial = Buffer.allocUnsafe(this.#frameBytes(head, 0));
+      this.#partial.set(head);
     }
     const frame = this.#partial;
     if (this.#partialBytes === frame.length) {

@@ -15,7 +15,7 @@ const MIN_WORTHWHILE_BYTES = 64;
 export class Sender<Owner> {
   /** The connection's. */
   window = DEFAULT_WINDOW_BYTES;
-  hasSent = false;
+  sentBytes = 0;
   readonly #writer: FrameWriter;
   readonly #overhead: Overhead;
   /** The streams that have data, and room in their own window. */
@@ -76,7 +76,7 @@ export class Sender<Owner> {
 
   #frame(stream: Stream<Owner>, chunk: Buffer): void {
     if (chunk.length >= MIN_WORTHWHILE_BYTES || stream.queuedBytes === 0) this.#overhead.earn(chunk.length);
-    this.hasSent = true;
+    this.sentBytes += chunk.length;
     this.window -= chunk.length;
     stream.sendWindow -= chunk.length;
     stream.sentBytes += chunk.length;

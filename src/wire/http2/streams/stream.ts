@@ -20,6 +20,8 @@ export class Stream<Owner> {
 
   /** Of a request that we sent: it decides whether the response has content. */
   method = '';
+  /** It carries DATA alone (section 8.5). */
+  isTunnel = false;
   /** What `content-length` still promises. */
   promisedBytes: number | undefined = undefined;
   /** From the first DATA on. */
@@ -31,8 +33,8 @@ export class Stream<Owner> {
   queue: ByteQueue | undefined = undefined;
   ending: Ending | undefined = undefined;
   isInLine = false;
-  /** The batch of output that holds our first head. */
-  headBatch = Infinity;
+  /** The batch of output that holds our final response head. */
+  answerBatch = Infinity;
 
   constructor(id: number, sendWindow: number) {
     this.id = id;

@@ -79,6 +79,7 @@ export class Streams<Owner> {
   #onRequest(stream: Stream<Owner>, block: FieldBlock, ends: boolean): void {
     const head = readRequest(block);
     if (typeof head === 'string') return this.#malformed(stream, head);
+    stream.isTunnel = head.method === 'CONNECT';
     this.#begin(stream, head.length, { kind: 'request', stream, head, ends });
   }
 
@@ -88,10 +89,15 @@ export class Streams<Owner> {
     const event = { kind: 'response', stream, head, ends } as const;
     const { method } = stream;
     if (head.status < 200) {
-      if (ends) this.#malformed(stream, 'an informational response ends the stream');
-      else this.#host.events.push(event);
-    } else if (method === 'CONNECT' && head.status < 300) this.#begin(stream, undefined, event);
-    else this.#begin(stream, hasNoContent(method, head.status) ? 0 : head.length, event);
+      if (ends) return this.#malformed(stream, 'an informational response ends the stream');
+      return void this.#host.events.push(event);
+    }
+    stream.isTunnel = method === 'CONNECT' && head.status < 300;
+    this.#begin(
+      stream,
+      stream.isTunnel ? undefined : hasNoContent(method, head.status) ? 0 : head.length,
+      event,
+    );
   }
 
   #begin(
@@ -109,6 +115,7 @@ export class Streams<Owner> {
 
   #onTrailers(stream: Stream<Owner>, trailers: Head | string, ends: boolean): void {
     if (typeof trailers === 'string') this.#malformed(stream, trailers);
+    else if (stream.isTunnel) this.#malformed(stream, 'a tunnel has trailers');
     else if (ends) this.#onEnd(stream, trailers);
     else this.#malformed(stream, 'trailers do not end the stream');
   }
@@ -124,7 +131,7 @@ export class Streams<Owner> {
     if (stream.receiving === 'head') return this.#malformed(stream, 'DATA comes before the head');
     if (stream.promisedBytes !== undefined && (stream.promisedBytes -= chunk.length) < 0)
       return this.#malformed(stream, 'the body is longer than its content-length');
-    if (!(stream.window ??= new StreamWindow(own.windowBytes, this.#window)).receive(flowBytes))
+    if (!(stream.window ??= new StreamWindow(own, this.#window)).receive(flowBytes))
       return this.#violate(stream, Code.FLOW_CONTROL_ERROR, "DATA overruns the stream's window");
 
     if (chunk.length > 0) {
@@ -203,7 +210,7 @@ export class Streams<Owner> {
   /** Leaves the names in `fields` in lower case. */
   sendHead(stream: Stream<Owner>, fields: RawHeaders, ends: boolean, neverIndexed?: readonly string[]): void {
     if (stream.sending !== 'open') return;
-    stream.headBatch = Math.min(stream.headBatch, this.#writer.batch);
+    if (fields[0] === ':status' && !fields[1]!.startsWith('1')) stream.answerBatch = this.#writer.batch;
     this.#writer.headers(stream.id, fields, ends, neverIndexed);
     if (ends) this.#endSending(stream);
   }
@@ -223,10 +230,16 @@ export class Streams<Owner> {
       stream.sending = 'ending';
     } else if (ending.kind === 'reset') this.reset(stream, ending.code);
     else if (stream.sending !== 'ended') {
-      if (ending.trailers?.length) this.#writer.headers(stream.id, [...ending.trailers], true);
+      if (ending.trailers?.length) this.#sendTrailers(stream, ending.trailers);
       else this.#writer.endStream(stream.id);
       this.#endSending(stream);
     }
+  }
+
+  /** An exchange does not say which of them came as never to be indexed (RFC 7541 section 7.1.3), so none is. */
+  #sendTrailers(stream: Stream<Owner>, trailers: readonly string[]): void {
+    const names = trailers.filter((_, i) => i % 2 === 0).map((name) => name.toLowerCase());
+    this.#writer.headers(stream.id, [...trailers], true, names);
   }
 
   /** At once. */
@@ -262,7 +275,7 @@ export class Streams<Owner> {
     stream.receiving = stream.sending = 'ended';
     stream.window?.close();
     this.sender.drop(stream);
-    this.#close(stream, { cause, code, why, wasHeadSent: stream.headBatch < this.#writer.batch });
+    this.#close(stream, { cause, code, why, wasAnswered: stream.answerBatch < this.#writer.batch });
   }
 
   #close(stream: Stream<Owner>, cut: Cut | undefined): void {

@@ -33,6 +33,7 @@ export class StreamTable<Owner> {
     return at === -1 ? undefined : this.open[at];
   }
 
+  /** It must be open. */
   remove({ id }: Stream<Owner>): void {
     const { open } = this;
     for (let at = this.#find(id) + 1; at < open.length; at++) open[at - 1] = open[at]!;

@@ -6,6 +6,7 @@
  * They start small. One whose reader keeps up grows, for the sake of a long round trip, out of a reserve that the
  * connection's streams share.
  */
+import type { OwnSettings } from '../settings.js';
 
 export const CONNECTION_WINDOW_BYTES = 32 * 1024 * 1024;
 const MAX_STREAM_WINDOW_BYTES = 8 * 1024 * 1024;
@@ -30,10 +31,13 @@ export class StreamWindow {
   #sizeBytes: number;
   #isClosed = false;
   readonly #initialBytes: number;
+  /** Only the size above this comes out of the reserve. */
+  readonly #assuredBytes: number;
   readonly #connection: ConnectionWindow;
 
-  constructor(initialBytes: number, connection: ConnectionWindow) {
-    this.openBytes = this.#sizeBytes = this.#initialBytes = initialBytes;
+  constructor({ windowBytes, assuredWindowBytes = windowBytes }: OwnSettings, connection: ConnectionWindow) {
+    this.openBytes = this.#sizeBytes = this.#initialBytes = windowBytes;
+    this.#assuredBytes = assuredWindowBytes;
     this.#connection = connection;
   }
 
@@ -55,8 +59,10 @@ export class StreamWindow {
     }
     const owed = size - this.openBytes - held;
     if (owed < size / 4) return 0;
-    if (held < size / 4)
-      this.#resize(Math.min(2 * size, size + (this.#connection.reserveBytes >> 1), MAX_STREAM_WINDOW_BYTES));
+    // Little is held: the window may be what limits the peer. Taking half of the reserve at most leaves some for others.
+    const mostBytes = Math.max(size, this.#assuredBytes) + (this.#connection.reserveBytes >> 1);
+    if (held < size / 4) this.#resize(Math.min(2 * size, mostBytes, MAX_STREAM_WINDOW_BYTES));
+    // Much is held: the reader is the limit, and a large window only costs memory.
     else if (held > size / 2) this.#resize(size - (owed >> 1));
     const increment = owed + this.#sizeBytes - size;
     this.openBytes += increment;
@@ -71,7 +77,8 @@ export class StreamWindow {
 
   #resize(bytes: number): void {
     bytes = Math.max(bytes, this.#initialBytes);
-    this.#connection.reserveBytes -= bytes - this.#sizeBytes;
+    this.#connection.reserveBytes -=
+      Math.max(bytes, this.#assuredBytes) - Math.max(this.#sizeBytes, this.#assuredBytes);
     this.#sizeBytes = bytes;
   }
 }
