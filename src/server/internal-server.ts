@@ -8,6 +8,7 @@ import type { Client, Endpoint } from '../core/exchange.js';
 import { UNIX } from '../core/matching/addresses.js';
 import type { ListenerSettings } from '../core/settings.js';
 import { lazily } from '../core/system/lazily.js';
+import { skipReadAhead } from '../core/system/node-internals.js';
 import { peek, type Parsed } from '../core/system/peek.js';
 import { PREFACE } from '../wire/http2/protocol.js';
 import { parseProxyHeader, type ProxyHeader } from '../wire/proxy/parser.js';
@@ -55,6 +56,7 @@ export class InternalServer {
     const begin = (connection: ServedConnection): void => {
       silence.dispose();
       served = connection;
+      if (listener.protocol !== 'fastcgi') setImmediate(skipReadAhead, socket);
       if (draining) served.drain();
     };
     const onHeader = (header: ProxyHeader | undefined): void => {

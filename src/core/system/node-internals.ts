@@ -63,6 +63,14 @@ export function writeLent(socket: Socket, bytes: Buffer, onWritten?: () => void)
 }
 
 /**
+ * After each chunk a stream schedules a tick to ask for more, which a socket gives unasked. Saying that such a tick is
+ * already due saves a few percent of a small request. Call this outside a read, where one may really be due.
+ */
+export function skipReadAhead(socket: Socket): void {
+  (socket as Socket & { _readableState: { readingMore: boolean } })._readableState.readingMore = true;
+}
+
+/**
  * Once a write has failed under TLS, the next one never completes, and the reset that caused it reads as a half-close.
  * The kernel knows whether the peer is gone: this asks it.
  */

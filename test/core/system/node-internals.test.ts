@@ -75,3 +75,23 @@ test.each([true, false])(
     ]);
   },
 );
+
+test.each([true, false])(
+  'a socket that does not read ahead still pauses, resumes and ends; TLS: %s',
+  async (tls) => {
+    const server = tls ? createTlsServer(makeCa().server()) : createServer();
+    const client = dial({ port: await listen(server), tls });
+    const [socket] = await once(server, tls ? 'secureConnection' : 'connection');
+    let bytes = 0;
+    socket.on('data', ({ length }) => {
+      bytes += length;
+      socket.pause();
+      setImmediate(() => socket.resume());
+    });
+    await new Promise(setImmediate);
+    internals.skipReadAhead(socket);
+    client.end(Buffer.alloc(8 << 20));
+    await once(socket, 'end');
+    expect([bytes, socket._readableState.readingMore]).toEqual([8 << 20, true]);
+  },
+);
