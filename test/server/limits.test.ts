@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { begin, raw, request, session } from '../support/clients.js';
 import { CLIENTS, mirror, proxyTo, signal, startOrigin } from '../support/origins.js';
 import { need, run } from '../support/programs.js';
+import { startProxy } from '../support/proxy.js';
 
 const limited = async (limits, handler = mirror, config = {}) =>
   proxyTo(await startOrigin('http', handler), { limits, ...config });
@@ -108,7 +109,8 @@ test('a Host that contradicts :authority is a 400', async () => {
 });
 
 test('an HTTP/2 head of over 2,000 fields is a 431, however small they are', async () => {
-  const { port } = await limited({});
+  // No origin, since Node's has a limit of its own.
+  const { port } = await startProxy({ routes: [{ respond: { body: 'ok' } }] });
   const status = async (count) =>
     (await request({ port, protocol: 'h2', headers: { a: Array(count).fill('b') } })).status;
   expect([await status(1990), await status(2000)]).toEqual([200, 431]);
