@@ -3,7 +3,8 @@
  * that a terminal acts on. The viewer's page runs this too, so it uses nothing of Node's.
  */
 import { printable } from '../core/errors.js';
-import { bytesOf, isToken, isWebSocket, splitUrl, type Field, valueOf } from './recorded/message.js';
+import { isToken } from '../core/headers.js';
+import { bytesOf, isWebSocket, splitUrl, type Field, valueOf } from './recorded/message.js';
 import { requestOf } from './recorded/request.js';
 import type { HarEntry } from './types.js';
 

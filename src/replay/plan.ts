@@ -1,10 +1,9 @@
 /** What is sent for an entry, or why nothing is. No placeholder and no partial body ever leaves. */
-import { tokensOf, type RawHeaders } from '../core/headers.js';
+import { tokensOf, type RawHeaders, isToken } from '../core/headers.js';
 import { CODINGS } from '../diff/decode.js';
 import { hasPlaceholder, isPlaceholder } from '../har/placeholder.js';
 import {
   endToEndFields,
-  isToken,
   isWebSocket,
   splitUrl,
   toRawHeaders,

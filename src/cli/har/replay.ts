@@ -1,7 +1,8 @@
 /** `hartap har replay`. */
 import { HartapError } from '../../core/errors.js';
+import { isToken } from '../../core/headers.js';
 import { parsePattern } from '../../diff/json-paths.js';
-import { isToken, type Field } from '../../har/recorded/message.js';
+import type { Field } from '../../har/recorded/message.js';
 import { selector, type FilterOptions } from '../../har/select.js';
 import { replay, type ReplaySettings } from '../../replay/replay.js';
 import { authorityOf, openServer, serverAt } from '../../replay/target.js';

@@ -47,7 +47,7 @@ export function consumesWritesAtOnce(socket: Socket): boolean {
 
 /**
  * Writes bytes that the caller will overwrite. Without TLS they go straight to the descriptor, which spares a small
- * message a tenth of its cost in Node's stream and its request object. The socket gets a copy of what must wait.
+ * message the cost of Node's stream and its request object. The socket gets a copy of what must wait.
  */
 export function writeLent(socket: Socket, bytes: Buffer, onWritten?: () => void): void {
   if (consumesWritesAtOnce(socket)) return void socket.write(bytes, onWritten);

@@ -2,7 +2,7 @@
  * An entry's URL and fields as they can go on a wire again. Nothing in a file is trusted to be well formed.
  * The viewer's page runs this too, so it uses nothing of Node's.
  */
-import { isHopByHop, tokensOf, type RawHeaders, isNamed } from '../../core/headers.js';
+import { isHopByHop, tokensOf, type RawHeaders, isNamed, isToken } from '../../core/headers.js';
 import { escapeByte } from '../../core/matching/paths.js';
 import type { HarEntry, HarHeader } from '../types.js';
 
@@ -20,10 +20,6 @@ export interface RecordedUrl {
   readonly authority: string;
   /** Path and query as recorded. Only what no request line may hold is percent-encoded. */
   readonly target: string;
-}
-
-export function isToken(text: string): boolean {
-  return /^[\w!#$%&'*+.^`|~-]+$/.test(text);
 }
 
 /** The first value of that name, which is given in lower case. */

@@ -32,8 +32,6 @@ const METHOD_SO_FAR = /^[!#$%&'*+.^_`|~\w-]+(?: |$)/;
 const METHOD_CHECK_BYTES = 16;
 
 export class RequestParser extends MessageParser<ParsedRequest> {
-  /** How many heads it has read. */
-  heads = 0;
   #afterRequest: 'head' | 'tunnel' | 'done' = 'head';
   #hasRequestLine = false;
 
@@ -107,7 +105,6 @@ export class RequestParser extends MessageParser<ParsedRequest> {
       keepsAlive,
       headBytes: text.length,
     });
-    this.heads++;
     this.#hasRequestLine = false;
     this.#afterRequest = upgrade !== undefined ? 'tunnel' : keepsAlive ? 'head' : 'done';
     if (body) this.expect(body);
