@@ -199,6 +199,7 @@ function toRecording(recording: ParsedConfig['recording'], dir: string): S.Recor
       headers: lowerCase(redact.headers),
       fields: lowerCase(redact.fields),
       keep: lowerCase(redact.keep),
+      personal: redact.personal,
     },
     filter: { hosts: filter.host, paths: filter.path, methods: filter.method, statuses: filter.status },
     rotate: { bytes: rotate?.size ?? Infinity, everyMs: rotate?.every ?? Infinity },

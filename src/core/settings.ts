@@ -235,6 +235,7 @@ export interface RedactSettings {
   readonly headers: readonly string[];
   readonly fields: readonly string[];
   readonly keep: readonly string[];
+  readonly personal?: boolean;
 }
 
 export interface RecordingSettings {

@@ -3,33 +3,72 @@ import { unescape } from 'node:querystring';
 
 const MAY_ESCAPE = /[%+\\&]/;
 const NEXT_BYTE = '%(?:25){0,7}[89ab][0-9a-f]';
+const NAMED: Readonly<Record<string, string>> = {
+  ...{
+    amp: '&',
+    lt: '<',
+    gt: '>',
+    quot: '"',
+    apos: "'",
+    nbsp: '\xa0',
+    szlig: 'ß',
+    euro: '€',
+    sect: '§',
+    pound: '£',
+  },
+  ...{
+    sol: '/',
+    plus: '+',
+    equals: '=',
+    commat: '@',
+    excl: '!',
+    num: '#',
+    dollar: '$',
+    percnt: '%',
+    ast: '*',
+  },
+  ...{ period: '.', comma: ',', colon: ':', semi: ';', quest: '?', lowbar: '_', lpar: '(', rpar: ')' },
+};
+const ACCENTS: Readonly<Record<string, string>> = {
+  grave: '\u0300',
+  acute: '\u0301',
+  circ: '\u0302',
+  tilde: '\u0303',
+  uml: '\u0308',
+  ring: '\u030a',
+  cedil: '\u0327',
+};
+const ENTITY = new RegExp(
+  `&(?:#x[0-9a-f]{1,4}|#\\d{1,5}|${Object.keys(NAMED).join('|')}|[a-z](?:${Object.keys(ACCENTS).join('|')}));`,
+  'gi',
+);
 const ESCAPE = new RegExp(
   [
     `%(?:25){0,7}(?:[0-7][0-9a-f]|[cd][0-9a-f]${NEXT_BYTE}|e[0-9a-f](?:${NEXT_BYTE}){2}|f[0-4](?:${NEXT_BYTE}){3})`,
-    '\\\\{1,8}(?:u[0-9a-f]{4}|["\'/nrt])?',
-    '&(?:#x[0-9a-f]{1,4}|#\\d{1,5}|amp|lt|gt|quot|apos);',
+    '\\\\{1,8}(?:u[0-9a-f]{4}|x[2-7][0-9a-f]|["\'/nrt])?',
+    ENTITY.source,
     '\\+',
   ].join('|'),
   'gi',
 );
 /** Three bytes of a character and a part of the fourth, each encoded eight times. */
 const MAX_SPLIT_CHARS = 68;
-const NAMED: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 const CONTROLS: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
 
 function meaning(escape: string): string {
   if (escape[0] === '%') return unescape(escape.replace(/%(?:25)+(?=\w\w)/g, '%'));
   if (escape[0] === '&') {
     const body = escape.slice(1, -1).toLowerCase();
-    return NAMED[body] ?? String.fromCharCode(Number(`0${body.slice(1)}`));
+    if (body[0] === '#') return String.fromCharCode(Number(`0${body.slice(1)}`));
+    return NAMED[body] ?? (escape[1]! + ACCENTS[body.slice(1)]!).normalize();
   }
   const rest = escape.slice(escape.lastIndexOf('\\') + 1);
-  if (rest.length === 5) return String.fromCharCode(parseInt(rest.slice(1), 16));
+  if (rest.length >= 3) return String.fromCharCode(parseInt(rest.slice(1), 16));
   return CONTROLS[rest] ?? rest;
 }
 
 /** A plus may or may not mean a space, and a backslash may or may not be an escape. This makes it not matter. */
-export function levelled(text: string): string {
+function levelled(text: string): string {
   return text.replaceAll('+', ' ').replaceAll('\\', '');
 }
 
@@ -41,27 +80,33 @@ export function unescaped(text: string): string {
   return MAY_ESCAPE.test(text) ? text.replace(ESCAPE, plainOf) : text;
 }
 
-/** The unescaped text, and for each of its characters and its end, the place in `text`. Undefined if they are the same. */
-export function unescapedView(text: string): { plain: string; places: Uint32Array } | undefined {
-  if (!MAY_ESCAPE.test(text)) return undefined;
+/** For each character of the unescaped text, and for its end, the place in `text`. */
+export function placesOf(text: string): Uint32Array {
   const places = new Uint32Array(text.length + 1);
   let from = 0;
   let to = 0;
-  const plain = text.replace(ESCAPE, (escape: string, at: number) => {
-    const chars = plainOf(escape);
-    while (from < at) places[to++] = from++;
-    places.fill(at, to, (to += chars.length));
+  for (const { 0: escape, index } of text.matchAll(ESCAPE)) {
+    while (from < index) places[to++] = from++;
+    places.fill(index, to, (to += plainOf(escape).length));
     from += escape.length;
-    return chars;
-  });
+  }
   while (from <= text.length) places[to++] = from++;
-  return plain === text ? undefined : { plain, places };
+  return places;
 }
 
-/** The longest stretch of a text that all its spellings share. */
-export function invariantOf(text: string): string {
-  const runs = (MAY_ESCAPE.test(text) ? text.replace(ESCAPE, ' ') : text).split(/[^A-Za-z0-9]/);
-  return runs.reduce((longest, run) => (run.length > longest.length ? run : longest));
+/** Passes a text of markup through `change` without its entities, and gives the result the same ones again. */
+export function mapEntities(text: string, change: (plain: string) => string): string {
+  if (!text.includes('&')) return change(text);
+  const written = new Map<string, string>();
+  const plain = text.replace(ENTITY, (entity) => {
+    const char = meaning(entity);
+    if (!/\w/.test(char)) written.set(char, entity);
+    return char;
+  });
+  const changed = change(plain);
+  if (changed === plain) return text;
+  // The hyphen of a placeholder stays a hyphen.
+  return changed.replace(/[^\w-]/g, (char) => written.get(char) ?? char);
 }
 
 /** For a text that was cut: without the escape that the cut may have split. */

@@ -24,6 +24,7 @@ const redact = z.strictObject({
   headers: list(headerName).prefault([]).describe('Further headers whose values are secret.'),
   fields: list(name).prefault([]).describe('Further fields of queries, forms and JSON that are secret.'),
   keep: list(name).prefault([]).describe('Names that are not secret after all.'),
+  personal: toggle.prefault(false).describe('Also replace personal data, with pseudonyms of the same shape.'),
 });
 
 const filter = z.strictObject({

@@ -84,7 +84,7 @@ export class Recording {
 
   configure(settings: RecordingSettings): void {
     this.#settings = settings;
-    this.#redactor = settings.redact && new Redactor(settings.redact, this.#key);
+    this.#redactor = settings.redact && new Redactor(settings.redact);
   }
 
   beginWith(past: Ring): void {

@@ -1,69 +1,139 @@
-/** HTML and XML: `<password>…`, `<input name="csrf" value="…">`, `<meta name="csrf-token" content="…">`. */
+/** HTML and XML, cut into tags and the text between them. Neither has to be well formed. */
 import { Edits } from '../edits.js';
-import type { SecretNames } from '../names.js';
-import type { Secrets } from '../secrets.js';
+import { mapEntities } from '../escapes.js';
+import type { Reading, Scope } from '../field.js';
+import { Captions, type Tag } from './captions.js';
+import { readScript } from './text.js';
 
-const TAG = /<([A-Za-z_][\w:.-]{0,127})(\s[^<>]*)?>/g;
-const LABEL = /\s(name|id|key|type)=["']?([^"'\s]{1,128})/gi;
-const VALUE = /(\s(?:value|content)=)(?:"([^"]*)"|'([^']*)'|([^\s"']+))/gi;
-/** The value of one of these is its caption. */
-const BUTTON = /\stype=["']?(?:submit|button|reset)\b/i;
-/** OAuth's `response_mode=form_post`. */
-const OAUTH_CODE = /\sname=["']?code["'\s]/;
-const CDATA = '<![CDATA[';
+const OPENING = /<(?:\/?[A-Za-z_\u00c0-\uffff][\w:.\u00c0-\uffff-]{0,127}(?=[\s/>])|!\[CDATA\[)/;
+const ATTRIBUTE = /[\s/]*(?:([^\s<>/=]+)(?:\s{0,64}=\s{0,64}("[^"]*"?|'[^']*'?|[^\s>]*))?|=)?/y;
+const MAX_ATTRIBUTES = 1024;
+/** These name what is in `value`, or in the element. */
+const LABELS = ['name', 'key', 'id', 'property', 'type', 'autocomplete', 'data-name'];
+/** They hold presentation, or names, whatever they look like. */
+const INERT =
+  /^(?:class|style|id|for|name|type|rel|d|accesskey|integrity|nonce|autocomplete|xmlns(?::.*)?|(?:data-|:|v-bind:)?key)$/;
 
-export function hideInTags(text: string, names: SecretNames, secrets: Secrets): string {
-  const isSecret = (name: string): boolean => ['secret', 'scalar'].includes(names.field(name) ?? '');
-  const hideValue = (
-    whole: string,
-    lead: string,
-    double?: string,
-    single?: string,
-    bare?: string,
-  ): string => {
-    const value = double ?? single ?? bare ?? '';
-    return lead + whole.slice(lead.length).replace(value, () => secrets.hide(value));
-  };
+interface Attribute {
+  readonly name: string;
+  readonly value: string;
+  readonly start: number;
+}
+
+export function looksLikeMarkup(text: string): boolean {
+  return text.includes('<') && OPENING.test(text);
+}
+
+export function readMarkup(text: string, scope: Scope, reading: Reading): string {
   const edits = new Edits(text);
-  const tags = new RegExp(TAG);
-  for (let tag; (tag = tags.exec(text));) {
-    const [, element = '', attributes = ''] = tag;
-    const end = tags.lastIndex;
-    const labels = [...attributes.matchAll(LABEL)].filter((label) => isSecret(label[2]!));
-    const isNamed = isSecret(element);
-    const isCode = OAUTH_CODE.test(attributes) && /\stype=["']?hidden/i.test(attributes);
-    if (isNamed || isCode || (labels.length > 0 && element !== 'button' && !BUTTON.test(attributes))) {
-      edits.map(end - 1 - attributes.length, end - 1, (all) => all.replace(VALUE, hideValue));
+  const captions = new Captions(scope, reading);
+  const openings = new RegExp(OPENING, 'g');
+  let form = { action: '', method: 'post' };
+  let at = 0;
+  const readUpTo = (end: number, read: (part: string) => string): void => {
+    if (end > at) edits.map(at, end, read);
+    at = end;
+  };
+  const indexOf = (closing: RegExp): number => {
+    closing.lastIndex = at;
+    return closing.exec(text)?.index ?? text.length;
+  };
+  const readText = (part: string): string => mapEntities(part, (plain) => captions.text(plain));
+
+  for (let opening; (openings.lastIndex = at), (opening = openings.exec(text));) {
+    readUpTo(opening.index, readText);
+    at += opening[0].length;
+    if (opening[0][1] === '!') {
+      readUpTo(indexOf(/\]\]>/g), (part) => captions.text(part));
+      at += ']]>'.length;
+      continue;
     }
-    const holdsSecret =
-      isNamed || (!/^(input|meta|button|a)$/i.test(element) && labels.some((l) => l[1] === 'name'));
-    if (!holdsSecret || attributes.endsWith('/')) continue;
-    const from = text.startsWith(CDATA, end) ? end + CDATA.length : end;
-    const to = text.indexOf(from === end ? '<' : ']]>', from);
-    tags.lastIndex = to === -1 ? text.length : to;
-    edits.map(from, tags.lastIndex, (content) =>
-      content.replace(content.trim(), (value) => secrets.hide(value)),
-    );
+    const attributes: Attribute[] = [];
+    at = readAttributes(text, at, attributes);
+    const name = opening[0].slice(opening[0].search(/[^</:]*$/));
+    const tag = toTag(name, attributes, reading);
+    for (const { name: key, value, start } of attributes)
+      edits.map(start, start + value.length, () =>
+        mapEntities(value, (plain) => readAttribute(tag, key, plain, scope, reading)),
+      );
+    const isEmpty = text[at - 1] === '/';
+    if (text[at] === '>') at++;
+
+    if (opening[0][1] === '/') captions.close(tag);
+    else captions.open(tag, isEmpty);
+    if (tag.element === 'form') {
+      const isOpen = opening[0][1] !== '/';
+      form = { action: tag.get('action') ?? '', method: tag.get('method') ?? (isOpen ? 'get' : 'post') };
+    } else if (isPasswordInput(tag)) {
+      const input = tag.get('name') ?? tag.get('id');
+      if (input) reading.passwordInput({ name: input, ...form });
+    } else if (/^(?:script|style)$/.test(tag.element) && opening[0][1] !== '/' && !isEmpty) {
+      const isData = /json|template|html/i.test(tag.get('type') ?? '');
+      readUpTo(indexOf(/<\/(?:script|style)/gi), (code) =>
+        isData ? reading.text(code, scope) : readScript(code, scope, reading),
+      );
+    }
   }
+  readUpTo(text.length, readText);
   return edits.result;
 }
 
-/** Passes the content of `script` and `style` elements through `code`, and all the rest through `markup`. */
-export function mapMarkup(
-  text: string,
-  markup: (part: string) => string,
-  code: (part: string) => string,
-): string {
-  const edits = new Edits(text);
-  const opening = /<(?:script|style)\b([^<>]*)>/gi;
-  const closing = /<\/(?:script|style)/gi;
-  let at = 0;
-  for (let tag; (tag = opening.exec(text)); opening.lastIndex = at) {
-    const start = (closing.lastIndex = tag.index + tag[0].length);
-    edits.map(at, start, markup);
-    at = closing.exec(text)?.index ?? text.length;
-    edits.map(start, at, /json/i.test(tag[1]!) ? markup : code);
+/** Gives the place where they end. */
+function readAttributes(text: string, from: number, attributes: Attribute[]): number {
+  let at = from;
+  while (attributes.length < MAX_ATTRIBUTES && at < text.length && text[at] !== '>' && text[at] !== '<') {
+    ATTRIBUTE.lastIndex = at;
+    const [, name, written] = ATTRIBUTE.exec(text)!;
+    at = ATTRIBUTE.lastIndex;
+    if (name === undefined) continue;
+    // What has no value is text that only looked like a part of a tag.
+    if (written === undefined) attributes.push({ name: '', value: name, start: at - name.length });
+    else if (!/^["']/.test(written)) attributes.push({ name, value: written, start: at - written.length });
+    else {
+      const isClosed = written.length > 1 && written.at(-1) === written[0];
+      attributes.push({
+        name,
+        value: written.slice(1, isClosed ? -1 : undefined),
+        start: at - written.length + 1,
+      });
+    }
   }
-  edits.map(at, text.length, markup);
-  return edits.result;
+  return at;
+}
+
+function toTag(name: string, attributes: readonly Attribute[], reading: Reading): Tag {
+  const byName = new Map(attributes.map((each) => [each.name.toLowerCase(), each.value]));
+  const get = (key: string): string | undefined => {
+    let plain = byName.get(key);
+    if (plain !== undefined) mapEntities(plain, (decoded) => (plain = decoded));
+    return plain;
+  };
+  const labels = attributes.length > 0 ? LABELS.map(get).filter((label) => label !== undefined) : [];
+  const label = labels.find((each) => reading.matters(each)) ?? get('name') ?? get('key') ?? get('property');
+  return { name, element: name.toLowerCase(), label, get };
+}
+
+function isPasswordInput(tag: Tag): boolean {
+  if (tag.element !== 'input') return false;
+  return (
+    tag.get('type')?.toLowerCase() === 'password' ||
+    /-password|one-time-code|cc-(?:number|csc)/.test(tag.get('autocomplete') ?? '')
+  );
+}
+
+function readAttribute(tag: Tag, name: string, value: string, scope: Scope, reading: Reading): string {
+  const key = name.toLowerCase();
+  if (key !== 'value' && key !== 'content') {
+    if (INERT.test(key)) return value.length < 16 ? value : reading.field('id', value, 'text', scope);
+    // In HTML, an attribute with a secret name is mostly a setting of some script.
+    return reading.field(name, value, key.includes('-') ? 'text' : 'member', scope);
+  }
+  const type = tag.get('type')?.toLowerCase() ?? '';
+  // The value of one of these is its caption, or a choice.
+  if (tag.element === 'button' || /^(?:submit|button|reset|checkbox|radio)$/.test(type))
+    return reading.text(value, scope);
+  const label = reading.matters(tag.name) ? tag.name : (tag.label ?? tag.get('id') ?? name);
+  if (type === 'password' && tag.element === 'input')
+    return reading.field('password', value, 'member', scope);
+  return reading.field(label, value, type === 'hidden' ? 'hidden input' : 'member', scope);
 }

@@ -5,17 +5,17 @@ import { escapeTarget } from '../../core/matching/paths.js';
 import type { RedactSettings } from '../../core/settings.js';
 import { Redactor } from '../../redaction/redactor.js';
 
-const BUILT_IN_RULES: RedactSettings = { headers: [], fields: [], keep: [] };
-
 function between(from: number, to: number): number | undefined {
   return to === 0 ? undefined : Math.round((to - from) * 1000) / 1000;
 }
 
 /** Logs a finished exchange at level info. Secrets in its URL are replaced even where recordings keep them. */
-export function accessLog(log: Logger, redact: RedactSettings = BUILT_IN_RULES): Handler {
-  const redactor = new Redactor(redact);
+export function accessLog(log: Logger, redact?: RedactSettings): Handler {
+  // The log has its client's address, so it makes no pretence of being free of personal data.
+  const redactor = new Redactor(redact && { ...redact, personal: false });
   return (exchange) => {
     const { received, upstream } = exchange;
+    const host = getHeader(received.headers, ':authority') ?? getHeader(received.headers, 'host');
     log.info(
       {
         requestId: exchange.id,
@@ -23,7 +23,7 @@ export function accessLog(log: Logger, redact: RedactSettings = BUILT_IN_RULES):
         listener: exchange.client.listener,
         protocol: received.version,
         method: redactor.method(received.method),
-        host: getHeader(received.headers, ':authority') ?? getHeader(received.headers, 'host'),
+        host: host && redactor.authority(host),
         url: redactor.url(escapeTarget(received.target)),
         status: exchange.answered?.status ?? 0,
         requestBytes: exchange.requestBytes,

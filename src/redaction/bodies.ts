@@ -1,0 +1,83 @@
+/** Takes a stored body out of its base64, its gzip and its UTF-16 to be read, and puts it back as it was. */
+import { isUtf8 } from 'node:buffer';
+import { constants, gunzipSync, gzipSync } from 'node:zlib';
+import type { HarBody } from '../har/types.js';
+import { looksLikeJson } from './readers/json.js';
+import { isTextual } from './readers/text.js';
+
+const MAX_INFLATED_BYTES = 16 * 1024 * 1024;
+const MEDIA =
+  /^\s*(?:image\/(?!svg)|audio\/|video\/|font\/|application\/(?:x-font|font-|wasm|vnd\.ms-fontobject))/i;
+const MEDIA_MAGIC = /^(?:\x89PNG|\xff\xd8\xff|GIF8|RIFF|wOF[F2]|\0asm|\0\0\x01\0|\0\0\0.ftyp)/s;
+
+export interface Opened {
+  /**
+   * `binary` is not read by names: only shapes and known values are found in it. `media` is the same for pictures,
+   * sounds, fonts and programs. The text of both has a character for each byte.
+   */
+  readonly kind: 'text' | 'binary' | 'media';
+  readonly text: string;
+  /** The stored form of a changed text. */
+  close(text: string): string;
+}
+
+export function openBody(stored: string, isBase64: boolean, mimeType: string): Opened {
+  if (!isBase64 && !/[\0-\x08]/.test(stored.slice(0, 512)))
+    return { kind: 'text', text: stored, close: (text) => text };
+  const encoding = isBase64 ? 'base64' : 'utf8';
+  const { kind, text, toBytes } = openBytes(Buffer.from(stored, encoding), mimeType, true);
+  return { kind, text, close: (changed) => toBytes(changed).toString(encoding) };
+}
+
+type OpenedBytes = Omit<Opened, 'close'> & { readonly toBytes: (text: string) => Buffer };
+
+function openBytes(bytes: Buffer, mimeType: string, mayInflate: boolean): OpenedBytes {
+  const inflated = mayInflate ? inflate(bytes) : undefined;
+  const inner = inflated && openBytes(inflated, mimeType, false);
+  if (inner?.kind === 'text') return { ...inner, toBytes: (text) => gzipSync(inner.toBytes(text)) };
+
+  const order = utf16OrderOf(bytes, mimeType);
+  if (order) {
+    const inOrder = (each: Buffer): Buffer => (order === 'be' ? each.swap16() : each);
+    const text = inOrder(Buffer.from(bytes.subarray(0, bytes.length & ~1))).toString('utf16le');
+    return { kind: 'text', text, toBytes: (changed) => inOrder(Buffer.from(changed, 'utf16le')) };
+  }
+  const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
+  const text = bytes.toString(encoding);
+  const toBytes = (changed: string): Buffer => Buffer.from(changed, encoding);
+  const start = text.slice(0, 512);
+  // A STOMP frame ends with a zero, and an upload may have files among its fields.
+  const hasControls = /[\0-\x08\x0e-\x1a][^\n]/.test(start) && !/multipart/i.test(mimeType);
+  const isPacked =
+    /proto|grpc(?!-web-text)|msgpack|cbor|thrift|avro/i.test(mimeType) && !/json/i.test(mimeType);
+  const isText = encoding === 'utf8' || isTextual(mimeType) || looksLikeJson(text);
+  if (isText && !hasControls && !isPacked) return { kind: 'text', text, toBytes };
+  return { kind: MEDIA.test(mimeType) || MEDIA_MAGIC.test(start) ? 'media' : 'binary', text, toBytes };
+}
+
+function inflate(bytes: Buffer): Buffer | undefined {
+  if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return undefined;
+  try {
+    return gunzipSync(bytes, { maxOutputLength: MAX_INFLATED_BYTES, finishFlush: constants.Z_SYNC_FLUSH });
+  } catch {
+    return undefined;
+  }
+}
+
+/** By the byte order mark, or by the zeros between the first letters. */
+function utf16OrderOf(bytes: Buffer, mimeType: string): 'le' | 'be' | undefined {
+  const start = bytes.toString('latin1', 0, 8);
+  if (/^(?:\xff\xfe|(?:[\t-~]\0){4})/.test(start)) return MEDIA.test(mimeType) ? undefined : 'le';
+  if (/^(?:\xfe\xff|(?:\0[\t-~]){4})/.test(start)) return 'be';
+  return /charset="?utf-16/i.test(mimeType) && start.includes('\0')
+    ? start[0] === '\0'
+      ? 'be'
+      : 'le'
+    : undefined;
+}
+
+export function leaveOut(body: HarBody, why: string): void {
+  delete body.text;
+  body._truncated = true;
+  body.comment = `left out: ${why}`;
+}

@@ -1,0 +1,120 @@
+/** The pass that reads an entry by names and shapes. What becomes of its findings is the business of a `Sentence`. */
+import { decodeComponent } from '../har/from-wire/fields.js';
+import type { HarEntry, HarPair } from '../har/types.js';
+import type { Opened } from './bodies.js';
+import { MAX_SCOPE_NAMES, type Scope } from './field.js';
+import type { Forms } from './forms.js';
+import type { Judge } from './judge/judge.js';
+import { isSignIn, newScope, requestScope, responseScope, urlScope } from './judge/scopes.js';
+import { readCookie, readHeader } from './readers/headers.js';
+import { readBinary } from './readers/text.js';
+import { readUrl } from './readers/url.js';
+import { Readers, type Sentence } from './reading.js';
+import type { LeftOut, Pass, Side } from './walk.js';
+
+export interface Findings extends Sentence {
+  /** A body that no reader can read by names. Tells whether to leave it out. */
+  unread(kind: 'binary' | 'media', mimeType: string): boolean;
+}
+
+const ORIGIN = /^[a-z][a-z0-9+.-]{0,31}:\/\/[^/?#]*/i;
+const UNREAD: LeftOut = { why: 'it could not be read, so it could not be redacted' };
+const UNREAD_LOGIN: LeftOut = { why: 'it belongs to a login, and could not be read by names' };
+
+export class Finding implements Pass {
+  side: Side = 'response';
+  readonly #judge: Judge;
+  readonly #forms: Forms;
+  readonly #findings: Findings;
+  readonly #readers: Readers;
+  readonly #url: string;
+  readonly #target: string;
+  readonly #sent: string;
+  readonly #hasBody: boolean;
+  #scope!: Scope;
+
+  constructor({ request }: HarEntry, judge: Judge, forms: Forms, findings: Findings) {
+    this.#judge = judge;
+    this.#forms = forms;
+    this.#findings = findings;
+    this.#readers = new Readers(judge, findings);
+    this.#url = request.url;
+    this.#target = request.url.replace(ORIGIN, '');
+    this.#sent = request.postData?.text ?? '';
+    this.#hasBody = request.postData !== undefined;
+  }
+
+  turnTo(side: Side): void {
+    this.side = side;
+    const passwords = side === 'request' ? this.#forms.passwordsOf('query', this.#url) : undefined;
+    this.#scope = side === 'request' ? newScope({ isRequest: true, passwords }) : responseScope(this.#target);
+  }
+
+  url(url: string): string {
+    return url === '' ? url : readUrl(url, this.#scope, this.#readers);
+  }
+
+  header(header: HarPair): string {
+    return readHeader(header, this.#scope, this.#readers);
+  }
+
+  cookie(cookie: HarPair): string {
+    if (this.#judge.keepsHeader(this.side === 'request' ? 'cookie' : 'set-cookie')) return cookie.value;
+    return readCookie(cookie, this.#scope, this.#readers);
+  }
+
+  params(params: readonly { readonly name: string; value?: string }[], isForm: boolean): void {
+    if (params.length === 0) return;
+    // Chrome leaves the names percent-encoded.
+    const names = params.map(({ name }) => (name.includes('%') ? decodeComponent(name) : name));
+    const outer = isForm ? this.#bodyScope() : urlScope(this.#scope, this.#url);
+    const scope = { ...outer, names: names.slice(0, MAX_SCOPE_NAMES) };
+    params.forEach((param, i) => {
+      if (param.value !== undefined)
+        param.value = this.#readers.field(names[i]!, param.value, 'param', scope);
+    });
+  }
+
+  body({ kind, text }: Opened, mimeType: string): string | LeftOut {
+    const isRequest = this.side === 'request';
+    const scope = isRequest ? this.#bodyScope() : this.#scope;
+    const isLogin = (): boolean =>
+      this.#hasBody && isSignIn(this.#target.replace(/\?.*/s, '').split('/').slice(-2).join('/'));
+    if (kind !== 'text') {
+      // What is found in it is then known wherever else it stands.
+      const read = readBinary(text, scope, this.#readers);
+      if (kind === 'binary' && isLogin()) return UNREAD_LOGIN;
+      return this.#findings.unread(kind, mimeType) ? UNREAD : read;
+    }
+    const before = this.#readers.named;
+    const read = this.#readers.body(text, mimeType, scope);
+    const isNameless = isRequest && this.#readers.named === before && read === text;
+    return isNameless && !/^\s*[{<]|^.{0,4}$|^redacted-\w+$/s.test(text) && isLogin() ? UNREAD_LOGIN : read;
+  }
+
+  message({ kind, text }: Opened): string | LeftOut {
+    const scope = this.side === 'request' ? requestScope('', text, undefined) : this.#scope;
+    if (kind === 'text') return this.#readers.body(text, '', scope);
+    const read = readBinary(text, scope, this.#readers);
+    return this.#findings.unread(kind, 'WebSocket message') ? UNREAD : read;
+  }
+
+  member(name: string, value: string): string {
+    return this.#readers.field(name, value, 'member', this.#scope);
+  }
+
+  text(text: string): string {
+    return this.#readers.text(text, this.#scope);
+  }
+
+  /** `ip:port`, `[ip]:port` or an address alone. */
+  client(client: string): string {
+    return client.replace(/^\d+\.\d+\.\d+\.\d+|(?<=^\[)[^\]]+|^[\da-f]*:[\da-f]*:[\da-f:.]*$/i, (ip) =>
+      this.#readers.atom('client address', ip, 'member', this.#scope),
+    );
+  }
+
+  #bodyScope(): Scope {
+    return requestScope(this.#target, this.#sent, this.#forms.passwordsOf('body', this.#url));
+  }
+}

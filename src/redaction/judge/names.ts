@@ -1,0 +1,109 @@
+/** What a name says of its value. Names are compared as words: `apiKey`, `API_KEY` and `x-api-key` are alike. */
+import * as words from './vocabulary.js';
+
+/**
+ * - `password`, `phrase`, `secret`, `code`: the value is one.
+ * - `session`: the value is one, but an object under the name is not.
+ * - `near secret`: a secret word is in the name, and is not its subject.
+ * - `key`, `bare code`: often a secret and often not, so the value and the place decide.
+ * - `fact`, `id`: no secret, even among secrets.
+ */
+export type Meaning =
+  | 'password'
+  | 'phrase'
+  | 'secret'
+  | 'code'
+  | 'session'
+  | 'near secret'
+  | 'key'
+  | 'bare code'
+  | 'fact'
+  | 'id'
+  | undefined;
+
+export interface Name {
+  readonly words: string;
+  readonly meaning: Meaning;
+}
+
+/** The end of a name is what tells. */
+const MAX_NAME = 128;
+const MAX_REMEMBERED = 4096;
+
+function pattern(source: string): RegExp {
+  return new RegExp(withoutAccents(source));
+}
+const lastWord = (word: string): RegExp => pattern(`(?:^|_)${word}$`);
+const anywhere = (part: string, word: string): RegExp => pattern(`${part}|(?:^|_)${word}(?:_|$)`);
+/** It is the subject if at most an ending follows it, or only neutral words. */
+const subject = (part: string, word: string): RegExp =>
+  pattern(`(?:${part}[^_]{0,12}|(?:^|_)${word}s?)(?:_${words.NEUTRAL}){0,3}$`);
+
+const SUBJECTS: readonly (readonly [Meaning, RegExp])[] = [
+  ['phrase', subject(words.PHRASE, words.PHRASE)],
+  ['code', subject(words.CODE, words.CODE_WORD)],
+  ['password', subject(words.PASSWORD, words.PASSWORD_WORD)],
+  ['secret', subject(words.SECRET, words.SECRET_WORD)],
+];
+const NEAR = anywhere(
+  `${words.PASSWORD}|${words.SECRET}|${words.CODE}`,
+  `(?:${words.PASSWORD_WORD}|${words.SECRET_WORD}|${words.CODE_WORD})`,
+);
+const QUESTION = /^(?:has|is|use|show|allow|require|need|enable|can)s?_/;
+const COUNT = /(?:^|_)(?:max|min|num|total|n)_.*token|(?:^|_)tokens_(?:per|used)|rate_?limit.*tokens$/;
+const PUBLIC = pattern(
+  `(?:^|_)${words.PUBLIC}_?(?:token|key)s?$|^(?:access_control|sec|public_key_pins)(?:_|$)|authenticate$`,
+);
+/** Twilio's ids, and the ids of what is only called a session. */
+const OTHER_SID =
+  /(?:account|message|call|service|checkout|payment|upload|chat|game|analytics)_s(?:ession_)?id$/;
+const FACT = lastWord(words.FACT);
+const ID = pattern(`(?:^|_)${words.ID}$|[a-z]{3}id$`);
+const SESSION = lastWord(words.SESSION_WORD);
+const KEY = pattern(`(?:^|_)${words.KEY_WORD}(?:_(?:value|data|hex|base|b|v))?$|nonce$|[^_]{3}key$`);
+const BARE_CODE = lastWord(words.BARE_CODE_WORD);
+
+/** Only Latin and Greek letters lose theirs: in other scripts the marks tell letters apart. */
+function withoutAccents(text: string): string {
+  if (!/[^ -~]/.test(text)) return text;
+  const bare = text.normalize('NFKD').replace(/(?<=[a-zα-ω])\p{M}{1,4}/giu, '');
+  return bare.normalize('NFC').replace(/[łıđø]/g, (letter) => 'lido'['łıđø'.indexOf(letter)]!);
+}
+
+function toWords(name: string): string {
+  const spaced = name.replace(/(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu}{2})(?=\p{Lu}\p{Ll}{2})/gu, '_');
+  return withoutAccents(spaced.toLowerCase())
+    .replace(/[^\p{L}\p{M}\ufffd]+/gu, '_')
+    .replace(/^_|_$/g, '');
+}
+
+function meaningOf(name: string): Meaning {
+  if (PUBLIC.test(name) || OTHER_SID.test(name)) return 'id';
+  if (COUNT.test(name) || QUESTION.test(name)) return 'fact';
+  const isNear = NEAR.test(name) || SUBJECTS[0]![1].test(name);
+  if (isNear) for (const [meaning, test] of SUBJECTS) if (test.test(name)) return meaning;
+  if (FACT.test(name)) return 'fact';
+  if (ID.test(name)) return 'id';
+  if (SESSION.test(name)) return 'session';
+  if (isNear) return 'near secret';
+  if (KEY.test(name)) return 'key';
+  return BARE_CODE.test(name) ? 'bare code' : undefined;
+}
+
+/** Traffic repeats a few names without end, and reading one takes some ten patterns. */
+export class Names {
+  readonly #known = new Map<string, Name>();
+
+  of(whole: string): Name {
+    const name = whole.length > MAX_NAME ? whole.slice(-MAX_NAME) : whole;
+    const known = this.#known.get(name);
+    if (known) return known;
+    if (this.#known.size === MAX_REMEMBERED) this.#known.clear();
+    // A copy, because a slice would keep the whole body that it was cut from.
+    const copy = Buffer.from(name, 'utf16le').toString('utf16le');
+    const inWords = toWords(copy);
+    const read = { words: inWords, meaning: meaningOf(inWords) };
+    this.#known.set(copy, read);
+    return read;
+  }
+}

@@ -1,0 +1,73 @@
+/** What an address, or the name of an object, says of all that is within. */
+import type { Realm, Scope } from '../field.js';
+import type { Name } from './names.js';
+
+/** An operation's name comes early in a body. */
+const MAX_LOOKED_AT = 512;
+
+/** Where a password is sent. */
+const SIGN_IN =
+  /log_?-?[io]n(?![a-z]{2})|sign_?-?(?:in|up|on)(?![a-z]{2})|auth(?!or(?!i[sz]))|passw|credential|session|token|anmeld|connexion|inlog|aanmeld|logowan|zaloguj|prihlas|acceso|accesso|entrar|giris|regist/i;
+/** Where a code or a link's token is. */
+const PROOF =
+  /verif|confirm|activat|reset|recover|forgot|invit|magic|unlock|challenge|callback|otp|[2m]fa|factor|sms|sso|bestaetig|zurueck|reinit|restablec/i;
+const OPERATION =
+  /(?:^|&)(?:do|action|op|cmd|task|act|mode|grant_type)=([\w.-]{1,64})|\bmutation\b([\w\s({$:!,)\\]{1,160})|"(?:operationName|action|method|type|op|grant_?[tT]ype)" ?: ?"([^"]{1,64})"|<methodName>([^<]{1,64})/;
+const TRANSLATIONS =
+  /\/(?:locales?|i18n|l10n|lang(?:uage)?s?|translations?|messages)[/.][\w/.-]{0,64}(?:json|js|properties|ya?ml|po|\b[a-z]{2}(?:[-_][A-Z]{2})?)(?:\?|$)|openapi|swagger|api-docs/;
+
+const WORDING =
+  /(?:^|_)(?:errors?|violations|validation|model_state|translations?|i_n|l_n|locales?|labels|strings|placeholders|hints|schemas?|definitions|fehler|erreurs|errores|erros|errori|fouten|bledy)$/;
+const PAGING = /(?:^|_)(?:paging|pagination|page|page_info|cursors?|next|prev|previous|continuation)$/;
+
+export function isSignIn(path: string): boolean {
+  return SIGN_IN.test(path);
+}
+
+function isProof(text: string): boolean {
+  return SIGN_IN.test(text) || PROOF.test(text);
+}
+
+export function newScope(like: Partial<Scope>): Scope {
+  const { name = '', realm, isRequest = false, isLogin = false, passwords } = like;
+  return { name, realm, isRequest, isLogin, passwords, names: [] };
+}
+
+/** `target` is a URL without its scheme and host. */
+export function requestScope(target: string, body: string, passwords: Scope['passwords']): Scope {
+  const operation = body && OPERATION.exec(body.slice(0, MAX_LOOKED_AT))?.slice(1).join('');
+  const isLogin =
+    passwords !== undefined || isProof(target.slice(0, MAX_LOOKED_AT)) || isProof(operation ?? '');
+  return newScope({ isRequest: true, isLogin, passwords });
+}
+
+export function responseScope(target: string): Scope {
+  return newScope({ realm: TRANSLATIONS.test(target.slice(0, MAX_LOOKED_AT)) ? 'wording' : undefined });
+}
+
+/** A link is a request that is yet to be sent. */
+export function urlScope(parent: Scope, url: string): Scope {
+  const name = url.slice(0, MAX_LOOKED_AT).replace(/^[a-z][a-z0-9+.-]*:\/\/[^/?#]*/i, '');
+  const isLogin = isProof(name.replace(/=[^&]{24}[^&]*/g, '='));
+  return newScope({
+    name: url.slice(0, MAX_LOOKED_AT),
+    isRequest: true,
+    isLogin,
+    passwords: parent.passwords,
+  });
+}
+
+function realmUnder(parent: Scope, { words, meaning }: Name): Realm | undefined {
+  if (parent.realm === 'wording' || WORDING.test(words)) return 'wording';
+  if (words === 'cookies' || words === 'cookie_jar') return 'jar';
+  if (meaning === 'secret' || meaning === 'password') return 'secret';
+  if (PAGING.test(words)) return 'paging';
+  const isWithin = parent.realm === 'secret' || parent.realm === 'near secret';
+  return isWithin && meaning !== 'fact' ? 'near secret' : undefined;
+}
+
+export function scopeUnder(parent: Scope, name: Name): Scope {
+  const { isRequest, passwords } = parent;
+  const isLogin = parent.isLogin || (isRequest && isProof(name.words));
+  return { name: name.words, realm: realmUnder(parent, name), isRequest, isLogin, passwords, names: [] };
+}

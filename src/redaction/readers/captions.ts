@@ -1,0 +1,130 @@
+/**
+ * Names the texts of a markup document. In XML the element names its text. On a page, and in lists of settings,
+ * the name is the text before: the cell to the left, the head of the column, a `dt`, a `<name>`.
+ */
+import { MAX_SCOPE_NAMES, type Place, type Reading, type Scope } from '../field.js';
+import { argumentName } from './calls.js';
+
+export interface Tag {
+  /** Without its namespace. */
+  readonly name: string;
+  /** The same in lower case. */
+  readonly element: string;
+  /** What its attributes call it. */
+  readonly label: string | undefined;
+  get(attribute: string): string | undefined;
+}
+
+const MAX_CAPTION = 80;
+const MAX_OPEN = 64;
+const HTML = new Set(
+  `a abbr article aside b body br button caption code dd details div dl dt em font footer form h1 h2 h3 h4 h5 h6 head header hr
+  html i img input kbd label legend li link main meta nav ol option p pre samp section select small span strong summary table
+  tbody td textarea th thead title tr tt ul var`.split(/\s+/),
+);
+/** They give a value's type, or only say that it is one. */
+const WRAPPER =
+  /^(?:value|val|string|int|i4|base64|attributevalue|param|params|data|array|struct|member|text)$/;
+const NAMING = /^(?:td|th|dt|name|key|param-name)$/;
+/** As Python and PHP print a string. */
+const QUOTED = /^(\s*b?(['"]))([^'"]*)(\2\s*)$/;
+
+interface Open {
+  readonly tag: Tag;
+  readonly scope: Scope;
+}
+
+export class Captions {
+  readonly #reading: Reading;
+  readonly #root: Scope;
+  readonly #open: Open[] = [];
+  #caption: { readonly text: string; readonly isSure: boolean } | undefined;
+  #heads: string[] = [];
+  #column = -1;
+  #isHeadRow = false;
+  /** Of XML-RPC. */
+  #call: { readonly method: string; index: number } | undefined;
+
+  constructor(scope: Scope, reading: Reading) {
+    this.#root = scope;
+    this.#reading = reading;
+  }
+
+  open(tag: Tag, isEmpty: boolean): void {
+    const { element } = tag;
+    if (element === 'table') this.#heads = [];
+    if (element === 'tr') [this.#column, this.#isHeadRow, this.#caption] = [-1, true, undefined];
+    if (element === 'td' || element === 'th') this.#column++;
+    if (element === 'td') this.#isHeadRow = false;
+    if (element === 'member' || element === 'input') this.#caption = undefined;
+    if (isEmpty || /^(?:input|meta|br|hr|img|link)$/.test(element)) return;
+    const parent = this.#open.at(-1)?.scope ?? this.#root;
+    const isNamed = !HTML.has(element) && !WRAPPER.test(element);
+    if (isNamed && parent.names.length < MAX_SCOPE_NAMES && parent !== this.#root)
+      parent.names.push(tag.name);
+    if (this.#open.length === MAX_OPEN) this.#open.shift();
+    this.#open.push({ tag, scope: isNamed ? this.#reading.enter(parent, tag.name) : parent });
+  }
+
+  close({ element }: Tag): void {
+    const index = this.#open.findLastIndex(({ tag }) => tag.element === element);
+    if (index !== -1) this.#open.length = index;
+  }
+
+  /** What should stand in the place of a text. */
+  text(whole: string): string {
+    const text = whole.trim();
+    if (text === '' || /^["'=>:\s]{1,8}$/.test(text)) return whole;
+    const [name, place, scope] = this.#nameNext();
+    const [, lead = '', , inner = text, tail = ''] = QUOTED.exec(text) ?? [];
+    const read =
+      name === '' && place !== 'argument'
+        ? this.#reading.text(inner, scope)
+        : this.#reading.field(name, inner, place, scope);
+    this.#note(inner);
+    return read === inner ? whole : whole.replace(text, () => lead + read + tail);
+  }
+
+  #nameNext(): [name: string, place: Place, scope: Scope] {
+    const index = this.#open.findLastIndex(
+      ({ tag }) => tag.label !== undefined || !WRAPPER.test(tag.element),
+    );
+    const tag = this.#open[index]?.tag;
+    const scope = this.#open[index - 1]?.scope ?? this.#root;
+    const caption = this.#caption;
+    if (index < this.#open.length - 1 && caption?.isSure) return [caption.text, 'member', scope];
+    if (this.#call && index < this.#open.length - 1)
+      return [argumentName(this.#call.method, this.#call.index++, 2) ?? '', 'argument', scope];
+    if (tag && !HTML.has(tag.element)) {
+      const isLabelled = tag.label !== undefined && !this.#reading.matters(tag.name);
+      return [isLabelled ? tag.label : tag.name, 'member', scope];
+    }
+    if (tag?.element === 'textarea') return [tag.label ?? '', 'member', scope];
+    const cell = this.#within(/^(?:td|th|dd|dt)$/);
+    if (cell === 'th' || cell === 'dt') return ['', 'text', scope];
+    const head = cell === 'td' ? this.#heads[this.#column] : undefined;
+    if (head && this.#reading.matters(head)) return [head, 'text', scope];
+    if (cell && caption?.isSure)
+      return [caption.text, this.#within(/^(?:a|button|label|option)$/) ? 'text' : 'cell', scope];
+    const label = tag?.label ?? tag?.get('class');
+    return [label && this.#reading.matters(label) ? label : (caption?.text ?? head ?? ''), 'text', scope];
+  }
+
+  #within(elements: RegExp): string | undefined {
+    return this.#open.findLast(({ tag }) => elements.test(tag.element))?.tag.element;
+  }
+
+  #note(text: string): void {
+    const element = this.#open.at(-1)?.tag.element;
+    if (element === 'methodname') this.#call = { method: text, index: 0 };
+    // `system.multicall` names each call in a member.
+    else if (this.#call && this.#caption?.text === 'methodName') this.#call = { method: text, index: 0 };
+    const naming = this.#within(NAMING);
+    if (naming === 'th' && this.#isHeadRow && this.#column < MAX_SCOPE_NAMES)
+      this.#heads[this.#column] = text.slice(0, MAX_CAPTION);
+    // The first cell names the second. Further cells are columns of their own.
+    const isSure =
+      naming !== undefined && (naming !== 'td' || this.#column <= 0) && !(this.#call && text === 'params');
+    this.#caption = { text: text.slice(-MAX_CAPTION), isSure: isSure && text.length <= MAX_CAPTION };
+  }
+}

@@ -1,0 +1,87 @@
+/** URLs, and forms in the same encoding. */
+import { decodeComponent } from '../../har/from-wire/fields.js';
+import { Edits } from '../edits.js';
+import { MAX_SCOPE_NAMES, type Place, type Reading, type Scope } from '../field.js';
+import { readShapes } from './shapes.js';
+
+const AUTHORITY = /^(?:[a-z][a-z0-9+.-]{0,31}:)?\/\/[^/]*/i;
+const MIN_TOKEN = 10;
+/** How much of what comes before a segment the judge is shown. */
+const MAX_BEFORE = 256;
+/** No path or query without one of these has a field. */
+const WORTH_READING = /[=@%]|[^/]{10}/;
+
+/** A whole URL or a part of one. Its fragment is read as a query, which is how OAuth uses it, or as a route. */
+export function readUrl(url: string, outer: Scope, reading: Reading, place: Place = 'param'): string {
+  const origin = AUTHORITY.exec(url)?.[0] ?? '';
+  if (!origin.includes('@') && !/[?#]/.test(origin) && !WORTH_READING.test(url.slice(origin.length)))
+    return url;
+  const scope = reading.enterUrl(outer, url);
+  const hash = url.includes('#') ? url.indexOf('#') : url.length;
+  const edits = new Edits(url);
+  const readPart = (start: number, end: number): void => {
+    const mark = url.indexOf('?', start);
+    const query = mark === -1 || mark > end ? end : mark;
+    edits.map(start, query, (path) => readPath(path, scope, reading, place));
+    if (query < end) edits.map(query + 1, end, (pairs) => readForm(pairs, scope, reading, place));
+  };
+  readPart(0, hash);
+  if (/^#[^=/?]*=/.test(url.slice(hash)))
+    edits.map(hash + 1, url.length, (pairs) => readForm(pairs, scope, reading, place));
+  else if (hash < url.length) readPart(hash + 1, url.length);
+  return edits.result;
+}
+
+/** With the authority, and with parameters like `;jsessionid=`. */
+function readPath(whole: string, scope: Scope, reading: Reading, place: Place): string {
+  const path = readShapes(whole, scope, reading);
+  const edits = new Edits(path);
+  let word = '';
+  for (let start = AUTHORITY.exec(path)?.[0].length ?? 0, end; start < path.length; start = end + 1) {
+    if ((end = path.indexOf('/', start)) === -1) end = path.length;
+    const segment = path.slice(start, end);
+    if (/=[^=]/.test(segment)) {
+      edits.map(start, end, () =>
+        segment.replace(/[^;&,()]+/g, (pair) =>
+          pair.includes('=') ? readForm(pair, scope, reading, place) : pair,
+        ),
+      );
+    } else if (segment.length >= MIN_TOKEN) {
+      const before = { ...scope, name: path.slice(Math.max(0, start - MAX_BEFORE), start) };
+      edits.map(
+        start,
+        end,
+        () =>
+          decoded(segment.replaceAll('+', '%2B'), (value) => reading.atom(word, value, 'path', before)) ??
+          segment,
+      );
+    }
+    if (/^[a-z][a-z_.-]{0,39}$/i.test(segment)) word = segment;
+  }
+  return edits.result;
+}
+
+export function readForm(form: string, outer: Scope, reading: Reading, place: Place = 'param'): string {
+  const pairs = form.split('&');
+  const nameOf = (pair: string): string => decodeComponent(pair.slice(0, Math.max(0, pair.indexOf('='))));
+  const scope = { ...outer, names: pairs.slice(0, MAX_SCOPE_NAMES).map(nameOf) };
+  let isChanged = false;
+  const read = pairs.map((pair, i) => {
+    const start = pair.indexOf('=') + 1;
+    const changed = decoded(pair.slice(start), (value) =>
+      reading.field(scope.names[i] ?? nameOf(pair), value, place, scope),
+    );
+    isChanged ||= changed !== undefined;
+    return changed === undefined ? pair : pair.slice(0, start) + changed;
+  });
+  return isChanged ? read.join('&') : form;
+}
+
+/** What `change` makes of the decoded text, encoded again. Undefined if it changes nothing. */
+export function decoded(encoded: string, change: (value: string) => string): string | undefined {
+  const value = decodeComponent(encoded);
+  const changed = change(value);
+  if (changed === value) return undefined;
+  // Through a Buffer, a lone surrogate becomes a character that can be encoded.
+  return value === encoded ? changed : encodeURIComponent(Buffer.from(changed).toString());
+}

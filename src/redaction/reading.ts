@@ -1,0 +1,137 @@
+/**
+ * Gives each text to the reader of its format, and each field to the judge. Each reader goes over its text once,
+ * and text within text (a URL in JSON in a form) is followed to a fixed depth, so the work is linear. What lies
+ * deeper and may hold a secret is taken for one.
+ */
+import { isUtf8 } from 'node:buffer';
+import { isForm } from '../har/from-wire/bodies.js';
+import type { Field, PasswordInput, Place, Reading, Scope, Verdict } from './field.js';
+import type { Judge, Wants } from './judge/judge.js';
+import { urlScope } from './judge/scopes.js';
+import { readSecretParts } from './readers/headers.js';
+import { isJson, looksLikeJson, readJsonWithin } from './readers/json.js';
+import { looksLikeMarkup, readMarkup } from './readers/markup.js';
+import { readBinary, readCsv, readEvents, readMultipart, readProse, readScript } from './readers/text.js';
+import { decoded, readForm, readUrl } from './readers/url.js';
+
+const MAX_DEPTH = 8;
+/** Text without any of these has nothing that a reader could find. */
+const WORTH_READING = /[=:<@%/$：]|\d{3}|[\w-]{14}|earer |asic /;
+const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|\.{0,2}\/|\?)\S*$/i;
+const FORM_LIKE = /^[\w.%[\]-]{1,128}=[^\s&]{0,4096}&[\w.%[\]-]{1,128}=\S*$/;
+const PERCENT_ENCODED = /^[\w.~*+!'()-]{0,128}%(?:3[ADF]|22|7B|2F)[\w.~*+!'()%-]*$/i;
+/** How JSON, XML and a quoted word begin in base64. */
+const BASE64_TEXT = /^(?:ey[JA]|ew[o0]|W3s|PD94|PH|YTo)[\w+/-]{16}[\w+/-]*={0,2}$/;
+
+/** What is done about verdicts: a redactor replaces, and an audit takes notes. */
+export interface Sentence {
+  /** Gives what should stand in the value's place. */
+  carryOut(verdict: Exclude<Verdict, 'keep' | undefined>, field: Field): string;
+  passwordInput(input: PasswordInput): void;
+}
+
+export class Readers implements Reading {
+  readonly wants: Wants;
+  /** How many fields had a name of their own. */
+  named = 0;
+  readonly #judge: Judge;
+  readonly #sentence: Sentence;
+  #depth = 0;
+
+  constructor(judge: Judge, sentence: Sentence) {
+    this.#judge = judge;
+    this.#sentence = sentence;
+    this.wants = judge.wants;
+  }
+
+  field(name: string, value: string, place: Place, scope: Scope): string {
+    const field = { name, value, place, scope };
+    const verdict = this.#verdict(field);
+    if (verdict === undefined) return this.text(value, scope);
+    if (verdict === 'keep') return value;
+    if (verdict === 'suspect') {
+      const read = this.text(value, scope);
+      if (read !== value) return read;
+    }
+    const parts =
+      verdict === 'secret' ? readSecretParts(name, value, place === 'header', scope, this) : undefined;
+    return parts ?? this.#sentence.carryOut(verdict, field);
+  }
+
+  atom(name: string, value: string, place: Place, scope: Scope): string {
+    const field = { name, value, place, scope };
+    const verdict = this.#verdict(field);
+    return verdict === undefined || verdict === 'keep' ? value : this.#sentence.carryOut(verdict, field);
+  }
+
+  text(text: string, scope: Scope): string {
+    if (text.length < 5 || !WORTH_READING.test(text)) return text;
+    return this.#nested(text, scope, () => {
+      if (URL_LIKE.test(text)) return readUrl(text, scope, this);
+      if (looksLikeJson(text)) return readProse(text, scope, this);
+      if (looksLikeMarkup(text)) return readMarkup(text, scope, this);
+      if (FORM_LIKE.test(text)) return readForm(text, scope, this);
+      if (PERCENT_ENCODED.test(text)) return decoded(text, (plain) => this.text(plain, scope)) ?? text;
+      return (BASE64_TEXT.test(text) && this.#base64(text, scope)) || readProse(text, scope, this);
+    });
+  }
+
+  body(text: string, mimeType: string, scope: Scope): string {
+    return this.#nested(text, scope, () => {
+      const parts = readMultipart(text, mimeType, scope, this);
+      if (parts !== undefined) return parts;
+      if (isJson(text, mimeType))
+        return readJsonWithin(text, scope, this, (rest) => this.text(rest, scope), true);
+      if (/^text\/event-stream/i.test(mimeType)) return readEvents(text, scope, this);
+      if (/script|css/i.test(mimeType)) return readScript(text, scope, this);
+      if (/csv|tab-separated/i.test(mimeType)) return readCsv(text, scope, this);
+      if (isForm(mimeType) && !/^\s*</.test(text)) return readForm(text, scope, this);
+      return /[\0-\x08]./s.test(text.slice(0, 512)) && !/^[A-Z]+\r?\n/.test(text)
+        ? readBinary(text, scope, this)
+        : this.text(text, scope);
+    });
+  }
+
+  matters(name: string): boolean {
+    return this.#judge.matters(name);
+  }
+
+  enter(parent: Scope, name: string): Scope {
+    return this.#judge.enter(parent, name);
+  }
+
+  enterUrl(parent: Scope, url: string): Scope {
+    return urlScope(parent, url);
+  }
+
+  passwordInput(input: PasswordInput): void {
+    this.#sentence.passwordInput(input);
+  }
+
+  #verdict(field: Field): Verdict {
+    if (field.name !== '' && field.place !== 'sentence' && field.place !== 'shape') this.named++;
+    return this.#judge.verdict(field);
+  }
+
+  #nested(text: string, scope: Scope, read: () => string): string {
+    if (this.#depth === MAX_DEPTH)
+      return this.#sentence.carryOut('secret here', { name: '', value: text, place: 'text', scope });
+    this.#depth++;
+    try {
+      return read();
+    } finally {
+      this.#depth--;
+    }
+  }
+
+  /** Undefined if it holds no text, or nothing to change. */
+  #base64(text: string, scope: Scope): string | undefined {
+    const bytes = Buffer.from(text, 'base64');
+    if (!isUtf8(bytes)) return undefined;
+    const plain = bytes.toString();
+    const read = this.text(plain, scope);
+    return read === plain
+      ? undefined
+      : Buffer.from(read).toString(/[-_]/.test(text) ? 'base64url' : 'base64');
+  }
+}

@@ -1,0 +1,111 @@
+/** Goes over every text of an entry, hartap's or another tool's, and puts what a pass makes of it in its place. */
+import type { HarBody, HarEntry, HarMessage, HarPair } from '../har/types.js';
+import { leaveOut, openBody, type Opened } from './bodies.js';
+
+export type Side = 'request' | 'response';
+
+/** A body that is not to be kept, and why. */
+export interface LeftOut {
+  readonly why: string;
+}
+
+export interface Pass {
+  /** Says whose texts come next. */
+  turnTo(side: Side): void;
+  url(url: string): string;
+  header(header: HarPair): string;
+  cookie(cookie: HarPair): string;
+  /** The values of a query or a form. */
+  params(params: readonly { readonly name: string; value?: string }[], isForm: boolean): void;
+  body(body: Opened, mimeType: string, isCut: boolean): string | LeftOut;
+  message(message: Opened, isCut: boolean): string | LeftOut;
+  /** A member that another tool has added, a comment or an error. */
+  member(name: string, value: string): string;
+  text(text: string): string;
+}
+
+/** The members of an entry that are visited one by one, or hold nothing from a message. */
+const KNOWN = new Set(
+  `startedDateTime time request response cache timings serverIPAddress connection pageref
+  _requestId _client _tls _upstream _resourceType _webSocketMessages _source`.split(/\s+/),
+);
+/** Any other may begin with the rest of a body whose length was given too short. */
+export const PLAIN_METHOD = /^[A-Z-]{1,16}$/;
+const ZSTD_IN_BASE64 = 'KLUv/';
+
+/** The response comes first: a failed login shows the form again, which tells what in the request was a password. */
+export function walk(entry: HarEntry, pass: Pass): void {
+  const { request, response } = entry;
+  const { postData } = request;
+  const ended = !entry._incomplete && entry._error === undefined;
+
+  pass.turnTo('response');
+  walkMessage(response, pass);
+  response.statusText = pass.text(response.statusText);
+  response.redirectURL = pass.url(response.redirectURL);
+  walkBody(response.content, response.content.encoding === 'base64', ended, pass);
+  walkForeign(entry, (key) => !KNOWN.has(key), pass);
+
+  pass.turnTo('request');
+  if (!PLAIN_METHOD.test(request.method)) request.method = pass.text(request.method);
+  request.url = pass.url(request.url);
+  walkMessage(request, pass);
+  pass.params(request.queryString, false);
+  for (const param of request.queryString) param.name = pass.text(param.name);
+  if (postData) {
+    pass.params(postData.params ?? [], true);
+    for (const param of postData.params ?? []) {
+      if (param.fileName) param.fileName = pass.text(param.fileName);
+      param.name = pass.text(param.name);
+    }
+    walkBody(postData, (postData._encoding ?? postData.encoding) === 'base64', ended, pass);
+  }
+
+  for (const message of entry._webSocketMessages ?? []) {
+    if (typeof message.data !== 'string') continue;
+    pass.turnTo(message.type === 'send' ? 'request' : 'response');
+    const opened = openBody(message.data, message.opcode === 2, '?');
+    const read = pass.message(opened, message._truncated === true);
+    if (typeof read !== 'string') Object.assign(message, { data: '', _truncated: true });
+    else if (read !== opened.text) message.data = opened.close(read);
+  }
+}
+
+function walkMessage(message: HarMessage, pass: Pass): void {
+  for (const header of message.headers) header.value = pass.header(header);
+  if (message._trailers) for (const trailer of message._trailers) trailer.value = pass.header(trailer);
+  for (const cookie of message.cookies) {
+    cookie.value = pass.cookie(cookie);
+    cookie.name = pass.text(cookie.name);
+    if (typeof cookie.path === 'string') cookie.path = pass.text(cookie.path);
+  }
+  walkForeign(message, (key) => key === 'comment' || (key[0] === '_' && key !== '_trailers'), pass);
+}
+
+function walkBody(body: HarBody, isBase64: boolean, ended: boolean, pass: Pass): void {
+  body.mimeType = pass.text(body.mimeType);
+  if (body.comment !== undefined) walkForeign(body, (key) => key === 'comment', pass);
+  if (!body.text) return;
+  // Anyone could decompress it, and read what was in it.
+  if (body._contentEncoding && body.text.startsWith(ZSTD_IN_BASE64))
+    return leaveOut(body, 'this version of Node cannot decode zstd, so the body could not be redacted');
+  const opened = openBody(body.text, isBase64, body._contentEncoding ? '?' : body.mimeType);
+  const read = pass.body(opened, body.mimeType, body._truncated === true || !ended);
+  if (typeof read !== 'string') leaveOut(body, read.why);
+  else if (read !== opened.text) body.text = opened.close(read);
+}
+
+/** Comments, errors, and what other tools add, such as the URLs in Chrome's `_initiator`. The parser bounds the depth. */
+export function walkForeign(
+  value: object,
+  takes: (key: string) => boolean,
+  pass: Pick<Pass, 'member'>,
+): void {
+  const members = value as Record<string, unknown>;
+  for (const key in members) {
+    if (!takes(key)) continue;
+    const member = members[key];
+    if (typeof member === 'string') members[key] = pass.member(key, member);
+    else if (typeof member === 'object' && member !== null) walkForeign(member, () => true, pass);
+  }
+}
