@@ -13,6 +13,8 @@ import type { OutOptions } from './rewriting.js';
 import { addViewCommand } from './view.js';
 
 const MAX_CONCURRENCY = 1024;
+const ONE_FILE = 'a HAR file, or a folder for its newest';
+const FILES = 'HAR files, or folders of them';
 const OUT = 'the file to write; - is standard output, and a name in .gz gets gzip';
 const FORCE = 'let --out overwrite an input';
 
@@ -29,7 +31,7 @@ function addList(har: Command): void {
   const command = har
     .command('ls')
     .description('list entries, and sum them up')
-    .argument('<file...>', 'HAR files')
+    .argument('<file...>', FILES)
     .option('--json', 'one JSON object for each entry')
     .option('--summary', 'the summary alone');
   addFilters(command).action((files: string[], options: ListOptions) =>
@@ -41,7 +43,7 @@ function addReplay(har: Command): void {
   const command = har
     .command('replay')
     .description('send the requests again and compare the answers; exit 1 if they differ')
-    .argument('<file>', 'a HAR file')
+    .argument('<file>', ONE_FILE)
     .requiredOption('--to <url>', 'the one server that gets every request')
     .option('--unsafe-methods', 'also send POST, PUT, PATCH, DELETE and other methods that change state')
     .option('-H, --header <line>', "set a header, as in 'Authorization: Bearer abc'", repeated(String))
@@ -68,7 +70,7 @@ function addCurl(har: Command): void {
   har
     .command('curl')
     .description('print an entry as a curl command')
-    .argument('<file>', 'a HAR file')
+    .argument('<file>', ONE_FILE)
     .argument('<n>', 'the number of the entry in `hartap har ls`', checked(wholeNumber()))
     .option('--to <url>', 'address this server instead of the recorded one')
     .action((file: string, number: number, options: CurlOptions) =>
@@ -83,7 +85,7 @@ function addRewrites(har: Command): void {
   har
     .command('redact')
     .description("replace the secrets in anyone's HAR file, by the recorder's rules")
-    .argument('<file>', 'a HAR file')
+    .argument('<file>', ONE_FILE)
     .requiredOption('--out <file>', OUT)
     .option('--force', FORCE)
     .option('--header <name>', 'a further header to redact', names)
@@ -95,7 +97,7 @@ function addRewrites(har: Command): void {
   har
     .command('merge')
     .description('join files into one, in the order in which the requests began')
-    .argument('<file...>', 'HAR files')
+    .argument('<file...>', FILES)
     .requiredOption('--out <file>', OUT)
     .option('--force', FORCE)
     .action((files: string[], options: OutOptions) =>
@@ -104,7 +106,7 @@ function addRewrites(har: Command): void {
   har
     .command('repair')
     .description('save the whole entries of a cut or damaged file, and keep the original as FILE.damaged')
-    .argument('<file>', 'a HAR file')
+    .argument('<file>', ONE_FILE)
     .option('--out <file>', 'write here, and leave FILE as it is; - is standard output')
     .option('--force', FORCE)
     .action((file: string, options: Partial<OutOptions>) =>

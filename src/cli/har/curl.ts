@@ -1,6 +1,7 @@
 /** `hartap har curl`. The command goes to standard output, and what it lacks is said on standard error. */
 import { HartapError, printable } from '../../core/errors.js';
 import { curlObstacle, toCurl } from '../../har/curl.js';
+import { newestFile } from '../../har/file/folder.js';
 import { hasPlaceholder } from '../../har/placeholder.js';
 import { splitUrl, without } from '../../har/recorded/message.js';
 import { requestOf } from '../../har/recorded/request.js';
@@ -19,7 +20,7 @@ export async function printCurl(
   { to }: CurlOptions,
   terminal: Terminal,
 ): Promise<void> {
-  const entry = await findEntry(file, wanted, terminal);
+  const entry = await findEntry(await newestFile(file, terminal), wanted, terminal);
   const obstacle = curlObstacle(entry);
   if (obstacle) throw new HartapError('BAD_HAR', `curl cannot send entry ${wanted}: ${obstacle}`);
   if (to !== undefined) readdress(entry.request, to);

@@ -1,6 +1,7 @@
 /** `hartap har ls`. */
 import { printable } from '../../core/errors.js';
 import { errorOf } from '../../har/failure.js';
+import { allFiles } from '../../har/file/folder.js';
 import { hasDoubt } from '../../har/file/layout.js';
 import type { ReadEntry } from '../../har/file/read.js';
 import { startOf } from '../../har/normalise.js';
@@ -36,10 +37,12 @@ const BATCH_ROWS = 1000;
 const MAX_CELL_CHARS = 2000;
 const MAX_METHOD_CHARS = 20;
 
-export async function list(files: string[], options: ListOptions, terminal: Terminal): Promise<void> {
+export async function list(inputs: string[], options: ListOptions, terminal: Terminal): Promise<void> {
+  const files = await allFiles(inputs);
+  const withFile = files.length > 1 || files[0] !== inputs[0];
   const selected = selector(options);
   const summary = new Summary<Row>();
-  const table = new Table(files.length > 1);
+  const table = new Table(withFile);
   const batch: Row[] = [];
   const flush = async (): Promise<void> => {
     const rows = batch.splice(0);
@@ -70,7 +73,7 @@ export async function list(files: string[], options: ListOptions, terminal: Term
     const doubt = uncounted
       ? 'more may be missing: the recording is unfinished, or lost some uncounted\n'
       : '';
-    await terminal.print(gap + describe(summary, dropped, files.length > 1) + doubt);
+    await terminal.print(gap + describe(summary, dropped, withFile) + doubt);
   } else if (options.summary) {
     const { count, slowest, latencies } = summary;
     const statuses = Object.fromEntries(summary.statusClasses);

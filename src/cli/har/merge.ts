@@ -1,4 +1,5 @@
 /** `hartap har merge`. */
+import { allFiles } from '../../har/file/folder.js';
 import { merge } from '../../har/file/merge.js';
 import { writeOutput } from '../../har/file/output.js';
 import { countOf, countOfEntries } from '../output/format.js';
@@ -7,10 +8,11 @@ import { open } from './open.js';
 import { report, type OutOptions } from './rewriting.js';
 
 export async function mergeFiles(
-  files: string[],
+  inputs: string[],
   { out, force }: OutOptions,
   terminal: Terminal,
 ): Promise<void> {
+  const files = await allFiles(inputs);
   let count = 0;
   const readers = files.map((file) => open(file, terminal));
   const text = merge(readers, (written, total) =>

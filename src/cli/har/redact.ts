@@ -1,4 +1,5 @@
 /** `hartap har redact`. */
+import { newestFile } from '../../har/file/folder.js';
 import { writeOutput } from '../../har/file/output.js';
 import { scrub } from '../../redaction/whole-file.js';
 import { countOfEntries } from '../output/format.js';
@@ -15,7 +16,8 @@ export interface RedactOptions extends OutOptions {
 export async function redactFile(file: string, options: RedactOptions, terminal: Terminal): Promise<void> {
   const { out, force, header: headers = [], field: fields = [], keep = [] } = options;
   let [count, changed] = [0, 0];
-  const text = scrub(open(file, terminal), { headers, fields, keep }, (hadSecrets) => {
+  const reader = open(await newestFile(file, terminal), terminal);
+  const text = scrub(reader, { headers, fields, keep }, (hadSecrets) => {
     count++;
     if (hadSecrets) changed++;
   });

@@ -1,4 +1,5 @@
 /** `hartap har repair`. */
+import { newestFile } from '../../har/file/folder.js';
 import { PROBLEMS } from '../../har/file/read.js';
 import { repair } from '../../har/file/repair.js';
 import { countOf, countOfEntries } from '../output/format.js';
@@ -7,11 +8,12 @@ import { open } from './open.js';
 import { report, type OutOptions } from './rewriting.js';
 
 export async function repairFile(
-  file: string,
-  { out = file === '-' ? '-' : undefined, force }: Partial<OutOptions>,
+  input: string,
+  { out = input === '-' ? '-' : undefined, force }: Partial<OutOptions>,
   terminal: Terminal,
 ): Promise<void> {
-  const repaired = await repair(file, () => open(file, terminal), { out, force });
+  const file = await newestFile(input, terminal);
+  const repaired = await repair(file, () => open(file, terminal), { out, force, input });
   if (!repaired) return report(terminal, out, `${file} is whole: nothing to repair`);
 
   const { salvage, original } = repaired;

@@ -2,6 +2,7 @@
 import { HartapError } from '../../core/errors.js';
 import { isToken } from '../../core/headers.js';
 import { parsePattern } from '../../diff/json-paths.js';
+import { newestFile } from '../../har/file/folder.js';
 import type { Field } from '../../har/recorded/message.js';
 import { selector, type FilterOptions } from '../../har/select.js';
 import { replay, type ReplaySettings } from '../../replay/replay.js';
@@ -34,7 +35,7 @@ export async function replayFile(file: string, options: ReplayOptions, terminal:
   const upstream = await openServer(server, options.ca);
   const report = new ReplayReport(options.json === true);
   try {
-    const entries = open(file, terminal);
+    const entries = open(await newestFile(file, terminal), terminal);
     await replay(entries, upstream.handle, settings, async (outcome, total) => {
       const text = report.add(outcome);
       if (!report.passed) process.exitCode = 1;

@@ -24,7 +24,7 @@ export function addViewCommand(har: Command): void {
   har
     .command('view')
     .description('look through a recording in a browser')
-    .argument('<file>', 'a HAR file; it may still be growing')
+    .argument('<file>', 'a HAR file, which may still be growing, or a folder for its newest')
     .option('--port <port>', 'serve on this loopback port (default: any free one)', parsePort)
     .addOption(new Option('--out <page.html>', 'write one self-contained file instead').conflicts('port'))
     .option('--force', 'let --out overwrite the input')
@@ -36,8 +36,10 @@ export function addViewCommand(har: Command): void {
 }
 
 /** A signal ends this in order, because the viewer may have a temporary copy of the recording to remove. */
-async function serve(file: string, port: number | undefined, terminal: Terminal): Promise<void> {
+async function serve(input: string, port: number | undefined, terminal: Terminal): Promise<void> {
   const { serveViewer } = await import('../../viewer/server.js');
+  const { newestFile } = await import('../../har/file/folder.js');
+  const file = await newestFile(input, terminal);
   const ending = new AbortController();
   const { signal } = ending;
   const ended = once(signal, 'abort');
@@ -62,15 +64,17 @@ async function serve(file: string, port: number | undefined, terminal: Terminal)
 }
 
 async function writePage(
-  file: string,
+  input: string,
   out: string,
   force: boolean | undefined,
   terminal: Terminal,
 ): Promise<void> {
   const { standalonePage } = await import('../../viewer/standalone.js');
   const { statOf, writeOutput } = await import('../../har/file/output.js');
+  const { newestFile } = await import('../../har/file/folder.js');
+  const file = await newestFile(input, terminal);
   await writeOutput(out, standalonePage(file, { onProgress: terminal.reading(file) }), {
-    inputs: [file],
+    inputs: [input],
     force,
   });
   if (out === '-') return;

@@ -6,6 +6,7 @@ import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { HartapError, printable } from '../../core/errors.js';
+import { allFiles } from './folder.js';
 import { reasonOf } from './read.js';
 import { inputPath } from './source.js';
 
@@ -14,7 +15,7 @@ const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 type Chunks = AsyncIterable<string | Buffer> | Iterable<string | Buffer>;
 
 interface OutputOptions {
-  /** The files that are being read. None of them is replaced without `force`. */
+  /** The files and folders that are being read. No such file, and no recording in such a folder, is replaced without `force`. */
   readonly inputs: readonly string[];
   readonly force?: boolean | undefined;
 }
@@ -41,7 +42,8 @@ export function statOf(path: string): Promise<Stats | undefined> {
 
 /** By inode, so that links and other spellings of the path count. */
 async function refuseInput(path: string, output: Stats, inputs: readonly string[]): Promise<void> {
-  for (const input of await Promise.all(inputs.map(inputPath).map(statOf))) {
+  const files = await allFiles(inputs);
+  for (const input of await Promise.all(files.map(inputPath).map(statOf))) {
     if (input?.dev === output.dev && input.ino === output.ino)
       throw new HartapError(
         'USAGE',

@@ -11,11 +11,18 @@ interface Repaired {
   readonly original: string | undefined;
 }
 
+interface RepairOptions {
+  readonly out?: string;
+  readonly force?: boolean;
+  /** What `out` must not overwrite: the file, or the folder that it was taken from. */
+  readonly input: string;
+}
+
 /** Without `out` it works in place, and gives nothing for a file that is whole. `open` reads `file` from its start. */
 export async function repair(
   file: string,
   open: () => HarReader,
-  { out, force }: { readonly out?: string; readonly force?: boolean },
+  { out, force, input }: RepairOptions,
 ): Promise<Repaired | undefined> {
   if (out === undefined) {
     if ((await statOf(file))?.isFile() === false)
@@ -37,7 +44,7 @@ export async function repair(
       );
     if (out === undefined) original = await keepOriginal(file);
   }
-  await writeOutput(out ?? file, text(), { inputs: [file], force: force || out === undefined });
+  await writeOutput(out ?? file, text(), { inputs: [input], force: force || out === undefined });
   return { salvage, original };
 }
 
