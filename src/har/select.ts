@@ -5,7 +5,17 @@ import { errorOf } from './failure.js';
 import { splitUrl } from './recorded/message.js';
 import type { HarEntry } from './types.js';
 
+/** Numbers of entries, with both ends included. */
+export interface EntryRange {
+  readonly from: number;
+  readonly to: number;
+}
+
+/** `number` is the entry's place in its own file, from 1. */
+export type Selector = (entry: HarEntry, number: number) => boolean;
+
 export interface FilterOptions {
+  readonly entry?: EntryRange[];
   readonly host?: string[];
   readonly path?: string[];
   readonly method?: string[];
@@ -15,10 +25,12 @@ export interface FilterOptions {
 }
 
 /** An entry must pass every filter, and may match any one value of each. */
-export function selector(options: FilterOptions): (entry: HarEntry) => boolean {
+export function selector(options: FilterOptions): Selector {
   const { host: hosts = [], path: paths = [], method: methods = [], status: statuses = [] } = options;
   const filter = new Filter({ hosts, paths, methods, statuses });
-  return (entry) => {
+  const takesNumber = options.entry && within(options.entry);
+  return (entry, number) => {
+    if (takesNumber && !takesNumber(number)) return false;
     const { request, response } = entry;
     const url = hosts.length + paths.length > 0 ? splitUrl(request.url) : undefined;
     return (
@@ -27,6 +39,24 @@ export function selector(options: FilterOptions): (entry: HarEntry) => boolean {
       filter.takesStatus(response.status) &&
       filter.takesRequest(request.method.toUpperCase(), url?.authority ?? '', url?.target ?? '')
     );
+  };
+}
+
+/** A script may name thousands of entries, so this is a binary search. */
+function within(ranges: readonly EntryRange[]): (number: number) => boolean {
+  let reach = 0;
+  // Each ends where the furthest so far does, so only the last one that begins by a number can tell.
+  const sorted = ranges
+    .toSorted((a, b) => a.from - b.from)
+    .map(({ from, to }) => ({ from, to: (reach = Math.max(reach, to)) }));
+  return (number) => {
+    let [low, high] = [0, sorted.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (sorted[middle]!.from <= number) low = middle + 1;
+      else high = middle;
+    }
+    return low > 0 && number <= sorted[low - 1]!.to;
   };
 }
 

@@ -9,7 +9,7 @@ import type { Difference } from '../diff/json.js';
 import type { ReadEntry } from '../har/file/read.js';
 import { Timeline } from '../har/file/timeline.js';
 import { startOf } from '../har/normalise.js';
-import type { HarEntry } from '../har/types.js';
+import type { Selector } from '../har/select.js';
 import { send } from './client.js';
 import { plan, type PlanRules } from './plan.js';
 
@@ -17,7 +17,7 @@ import { plan, type PlanRules } from './plan.js';
 const MAX_PACED_IN_FLIGHT = 256;
 
 export interface ReplaySettings extends PlanRules {
-  readonly selected: (entry: HarEntry) => boolean;
+  readonly selected: Selector;
   readonly ignored: Ignored;
   readonly schedule: { readonly concurrency: number } | { readonly speed: number };
   readonly timeoutMs: number;
@@ -54,7 +54,8 @@ export async function replay(
   const timeline = await Timeline.create();
   try {
     for await (const { entry, number } of entries)
-      if (settings.selected(entry)) await timeline.add(startOf(entry), JSON.stringify({ entry, number }));
+      if (settings.selected(entry, number))
+        await timeline.add(startOf(entry), JSON.stringify({ entry, number }));
 
     const { schedule } = settings;
     const waitForTurn = 'speed' in schedule ? pacer(schedule.speed) : undefined;

@@ -56,7 +56,7 @@ export async function list(inputs: string[], options: ListOptions, terminal: Ter
     for (const file of files) {
       const reader = open(file, terminal);
       for await (const read of reader) {
-        if (!selected(read.entry)) continue;
+        if (!selected(read.entry, read.number)) continue;
         const row = rowOf(file, read);
         summary.add(row);
         if (!options.summary && batch.push(row) === BATCH_ROWS) await flush();

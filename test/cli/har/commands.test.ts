@@ -49,10 +49,23 @@ describe('har ls', () => {
     ['--path /users', [1, 2]],
     ['--status 404,5xx --status 200', [1, 2]],
     ['--slower-than 1s', [2]],
+    ['--entry 2', [2]],
+    ['--entry 3,1', [1, 3]],
+    ['--entry 3-4 --entry 1-1', [1, 3]],
+    ['--entry 2,1-99999999999999999999', [1, 2, 3]],
+    ['--entry 2-3 --method GET', [3]],
   ])('%s takes the entries %j', ([flags, numbers]) => {
     const selected = selector(addFilters(new Command()).parse(flags.split(' '), { from: 'user' }).opts());
-    expect([1, 2, 3].filter((number) => selected(traffic[number - 1]))).toEqual(numbers);
+    expect([1, 2, 3].filter((number) => selected(traffic[number - 1], number))).toEqual(numbers);
   });
+
+  test.for(['', '0', '0-2', '3-2', '2-', '-2', '1,,2', '1-2-3', '1.5', '1e3', 'x'])(
+    'refuses --entry %j',
+    (text) => {
+      const command = addFilters(new Command().exitOverride().configureOutput({ writeErr() {} }));
+      expect(() => command.parse(['--entry', text], { from: 'user' })).toThrow(/such as 5 or 3,7-9/);
+    },
+  );
 
   test('sums up several files', async () => {
     const files = [0, 50].map((from) =>
