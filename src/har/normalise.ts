@@ -44,6 +44,14 @@ export function normaliseEntry(value: object): HarEntry {
   return entry as unknown as HarEntry;
 }
 
+/** The same for a member of `log.pages`. */
+export function normalisePage(page: Members): Members {
+  page.startedDateTime = dateOf(page.startedDateTime);
+  page.title = textOf(page.title);
+  page.pageTimings = objectOf(page.pageTimings);
+  return page;
+}
+
 function messageOf(value: unknown): Members {
   const message = objectOf(value);
   message.httpVersion = textOf(message.httpVersion);

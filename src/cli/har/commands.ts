@@ -7,6 +7,7 @@ import { Terminal } from '../output/terminal.js';
 import type { CurlOptions } from './curl.js';
 import { addFilters } from './filters.js';
 import type { ListOptions } from './ls.js';
+import type { CutOptions } from './merge.js';
 import type { RedactOptions } from './redact.js';
 import type { ReplayOptions } from './replay.js';
 import type { OutOptions } from './rewriting.js';
@@ -24,6 +25,7 @@ export function addHarCommands(program: Command): void {
   addViewCommand(har);
   addReplay(har);
   addCurl(har);
+  addCut(har);
   addRewrites(har);
 }
 
@@ -78,6 +80,18 @@ function addCurl(har: Command): void {
         (await import('./curl.js')).printCurl(file, number, options, terminal),
       ),
     );
+}
+
+function addCut(har: Command): void {
+  const command = har
+    .command('cut')
+    .description('write the entries that the filters choose as a HAR file of their own')
+    .argument('<file...>', FILES)
+    .requiredOption('--out <file>', OUT)
+    .option('--force', FORCE);
+  addFilters(command).action((files: string[], options: CutOptions) =>
+    Terminal.run(async (terminal) => (await import('./merge.js')).cutFiles(files, options, terminal)),
+  );
 }
 
 function addRewrites(har: Command): void {

@@ -1,23 +1,38 @@
-/** `hartap har merge`. */
+/** `hartap har merge`, and `hartap har cut`, which is a merge of chosen entries. */
 import { allFiles } from '../../har/file/folder.js';
 import { merge } from '../../har/file/merge.js';
 import { writeOutput } from '../../har/file/output.js';
+import { selector, type FilterOptions, type Selector } from '../../har/select.js';
 import { countOf, countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
 import { open } from './open.js';
 import { report, type OutOptions } from './rewriting.js';
 
-export async function mergeFiles(
-  inputs: string[],
+export type CutOptions = OutOptions & FilterOptions;
+
+export async function mergeFiles(inputs: string[], options: OutOptions, terminal: Terminal): Promise<void> {
+  await write(await allFiles(inputs), undefined, options, terminal);
+}
+
+export async function cutFiles(inputs: string[], options: CutOptions, terminal: Terminal): Promise<void> {
+  const files = await allFiles(inputs);
+  if (options.entry && files.length > 1)
+    terminal.remark(`--entry takes these numbers from each of the ${files.length} files`);
+  await write(files, selector(options), options, terminal);
+}
+
+async function write(
+  files: string[],
+  selected: Selector | undefined,
   { out, force }: OutOptions,
   terminal: Terminal,
 ): Promise<void> {
-  const files = await allFiles(inputs);
   let count = 0;
   const readers = files.map((file) => open(file, terminal));
-  const text = merge(readers, (written, total) =>
-    terminal.progress('writing entries', (count = written), total),
-  );
+  const text = merge(readers, {
+    selected,
+    onWritten: (written, total) => terminal.progress('writing entries', (count = written), total),
+  });
   await writeOutput(out, text, { inputs: files, force });
   await report(terminal, out, `${out}: ${countOfEntries(count)} from ${countOf(files.length, 'file')}`);
 }

@@ -1,65 +1,119 @@
-/** Several files as one timeline. */
-import { objectsOf, startOf } from '../normalise.js';
-import type { Members } from './envelope.js';
-import { harHead, hasDoubt } from './layout.js';
+/** Several files, or chosen entries of them, as one timeline. */
+import { HartapError } from '../../core/errors.js';
+import { normalisePage, objectsOf, startOf } from '../normalise.js';
+import type { Selector } from '../select.js';
+import type { HarEntry } from '../types.js';
+import { MergedLog, type Input, type Renamed } from './merged-log.js';
 import type { HarReader } from './read.js';
 import { Timeline } from './timeline.js';
 import { harText } from './write.js';
+
+interface MergeOptions {
+  /** Keeps only these entries, and the pages and sources that they refer to. To choose none is an error. */
+  readonly selected?: Selector;
+  readonly onWritten?: (entries: number, total: number) => void;
+}
+
+type Sourced = HarEntry & { _source?: unknown };
 
 /** Every browser calls its first page `page_1`, so an id that an earlier file took gets a suffix. */
 class PageIds {
   readonly #taken = new Set<string>();
 
-  forOneFile(): (id: string) => string {
-    const given = new Map<string, string>();
-    return (id) => {
-      let unique = given.get(id);
-      if (unique !== undefined) return unique;
-      unique = id;
-      for (let n = 2; this.#taken.has(unique); n++) unique = `${id}-${n}`;
-      this.#taken.add(unique);
-      given.set(id, unique);
-      return unique;
-    };
+  /** `given` has the ids that this file has asked for. */
+  unique(id: string, given: Map<string, string>): string {
+    let unique = given.get(id);
+    if (unique !== undefined) return unique;
+    unique = id;
+    for (let n = 2; this.#taken.has(unique); n++) unique = `${id}-${n}`;
+    this.#taken.add(unique);
+    given.set(id, unique);
+    return unique;
+  }
+}
+
+/**
+ * A source's name is settled only when its file has been read to the end. So an entry waits without the `_source` that
+ * it will get, behind a number: its file's index, doubled, and 1 more if it has a `_source` already.
+ */
+class Merger {
+  readonly log = new MergedLog();
+  entriesRead = 0;
+  readonly #timeline: Timeline;
+  readonly #selected: Selector | undefined;
+  readonly #pageIds = new PageIds();
+  readonly #files: { readonly ending: string; readonly renamed: Renamed }[] = [];
+
+  constructor(timeline: Timeline, selected: Selector | undefined) {
+    this.#timeline = timeline;
+    this.#selected = selected;
+  }
+
+  async add(reader: HarReader): Promise<void> {
+    const lengthBefore = this.#timeline.length;
+    const input = await this.#read(reader);
+    if (this.#selected && this.#timeline.length === lengthBefore) return;
+    const renamed = this.log.add(input);
+    const name = renamed.get(undefined) ?? reader.path;
+    this.#files.push({ ending: `,"_source":${JSON.stringify(name)}}`, renamed });
+  }
+
+  /** An item of the timeline as the entry's JSON. */
+  finish(item: string): string {
+    const at = item.indexOf('{');
+    const tag = Number(item.slice(0, at));
+    const { ending, renamed } = this.#files[tag >> 1]!;
+    if (tag % 2 === 0) return item.slice(at, -1) + ending;
+    if (renamed.size === 0) return item.slice(at);
+    const entry = JSON.parse(item.slice(at)) as Sourced;
+    if (typeof entry._source === 'string') entry._source = renamed.get(entry._source) ?? entry._source;
+    return JSON.stringify(entry);
+  }
+
+  async #read(reader: HarReader): Promise<Input> {
+    const selected = this.#selected;
+    const pageIds = new Map<string, string>();
+    const sources = new Set<string>();
+    let isOrigin = false;
+    for await (const { entry, number } of reader) {
+      this.entriesRead++;
+      if (selected && !selected(entry, number)) continue;
+      if (entry.pageref !== undefined) entry.pageref = this.#pageIds.unique(entry.pageref, pageIds);
+      const source = (entry as Sourced)._source;
+      if (source === undefined) isOrigin = true;
+      else if (selected && typeof source === 'string') sources.add(source);
+      const tag = 2 * this.#files.length + (source === undefined ? 0 : 1);
+      await this.#timeline.add(startOf(entry), `${tag}${JSON.stringify(entry)}`);
+    }
+    const { path, log } = reader;
+    const pages = objectsOf(log.pages)
+      .filter(({ id }) => !selected || pageIds.has(String(id)))
+      .map((page) => ({ ...normalisePage(page), id: this.#pageIds.unique(String(page.id), pageIds) }));
+    return { path, log, pages, isOrigin, keepsSource: (name) => !selected || sources.has(name) };
   }
 }
 
 /** The text of the merged file. Each entry's `_source` names the file that it first came from. */
 export async function* merge(
   readers: readonly HarReader[],
-  onWritten: (entries: number, total: number) => void,
+  { selected, onWritten }: MergeOptions = {},
 ): AsyncGenerator<string, void> {
   const timeline = await Timeline.create();
   try {
-    const pageIds = new PageIds();
-    const pages: Members[] = [];
-    let dropped = 0;
-    let doubted = false;
-    for (const reader of readers) {
-      const pageId = pageIds.forOneFile();
-      for await (const { entry } of reader) {
-        if (entry.pageref !== undefined) entry.pageref = pageId(entry.pageref);
-        if (!('_source' in entry)) Object.assign(entry, { _source: reader.path });
-        await timeline.add(startOf(entry), JSON.stringify(entry));
-      }
-      for (const page of objectsOf(reader.log.pages)) pages.push({ ...page, id: pageId(String(page.id)) });
-      dropped += Number(reader.log._dropped) || 0;
-      doubted ||= hasDoubt(reader.log);
-    }
-    const startOfPage = (page: Members): number => Date.parse(String(page.startedDateTime)) || 0;
-    pages.sort((a, b) => startOfPage(a) - startOfPage(b));
-    const log = {
-      ...harHead({}),
-      pages,
-      ...(doubted && { _uncounted: true }),
-      ...(dropped > 0 && { _dropped: dropped }),
-    };
+    const merger = new Merger(timeline, selected);
+    for (const reader of readers) await merger.add(reader);
+    if (selected && timeline.length === 0)
+      throw new HartapError(
+        'BAD_HAR',
+        `no entry was chosen out of ${merger.entriesRead}, so nothing was written`,
+      );
+    const log = merger.log.members();
 
     async function* entries(): AsyncGenerator<string, void> {
       let written = 0;
-      for await (const json of timeline.sorted()) {
-        yield json;
-        onWritten(++written, timeline.length);
+      for await (const item of timeline.sorted()) {
+        yield merger.finish(item);
+        onWritten?.(++written, timeline.length);
       }
     }
     yield* harText(entries(), () => ({ root: {}, log }));

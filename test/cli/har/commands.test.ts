@@ -39,7 +39,7 @@ describe('har ls', () => {
   });
 
   test('a filter keeps the numbers of the entries', async () => {
-    const { stdout } = await har('ls', harFile(traffic), '--json', '--failed');
+    const { stdout } = await har('ls', dirname(harFile(traffic)), '--json', '--failed', '--entry', '1-3');
     expect(jsonLines(stdout).map(({ number }) => number)).toEqual([2, 3]);
   });
 
@@ -132,10 +132,10 @@ describe('har curl', () => {
     expect(seen).toMatchObject([{ method: 'PUT', url: '/a?b', body: Buffer.from('c') }]);
   });
 
-  test('says how many entries there are', async () => {
-    expect(await har('curl', harFile(traffic), '4')).toMatchObject({
+  test('says which file of a folder it reads, and how many entries that has', async () => {
+    expect(await har('curl', dirname(harFile(traffic)), '4')).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('has 3 entries'),
+      stderr: expect.stringMatching(/^using .*a\.har, the only.*a\.har has 3 entries/s),
     });
   });
 });
@@ -162,7 +162,7 @@ describe('har redact', () => {
   test("replaces secrets wherever a browser's file has them, and keeps the rest", async () => {
     const file = harFile(JSON.stringify(harOf([fromChrome], { pages: [page], comment: 'kept' })));
     const out = beside(file, 'out.har');
-    expect((await har('redact', file, '--out', out, '--header', 'X-Tenant')).code).toBe(0);
+    expect((await har('redact', dirname(file), '--out', out, '--header', 'X-Tenant')).code).toBe(0);
     const log = await logIn(out);
     const { text, encoding } = log.entries[0].response.content;
     expect(JSON.stringify(log) + Buffer.from(text, encoding)).not.toMatch(
@@ -242,6 +242,29 @@ describe('har merge', () => {
   });
 });
 
+describe('har cut', () => {
+  test('takes the numbers from each file of a folder, and says so', async () => {
+    const text = JSON.stringify(harOf(traffic));
+    const dir = scratchDir({ 'a.har': text, 'b.har': text, 'b.har.damaged': text });
+    const out = join(dir, 'out.har');
+    expect(await har('cut', dir, '--entry', '2-3', '--method', 'GET', '--out', out)).toMatchObject({
+      code: 0,
+      stdout: `${out}: 2 entries from 2 files\n`,
+      stderr: expect.stringContaining('each of the 2 files'),
+    });
+    expect(await urlsIn(out)).toEqual(Array(2).fill(traffic[2].request.url));
+  });
+
+  test('fails and writes no file if nothing is chosen', async () => {
+    const file = harFile(traffic);
+    expect(await har('cut', file, '--entry', '4', '--out', beside(file, 'out.har'))).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('no entry was chosen out of 3'),
+    });
+    expect(readdirSync(dirname(file))).toEqual(['a.har']);
+  });
+});
+
 describe('har repair', () => {
   const pretty = JSON.stringify(harOf(traffic), null, 2);
   const urls = traffic.map(({ request }) => request.url);
@@ -264,7 +287,7 @@ describe('har repair', () => {
   test('with --out, saves the entries on both sides of a hole and leaves the input', async () => {
     const holed = pretty.replace('"POST"', '\0\0\0\0');
     const file = harFile(holed);
-    await har('repair', file, '--out', beside(file, 'out.har'));
+    await har('repair', dirname(file), '--out', beside(file, 'out.har'));
     expect(await urlsIn(beside(file, 'out.har'))).toEqual([urls[0], urls[2]]);
     expect(readFileSync(file, 'utf8')).toBe(holed);
   });

@@ -1,4 +1,5 @@
 import { createSecureServer } from 'node:http2';
+import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
 import { entry, harFile, harOf, jsonLines, SECRET, startWitness } from '../../har/samples.js';
 import { hartap } from '../../support/daemon.js';
@@ -43,6 +44,13 @@ test('sends to --to only, in the order of starting, and follows no redirect', as
   await replay(entries, url, '--preserve-host');
   expect(seen[2].headers[0]).toBe(`Host: 127.0.0.1:${recorded.port}`);
   expect(recorded.seen).toEqual([]);
+});
+
+test('sends only the entries that --entry names, here of a folder’s file', async () => {
+  const { url, seen } = await startWitness();
+  const dir = dirname(harFile([1, 2, 3].map((n) => entry(`GET /${n}`))));
+  await hartap(['har', 'replay', dir, '--to', url, '--entry', '1,3']);
+  expect(seen.map((request) => request.url)).toEqual(['/1', '/3']);
 });
 
 test('changes state only with --unsafe-methods, and says what it skips', async () => {

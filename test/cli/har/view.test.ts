@@ -12,7 +12,7 @@ const text = harText([entry('/orders'), entry('/cart')]);
 
 test('it prints its address, serves until interrupted, and leaves nothing behind', async () => {
   const TMPDIR = scratchDir();
-  const viewer = spawnHartap(['har', 'view', harFile(gzipSync(text))], { env: { TMPDIR } });
+  const viewer = spawnHartap(['har', 'view', dirname(harFile(gzipSync(text)))], { env: { TMPDIR } });
   const [url] = await until(() => /^http:\S+(?=\n)/.exec(viewer.output.stdout));
   expect(await (await fetch(url)).text()).toContain('<title>test.har');
   expect(await viewer.stop('SIGINT')).toBe(0);
@@ -28,7 +28,7 @@ test('it reads standard input', async () => {
 
 test('--out writes a private page with the entries in it', async () => {
   const file = harFile(text);
-  expect((await hartap(['har', 'view', file, '--out', `${file}.html`])).code).toBe(0);
+  expect((await hartap(['har', 'view', dirname(file), '--out', `${file}.html`])).code).toBe(0);
   expect(readFileSync(`${file}.html`, 'utf8')).toMatch(/connect-src 'none'.*shop\.test\/orders/s);
   expect(statSync(`${file}.html`).mode & 0o777).toBe(0o600);
 });
