@@ -49,7 +49,7 @@ export interface Scope {
   readonly realm: Realm | undefined;
   /** The client sent it. */
   readonly isRequest: boolean;
-  /** It goes to an address, or is part of one, where people prove who they are. */
+  /** It goes to, comes from or is part of an address where people prove who they are. */
   readonly isLogin: boolean;
   /** Names that a form for this target gave to inputs of the type `password`. */
   readonly passwords: ReadonlySet<string> | undefined;

@@ -47,7 +47,8 @@ export class Finding implements Pass {
   turnTo(side: Side): void {
     this.side = side;
     const passwords = side === 'request' ? this.#forms.passwordsOf('query', this.#url) : undefined;
-    this.#scope = side === 'request' ? newScope({ isRequest: true, passwords }) : responseScope(this.#target);
+    this.#scope =
+      side === 'request' ? newScope({ isRequest: true, passwords }) : responseScope(this.#target, this.#sent);
   }
 
   url(url: string): string {

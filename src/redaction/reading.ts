@@ -20,8 +20,9 @@ const WORTH_READING = /[=:<@%/$：]|\d{3}|[\w-]{14}|earer |asic /;
 const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|\.{0,2}\/|\?)\S*$/i;
 const FORM_LIKE = /^[\w.%[\]-]{1,128}=[^\s&]{0,4096}&[\w.%[\]-]{1,128}=\S*$/;
 const PERCENT_ENCODED = /^[\w.~*+!'()-]{0,128}%(?:3[ADF]|22|7B|2F)[\w.~*+!'()%-]*$/i;
-/** How JSON, XML and a quoted word begin in base64. */
-const BASE64_TEXT = /^(?:ey[JA]|ew[o0]|W3s|PD94|PH|YTo)[\w+/-]{16}[\w+/-]*={0,2}$/;
+/** How JSON, XML, PHP's lists and URLs begin in base64. */
+const BASE64_TEXT =
+  /^(?:ey[JA]|ew[o0]|W3s|PD94|PH|YTo|[\w+/]{0,16}(?:Oi8v|ovL|6Ly))[\w+/-]{16}[\w+/-]*={0,2}$/;
 
 /** What is done about verdicts: a redactor replaces, and an audit takes notes. */
 export interface Sentence {
@@ -83,6 +84,8 @@ export class Readers implements Reading {
       if (isJson(text, mimeType))
         return readJsonWithin(text, scope, this, (rest) => this.text(rest, scope), true);
       if (/^text\/event-stream/i.test(mimeType)) return readEvents(text, scope, this);
+      if (/^[\w+/=.-]{20,512}\s?$/.test(text))
+        return text.replace(/\S+/, (token) => this.field('', token, 'argument', scope));
       if (/script|css/i.test(mimeType)) return readScript(text, scope, this);
       if (/csv|tab-separated/i.test(mimeType)) return readCsv(text, scope, this);
       if (isForm(mimeType) && !/^\s*</.test(text)) return readForm(text, scope, this);

@@ -2,6 +2,7 @@
 import type { RedactSettings } from '../../core/settings.js';
 import { isPlaceholder } from '../../har/placeholder.js';
 import type { Field, Scope, Verdict } from '../field.js';
+import { isAsNamed, isKey, isOneTimeCode, isSecretUnderAnyName } from './named.js';
 import { Names, type Meaning, type Name } from './names.js';
 import { judgePersonal } from './personal.js';
 import { isSuspect, judgeCookie, judgeSegment, judgeSentence, judgeShape } from './places.js';
@@ -15,9 +16,9 @@ export interface Wants {
 
 const PERSONAL_SHAPE = /^(?:e-mail address|phone number|IBAN)$/;
 const COOKIE_ATTRIBUTE = /^(?:name|domain|path|url|expires|expiry|max_age|same_?site|size|priority)$/;
-/** Publishable keys, the ids of access keys, checkout sessions and Twilio's ids. */
-const PUBLIC_VALUE =
-  /^(?:pk_(?:live|test)_|cs_(?:live|test)_[A-Za-z0-9]+$|A[KS]IA[A-Z0-9]{16}(?:$|\/)|[A-Z]{2}[0-9a-f]{32}$|ssh-|ecdsa-)/;
+/** Where a password is changed, the noun may go without saying. */
+const OLD_OR_NEW =
+  /^(?:old|new|current|repeat|alt|neu|ancien|nouveau|actual|atual|nuev[ao]|nov[ao]|nuova|vecchia|oud|nieuw|stare|nowe)$/;
 const USER = /^(?:u|l|usr|user|login|username|email)$/i;
 
 export class Judge {
@@ -35,6 +36,11 @@ export class Judge {
   }
 
   verdict(field: Field): Verdict {
+    const verdict = this.#decide(field);
+    return verdict === 'suspect' && !this.wants.suspects ? undefined : verdict;
+  }
+
+  #decide(field: Field): Verdict {
     const { value, place } = field;
     if (value === '' || isPlaceholder(value)) return undefined;
     if (place === 'credentials') return 'secret';
@@ -51,7 +57,7 @@ export class Judge {
     if (this.#isSecret(field, this.#meaningOf(field, name), name.words)) return 'secret';
     const personal = this.wants.personal ? judgePersonal(field, name.words) : undefined;
     if (personal || !this.wants.suspects || name.meaning === 'id' || place === 'script') return personal;
-    return isSuspect(value) && !PUBLIC_VALUE.test(value) ? 'suspect' : undefined;
+    return isSuspect(value) && !looks.isPublic(value) ? 'suspect' : undefined;
   }
 
   /** Whether a value under this name can have a verdict for the name's sake. */
@@ -94,9 +100,16 @@ export class Judge {
       /(?:^|_)(?:session|auth|card|[mt]?otp|mfa)$/.test(scope.name)
     )
       return this.#names.of(`${scope.name}_${words}`).meaning;
+    if (
+      words === 'token' &&
+      scope.names.some((each) => /^(?:logprob|position|start_offset|value)$/.test(each)) &&
+      !scope.isRequest
+    )
+      return 'key';
     if (meaning !== undefined) return meaning;
     if (name === 'p' && scope.isRequest && scope.names.some((each) => USER.test(each)))
       return scope.isLogin ? 'password' : 'near secret';
+    if (scope.isLogin && scope.isRequest && OLD_OR_NEW.test(words)) return 'password';
     if (scope.realm === 'secret' && place !== 'number') return 'session';
     return scope.realm === 'near secret' ? 'key' : undefined;
   }
@@ -105,8 +118,15 @@ export class Judge {
     const { value, place, scope } = field;
     switch (meaning) {
       case 'fact':
+        // CodeIgniter's token is under `csrf_test_name`.
+        return /[cx]srf/.test(words) && isSuspect(value);
       case 'id':
-        return false;
+        // Some links and forms carry their token as a `hash`.
+        return (
+          words === 'hash' &&
+          (place === 'hidden input' || (scope.isLogin && scope.isRequest)) &&
+          isSuspect(value)
+        );
       case undefined:
         return isSecretUnderAnyName(field);
       case 'key':
@@ -117,7 +137,8 @@ export class Judge {
         if (place === 'header')
           return !looks.isBlank(value) && !looks.isState(value) && !/^\d{1,5}$/.test(value);
         return (
-          !looks.isMasked(value) && (looks.isGuessproof(value) || (scope.isRequest && /^\d{6}$/.test(value)))
+          !looks.isMasked(value) &&
+          (looks.isGuessproof(value) || (/^\d{6}$/.test(value) && (scope.isRequest || /pin|otp/.test(words))))
         );
       default:
         return isAsNamed(field, meaning, words) && !(meaning !== 'password' && this.#isCaption(field));
@@ -128,65 +149,4 @@ export class Judge {
   #isCaption({ value, scope }: Field): boolean {
     return !scope.isRequest && /^\p{Lu}\p{Ll}{2,15}$/u.test(value) && this.matters(value);
   }
-}
-
-/** Under a secret name, all is secret but what only speaks of a secret. */
-function isAsNamed({ value, place, scope }: Field, meaning: Meaning, words: string): boolean {
-  if (looks.isBlank(value)) return false;
-  if (place === 'script' || place === 'text' || scope.realm === 'wording') {
-    const isDigits = meaning === 'code' && place === 'text' && /^\d{3,10}$/.test(value);
-    return isDigits || (looks.isGuessproof(value) && !looks.isMasked(value) && !PUBLIC_VALUE.test(value));
-  }
-  if (place === 'number') return !words.endsWith('tokens') && value.length >= 3 && !value.includes('.');
-  const isTyped =
-    scope.isRequest && place !== 'assignment' && (meaning === 'password' || meaning === 'phrase');
-  if (isTyped || (place === 'header' && !PUBLIC_VALUE.test(value))) return true;
-  if (looks.isMasked(value) || looks.isState(value) || looks.isTime(value) || PUBLIC_VALUE.test(value))
-    return false;
-  if (meaning === 'phrase') return true;
-  if (words.endsWith('tokens') && /^\d+$/.test(value)) return false;
-  if (looks.isWording(value) && !/^B(?:earer|asic) \S+$|\w=\S/.test(value)) return false;
-  if (meaning === 'password')
-    return !/^(?:Passw(?:ord|ort)|Kennwort|Wachtwoord|Contraseña|Senha|Hasło|Пароль)$/.test(value);
-  return !/^[a-z]+:\/\//.test(value) && !(words.endsWith('token') && /^[A-Z]{3,5}$/.test(value));
-}
-
-function isKey({ value, place, scope }: Field, words: string): boolean {
-  if (PUBLIC_VALUE.test(value) || looks.isFileName(value) || looks.isMasked(value)) return false;
-  if (place === 'header') return words.endsWith('key') || looks.isRandom(value, 8);
-  if (words.endsWith('nonce'))
-    return place !== 'text' && (looks.isRandom(value, 8) || /^[0-9a-f]{10}$/.test(value));
-  if (/^[\w-]{1,24}[/:#][\w-]*[/:#]|^[a-z_-]{3,24}[/:#]/.test(value) && !value.endsWith('=')) return false;
-  const isSent = place === 'param' || place === 'hidden input';
-  if (looks.isUuid(value)) return isSent || scope.isLogin || words !== 'key';
-  return looks.isRandom(value, isSent || words === 'security' ? 10 : 16);
-}
-
-/** `code` is also the name of a country's, a coupon's and an error's. */
-function isOneTimeCode({ value, place, scope }: Field, words: string): boolean {
-  if (looks.isFileName(value) || place === 'script') return false;
-  if (
-    /(?:error|status|promo|coupon|discount|voucher|product|item|tracking|country|postal|zip|result|response)/.test(
-      words + scope.name.slice(-40),
-    )
-  )
-    return false;
-  if (looks.isRandom(value, 20)) return true;
-  const isBare = !words.includes('_');
-  if (isBare && scope.names.some((name) => /^(?:grant_?type|redirect_ur[il])$/i.test(name))) return true;
-  if (isBare && place !== 'member' && /[a-z]/.test(value) && looks.isRandom(value)) return true;
-  return (
-    scope.isLogin && /^[\w -]{4,64}$/.test(value) && (looks.isRandom(value, 6) || /^[\d -]+$/.test(value))
-  );
-}
-
-/** Some places make a value secret although its name says nothing. */
-function isSecretUnderAnyName({ value, place, scope }: Field): boolean {
-  if (value.length < 7) return false;
-  if (place === 'hidden input') return isSuspect(value) || /^[0-9a-f]{16,24}$/.test(value);
-  if (place === 'argument') return looks.isLikePassword(value) || isSuspect(value);
-  if (!scope.isLogin || (place !== 'param' && place !== 'member')) return false;
-  return (
-    (looks.isLikePassword(value) && !/[=&]\w+=|^[{[<]/.test(value)) || (place === 'param' && isSuspect(value))
-  );
 }

@@ -52,16 +52,19 @@ const NEAR = anywhere(
 const QUESTION = /^(?:has|is|use|show|allow|require|need|enable|can)s?_/;
 const COUNT = /(?:^|_)(?:max|min|num|total|n)_.*token|(?:^|_)tokens_(?:per|used)|rate_?limit.*tokens$/;
 const PUBLIC = pattern(
-  `(?:^|_)${words.PUBLIC}_?(?:token|key)s?$|^(?:access_control|sec|public_key_pins)(?:_|$)|authenticate$`,
+  `(?:^|_)(?:${words.PUBLIC}_?(?:token|key|key_token)|${words.INDEX}_?key)s?$|^(?:access_control|sec|public_key_pins)(?:_|$)|authenticate$`,
 );
-/** Twilio's ids, and the ids of what is only called a session. */
-const OTHER_SID =
-  /(?:account|message|call|service|checkout|payment|upload|chat|game|analytics)_s(?:ession_)?id$/;
+/** Twilio's ids, and what is only called a session or a pass. */
+const NAMESAKE =
+  /(?:account|message|call|service|checkout|payment|upload|chat|game|analytics)_s(?:ession_)?id$|tokenid$|(?:season|battle|day|boarding|gate|first|second)_pass$/;
 const FACT = lastWord(words.FACT);
 const ID = pattern(`(?:^|_)${words.ID}$|[a-z]{3}id$`);
 const SESSION = lastWord(words.SESSION_WORD);
 const KEY = pattern(`(?:^|_)${words.KEY_WORD}(?:_(?:value|data|hex|base|b|v))?$|nonce$|[^_]{3}key$`);
-const BARE_CODE = lastWord(words.BARE_CODE_WORD);
+const FOREIGN_KEY = anywhere(words.FOREIGN_KEY, words.FOREIGN_KEY_WORD);
+const BARE_CODE = pattern(
+  `(?:^|_)${words.BARE_CODE_WORD}(?:$|(?<!code|codes)_)|[^_]{3}(?:code|kode?|koodi)$`,
+);
 
 /** Only Latin and Greek letters lose theirs: in other scripts the marks tell letters apart. */
 function withoutAccents(text: string): string {
@@ -78,7 +81,7 @@ function toWords(name: string): string {
 }
 
 function meaningOf(name: string): Meaning {
-  if (PUBLIC.test(name) || OTHER_SID.test(name)) return 'id';
+  if (PUBLIC.test(name) || NAMESAKE.test(name)) return 'id';
   if (COUNT.test(name) || QUESTION.test(name)) return 'fact';
   const isNear = NEAR.test(name) || SUBJECTS[0]![1].test(name);
   if (isNear) for (const [meaning, test] of SUBJECTS) if (test.test(name)) return meaning;
@@ -86,7 +89,7 @@ function meaningOf(name: string): Meaning {
   if (ID.test(name)) return 'id';
   if (SESSION.test(name)) return 'session';
   if (isNear) return 'near secret';
-  if (KEY.test(name)) return 'key';
+  if (KEY.test(name) || FOREIGN_KEY.test(name)) return 'key';
   return BARE_CODE.test(name) ? 'bare code' : undefined;
 }
 

@@ -6,7 +6,7 @@ import { PASSWORD } from './vocabulary.js';
 
 /** A link with one of these words before a random segment lets its holder in. */
 const LINK =
-  /(?:^|[^a-z])(?:reset|recover|forgot|passw|invit|verif|confirm|activat|magic|unlock|unsubscribe|token|secret|(?:web)?hook|share|join|accept|claim|redeem|log-?in|sign-?in|auth(?!or)|sso|otp|session|einladung|bestaetig|aktivier|zuruecksetzen|reinitialis|restablec|recuper|convite|uitnodig|herstel|zaprosz|private|ical|key|s\/|bot|trigger|signed)/i;
+  /(?:^|[^a-z])(?:reset|recover|forgot|passw|invit|verif|confirm|activat|magic|unlock|unsubscribe|token|secret|(?:web)?hook|share|join|accept|claim|redeem|log-?in|sign-?in|auth(?!or)|sso|otp|session|einladung|bestaetig|aktivier|zuruecksetzen|reinitialis|restablec|recuper|convite|uitnodig|herstel|zaprosz|private|ical|key|[sl]\/$|bot|trigger|signed)/i;
 /** A collection's members have ids, which are not what lets one in. */
 const COLLECTION =
   /^(?:[\w-]*(?:invitations|invites|sessions|tokens|keys|secrets|hooks|shares|verifications|endpoints|triggers|bots|challenges|authorizations))$/i;
@@ -24,6 +24,7 @@ export function judgeSegment({ name, value, scope }: Field): Verdict {
   const before = scope.name;
   if (SLACK_HOOK.test(before)) return value.length >= 20 ? 'secret' : undefined;
   const isNext = before.endsWith(`/${name}/`);
+  if (value.length >= 48 && /[a-z][A-Z]/.test(value) && !/^ey[JA]|[.=]/.test(value)) return 'secret';
   const isId = isUuid(value) || PREFIXED_ID.test(value) || /^[0-9a-f]{24}$/.test(value);
   if (isNext && (OWN_ID.test(name) || (COLLECTION.test(name) && (isId || value.length < 20))))
     return undefined;
@@ -42,7 +43,7 @@ const OTHER_CODE =
   /(?:error|status|exit|zip|postal|promo|coupon|discount|order|tracking|booking|reference)\b[^.]{0,12}$/i;
 const LINKING = String.raw`(?: (?:is|was|ist|lautet|est|es|é|è|to|jest|är|er|set to|provided|for \S{1,64}(?: is)?))?[\s:：=はは为是는은'"«„“\x60]{0,6}$`;
 const PASSWORD_WORDS = new RegExp(
-  `(?:${PASSWORD.replaceAll('_?', ' ?')}|hasło|contraseña|lösenord)\\S{0,3}(?: \\S{1,16})??${LINKING}`,
+  `(?:${PASSWORD.replaceAll('_?', ' ?')}|hasło|contraseña|lösenord|\\bpass\\b|identified by)\\S{0,3}(?: \\S{1,16})??${LINKING}`,
   'i',
 );
 const SECRET_WORDS = new RegExp(
@@ -52,7 +53,7 @@ const SECRET_WORDS = new RegExp(
 
 /** Whether a text has any word that `judgeSentence` acts on. */
 export const TELLING = new RegExp(
-  `${PASSWORD.replaceAll('_?', ' ?')}|ł|ñ|[ck][oó]d|pin|otp|tan\\b|token|secret|key|session|bearer|jeton|[^ -~\\s]`,
+  `${PASSWORD.replaceAll('_?', ' ?')}|ł|ñ|[ck][oó]d|pin|otp|tan\\b|token|secret|key|session|bearer|jeton|pass|identified|[^ -~\\s]`,
   'i',
 );
 

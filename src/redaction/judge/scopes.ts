@@ -1,20 +1,24 @@
 /** What an address, or the name of an object, says of all that is within. */
 import type { Realm, Scope } from '../field.js';
 import type { Name } from './names.js';
+import { PASSWORD } from './vocabulary.js';
 
 /** An operation's name comes early in a body. */
 const MAX_LOOKED_AT = 512;
 
 /** Where a password is sent. */
 const SIGN_IN =
-  /log_?-?[io]n(?![a-z]{2})|sign_?-?(?:in|up|on)(?![a-z]{2})|auth(?!or(?!i[sz]))|passw|credential|session|token|anmeld|connexion|inlog|aanmeld|logowan|zaloguj|prihlas|acceso|accesso|entrar|giris|regist/i;
+  /log_?-?[io]n(?![a-z]{2})|sign_?-?(?:in|up|on)(?![a-z]{2})|auth(?!or(?!i[sz]))|passw|credential|session|token|xac-?thuc|dang-?nhap|masuk|kirjaud|belep|logga|vhod|a?nmeld|connexion|inlog|aanmeld|logowan|zaloguj|prihlas|acceso|accesso|entrar|giris|regist/i;
 /** Where a code or a link's token is. */
 const PROOF =
-  /verif|confirm|activat|reset|recover|forgot|invit|magic|unlock|challenge|callback|otp|[2m]fa|factor|sms|sso|bestaetig|zurueck|reinit|restablec/i;
+  /verif|confirm|activat|reset|recover|forgot|invit|magic|unlock|challenge|callback|otp|[2m]fa|factor|sms|sso|bestaetig|bestatig|potwierd|conferm|valid(?:ar|er)|dogrula|aktiv|xac-?nhan|senha|haslo|wachtwoord|mot-de-passe|contrasena|ketlep|zurueck|reinit|restablec/i;
 const OPERATION =
   /(?:^|&)(?:do|action|op|cmd|task|act|mode|grant_type)=([\w.-]{1,64})|\bmutation\b([\w\s({$:!,)\\]{1,160})|"(?:operationName|action|method|type|op|grant_?[tT]ype)" ?: ?"([^"]{1,64})"|<methodName>([^<]{1,64})/;
 const TRANSLATIONS =
   /\/(?:locales?|i18n|l10n|lang(?:uage)?s?|translations?|messages)[/.][\w/.-]{0,64}(?:json|js|properties|ya?ml|po|\b[a-z]{2}(?:[-_][A-Z]{2})?)(?:\?|$)|openapi|swagger|api-docs/;
+
+const VAULT = /\/(?:secrets?|credentials|kv)\//;
+const HAS_PASSWORD = new RegExp(`(?:${PASSWORD}|\\b(?:pin|otp|pass|pw))\\w{0,16}(?:"\\s?:|=|>)`, 'i');
 
 const WORDING =
   /(?:^|_)(?:errors?|violations|validation|model_state|translations?|i_n|l_n|locales?|labels|strings|placeholders|hints|schemas?|definitions|fehler|erreurs|errores|erros|errori|fouten|bledy)$/;
@@ -41,8 +45,16 @@ export function requestScope(target: string, body: string, passwords: Scope['pas
   return newScope({ isRequest: true, isLogin, passwords });
 }
 
-export function responseScope(target: string): Scope {
-  return newScope({ realm: TRANSLATIONS.test(target.slice(0, MAX_LOOKED_AT)) ? 'wording' : undefined });
+/** The answer to a password holds what the password was given for. */
+export function responseScope(target: string, sent: string): Scope {
+  const isLogin =
+    sent !== '' &&
+    (isProof(target.slice(0, MAX_LOOKED_AT)) || HAS_PASSWORD.test(sent.slice(0, MAX_LOOKED_AT)));
+  const start = target.slice(0, MAX_LOOKED_AT);
+  return newScope({
+    isLogin,
+    realm: TRANSLATIONS.test(start) ? 'wording' : VAULT.test(start) ? 'near secret' : undefined,
+  });
 }
 
 /** A link is a request that is yet to be sent. */
@@ -60,7 +72,7 @@ export function urlScope(parent: Scope, url: string): Scope {
 function realmUnder(parent: Scope, { words, meaning }: Name): Realm | undefined {
   if (parent.realm === 'wording' || WORDING.test(words)) return 'wording';
   if (words === 'cookies' || words === 'cookie_jar') return 'jar';
-  if (meaning === 'secret' || meaning === 'password') return 'secret';
+  if (meaning === 'secret' || meaning === 'password' || words.startsWith('secure_')) return 'secret';
   if (PAGING.test(words)) return 'paging';
   const isWithin = parent.realm === 'secret' || parent.realm === 'near secret';
   return isWithin && meaning !== 'fact' ? 'near secret' : undefined;
@@ -68,6 +80,6 @@ function realmUnder(parent: Scope, { words, meaning }: Name): Realm | undefined 
 
 export function scopeUnder(parent: Scope, name: Name): Scope {
   const { isRequest, passwords } = parent;
-  const isLogin = parent.isLogin || (isRequest && isProof(name.words));
+  const isLogin = name.meaning !== 'id' && (parent.isLogin || (isRequest && isProof(name.words)));
   return { name: name.words, realm: realmUnder(parent, name), isRequest, isLogin, passwords, names: [] };
 }

@@ -14,7 +14,7 @@ const TIME = /^\d{4}-\d\d-\d\d(?:[T ][\d:.,+Z -]{1,32})?$/;
 const EMAIL = /^[^\s@]{1,64}@[a-z0-9.-]{1,255}\.[a-z]{2,24}$/i;
 /** Settings and states, as in `data-auth="required"` and `"token": "expired"`. */
 const STATE =
-  /^(?:required|optional|enabled|disabled|(?:in)?active|(?:in)?valid|missing|expired|revoked|unset|set|present|absent|ok|pending|failed|default|include|omit|same-origin|bearer|basic|string|boolean|integer|blank|too_(?:short|long|weak|common))$/i;
+  /^(?:required|optional|enabled|disabled|(?:in)?active|(?:in)?valid|missing|expired|revoked|unset|set|present|absent|ok|pending|failed|default|include|omit|same-origin|bearer|basic|string|boolean|integer|blank|read|write|too_(?:short|long|weak|common)|[~^]\d+\.\d+\.\d+|\w{1,64}\([\w, [\]]{0,128}\))$/i;
 const SMALL_WORD =
   /(?:^|\s)(?:is|are|was|be|not|must|too|has|the|your|of|to|or|can't|cannot|does|ist|nicht|muss|zu|est|pas|de|doit|trop|es|no|debe|non|moet|niet|nie|jest|não|не)(?:\s|$)/i;
 
@@ -37,16 +37,26 @@ export function isRandom(value: string, minLength = 12): boolean {
   if (value.length < minLength) return false;
   const start = value.slice(0, MAX_LOOKED_AT);
   if (/\s/.test(start) || isAddress(start) || EMAIL.test(start) || TIME.test(start)) return false;
+  // Short ones are often half speakable, but words do not change their case so.
+  if (
+    /^[A-Za-z\d]+$/.test(start) &&
+    (start.match(/[a-z][A-Z]{2}|[A-Z]\d+[A-Z]|[a-z]\d+[a-z]/g)?.length ?? 0) >= 2 &&
+    start.length <= 20
+  )
+    return true;
   return isNoise(start, minLength) || start.split(/[^A-Za-z0-9]/).some((part) => isNoise(part, 16));
 }
 
 /** Random, or made up by a person to be hard to guess: `Summer2026`, `tr0ub4dor&3`. */
 export function isGuessproof(value: string): boolean {
   if (value.length < 7) return false;
+  if (isGrouped(value)) return true;
   const start = value.slice(0, MAX_LOOKED_AT);
   if (/\s/.test(start) || isAddress(start) || EMAIL.test(start) || TIME.test(start)) return false;
   if (/[a-z]\d|\d[a-z]|[!#$%&*?@^~]/i.test(start) && /\p{L}/u.test(start)) return true;
-  return /^\p{Lu}\p{Ll}+[-_.]\p{L}.*\d/u.test(start) || isRandom(start);
+  return (
+    /^\p{Lu}\p{Ll}+[-_.](?:\p{L}.*\d|\d+[-_.]\p{L})/u.test(start) || isNoise(start, 8) || isRandom(start)
+  );
 }
 
 /** Letters, digits and signs together, as a password policy asks for and hardly anything else has. */
@@ -84,13 +94,32 @@ export function isTime(value: string): boolean {
   return TIME.test(value);
 }
 
+/** In groups of one length, as keys and codes are written for people to type: `7kq2m-x9vd4`. */
+export function isGrouped(value: string): boolean {
+  const groups = value.length <= 80 ? value.split(/[ -]/) : [];
+  const isEven =
+    groups.length >= 2 &&
+    groups.every((each) => /^[a-z\d]{4,6}$/i.test(each) && each.length === groups[0]!.length);
+  return (
+    isEven &&
+    groups.filter((each) => /[a-z]\d|\d[a-z]/i.test(each) || UNSPEAKABLE.test(each.replace(/\d+/, 'a')))
+      .length >=
+      groups.length / 2 &&
+    /[a-z]\d|\d[a-z]|[a-z]{4}.[a-z]{4}.[a-z]{4}/i.test(value)
+  );
+}
+
 /** A sentence or a caption, in any script. A passphrase has no capital, no stop and none of the small words. */
 export function isWording(value: string): boolean {
   const start = value.slice(0, MAX_LOOKED_AT).trim();
   if (/[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}\p{sc=Thai}]{2}/u.test(start))
     return !/[a-z]\d|\d{4}/i.test(start);
   const words = start.split(/\s+/);
-  if (words.length < 2 || words.some((word) => /\p{L}{3}\d|\d\p{L}{3}/u.test(word) && word.length > 7))
+  if (
+    words.length < 2 ||
+    isGrouped(start) ||
+    words.some((word) => /\p{L}{3}\d|\d\p{L}{3}/u.test(word) && word.length > 7)
+  )
     return false;
   if (SMALL_WORD.test(start) || /\p{L}[.?:]$/u.test(start)) return true;
   return /^[\p{Lu}\p{Lo}][\p{L}\p{M}'’-]*,? [\p{L}(]/u.test(start) && !/\d$/.test(start);
@@ -113,4 +142,12 @@ export function isCardNumber(value: string): boolean {
     return total + (weighted > 9 ? weighted - 9 : weighted);
   }, 0);
   return sum % 10 === 0;
+}
+
+/** Publishable keys, the ids of access keys, checkout sessions, Twilio's ids, public keys and fingerprints. */
+const PUBLIC =
+  /^(?:pk_(?:live|test)_|cs_(?:live|test)_[A-Za-z0-9]+$|A[KS]IA[A-Z0-9]{16}(?:$|\/)|[A-Z]{2}[0-9a-f]{32}$|ssh-|ecdsa-|SHA256:)/;
+
+export function isPublic(value: string): boolean {
+  return PUBLIC.test(value);
 }

@@ -12,22 +12,23 @@ export const PASSWORD = anyOf(`
   pass_?(?:word|wd|wrd|wort|phrase|code) pwd pswd? kennwort losung wachtwoord mot_?de_?passe contrase.?n?a senha
   palavra_?passe haslo hasla heslo hesla geslo jelszo salasana l.?senord passord adgangskode kodeord lykilord parool
   slaptazodis lozinka zaporka contrasenya sifre(?!le) kata_?(?:sandi|laluan) mat_?khau pasuwado ansho bimil
-  geheim(?:zahl|wort) парол лозинк συνθηματικ κωδικος_?προσβασης パスワード ぱすわーど 暗証 合言葉 密码 密碼 口令 비밀번호 암호 패스워드
+  parola_?(?:chiave|d_ordine) geheim(?:zahl|wort) aikotoba angoubangou ansyo bimilbeonho slaptazod kontrasenya pasahitz parolasi requirepass
+  парол лозинк συνθηματικ κωδικος_?προσβασης パスワード ぱすわーど 暗証 合言葉 密码 密碼 口令 비밀번호 암호 패스워드
   รหัสผ่าน पासवर्ड كلمة_?(?:المرور|السر) رمز_?عبور גישה_?קוד סיסמ
 `);
 /** The same, but only as a whole word. */
 export const PASSWORD_WORD = anyOf(`
-  pass pw passw mdp clave parola parole? mima sandi psk
+  pass pw passw mdp (?<!palabras?_)clave(?!_(?!nueva|actual|de_acceso|usuario)) parola parole? mima sandi psk userident community [a-z]{2,6}pw
   (?:user|new|old|cur|confirm|admin|db|root|smtp|ftp|bind|login|my|re|u|txt)(?:pass|pw)
 `);
 
 /** What a machine issues. */
 export const SECRET = anyOf(`
-  secret(?!ar) token(?!i[sz]) credential geheimnis segredo secreto segreto sekret jeton zeton sectok [cx]srf jwt
+  secret(?!ar) token(?!i[sz]) credential geheimnis segredo secreto segreto sekret jeton zeton gettone sectok [cx]srf jwt
   (?:api|access|private|priv|auth|signing|sign|encryption|encrypt|crypto?|licen[cs]e|subscription|master|app|client|consumer|sess|session|account|shared|admin|write|deploy|ssh|stream|service|recovery|security|form|hmac|aes|root|unseal|server|merchant|transaction|ingest|integration|webhook|activation|reset)_?key(?!word)
   api_?(?:schlu.?ssel|sleutel|nyckel|klic|anahtar) (?:cle|clave|chave|chiave|klucz|klic)_?(?:de_|d_)?(?:api|acces)
   (?:code|oauth)_?verifier client_?assertion saml_?(?:response|art) wp_?nonce form_?hash anti_?forgery
-  connection_?string (?:security|secret)_?answer
+  connection_?string track_?data hash_?(?:key|iv)
   токен секрет 令牌 密钥 密鑰 秘钥 金鑰 凭证 トークン シークレット 秘密鍵 apiキー 認証キー 토큰 비밀키 인증키 시크릿
 `);
 export const SECRET_WORD = anyOf(`
@@ -38,18 +39,22 @@ export const SECRET_WORD = anyOf(`
 
 /** Short codes, which look like any other number. */
 export const CODE = anyOf(`
-  (?:auth|authori[sz]ation|authentication|authenticator|access|mfa|otp|verification|verify|recovery|backup|reset|security|device|pin|factor|_fa|^fa|sms|login|activation|one_?time|magic|unlock|pairing|invite|invitation|scratch|email|card)_?codes?
+  (?:auth|authori[sz]ation|authentication|authenticator|access|mfa|otp|verification|verify|recovery|backup|reset|security|device|pin|factor|_fa|^fa|sms|login|activation|one_?time|magic|unlock|pairing|invite|invitation|scratch|email|user|gift_?card|door|safe|alarm|lock|gate|entry|blik|redeem|redemption|claim|temp|temporary|confirm|signup|check)_?codes?
   (?:card|cc)_?(?:num(?:ber)?|no)$ card_?number credit_?card$ karten_?nummer
   einmal_?(?:code|passwort) (?:bestatigungs|bestaetigungs|sicherheits|verifizierungs|freischalt|zugangs|aktivierungs|verificatie|beveiligings|inlog|toegangs)_?code
   (?:code|codigo|codice|kod)_(?:de_|di_)?(?:verifica|weryfika|sms|secur|segur|sicur|acces|acesso|confirma|otp|autoryza|jednoraz)
+  (?:pin|engangs|sms|skrape|sikkerheds|sikkerhets|sakerhets|bekreftelses|tur)_?[ck]od (?:kod|kode|kodu|kody|ma|codes?|codigos?|codici)_(?:iz_|z_|de_|di_)?(?:porta|sms|verifi|xac|otp|pin|zapas|secours|recuper|respaldo|rahasia|keamanan|dostep|podtver)
+  guvenlik_?kod onay_?kod vahvistuskoodi overovaci_?kod ninsho injeung
   pruf_?(?:nummer|ziffer) cryptogramme engangskod dogrulama_?kodu yanzhengma
   код_(?:подтверждения|из_смс) 验证码 驗證碼 校验码 認証コード 確認コード 認証番号 ワンタイム セキュリティコード カード番号 인증번호 인증_?코드 카드번호
 `);
-export const CODE_WORD = anyOf(`pin [th]?otp otc m?tan cvv cvc cvn csc ccv puk mpin vcode passcode mfa`);
+export const CODE_WORD = anyOf(
+  `pin [a-z]{1,2}pin(?<!spin) [th]?otp otc m?tan cvv cvc cvn csc ccv cv puk vcode yzm passcode mfa`,
+);
 
 /** Words that are secret themselves, though they may read like a sentence. */
 export const PHRASE = anyOf(
-  `mnemonic (?:seed|recovery|secret|backup)_?(?:phrase|words) (?:security|secret)_?answer`,
+  `mnemonic (?:seed|recovery|secret|backup|pgp|gpg|wallet)_?(?:phrase|words) (?:security|secret|challenge)_?answer memorable himitsu sicherheitsantwort (?:reponse|respuesta|resposta)_secret 秘密の`,
 );
 
 /** As the last word. An object under it is judged name by name. */
@@ -59,11 +64,21 @@ export const SESSION_WORD = anyOf(
 
 /** As the last word: secret if the value looks so. */
 export const KEY_WORD = anyOf(`
-  [a-z]?keys? schlu.?ssel sleutel cle chave chiave klucz klic nyckel anahtar ключ キー 키 ticket assertion nonce salt seed
-  sign firma assinatura podpis mac security secure proof grant pat sk magic invite invitation verifier challenge_response
-  refresh access
+  [a-z]?keys? ticket assertion nonce salt seed sign mac security secure proof grant pat sk magic invite invitation
+  verifier challenge_response refresh access resume remember licen[cs]e iv dsn cryptogram track
 `);
-export const BARE_CODE_WORD = anyOf(`codes? codigo codice kod kode koodi код コード 코드`);
+/** Keys, sessions, tickets and signatures in other languages, many of which put the subject first. */
+export const FOREIGN_KEY = anyOf(`
+  schlu.?ssel schluessel sleutel nyckel n.?kkel n.?gle(?<!angle|ingle) avain anahtar chiave klucz kulcs kunci kl[iu]u?c kljuc
+  sitzung sessie sesion sessao sessione sesja sesji istunto oturum munkamenet relace unterschrift handtekening
+  assinatura podpis allekirjoitus alairas tanda_?tangan chu_?ky ключ сесси подпись キー 署名 セッション 签名 会话 키 서명 세션
+`);
+export const FOREIGN_KEY_WORD = anyOf(`
+  cle clef clave chave llave cheie khoa kagi miyao sesi phien sess[a-z]{1,4} ses[a-z]{0,3} bilet billet tiket firma imza qianming sello
+`);
+export const BARE_CODE_WORD = anyOf(
+  `codes? codigos? codic[ei] kod kode kody kodu kodok koodi код コード 코드`,
+);
 
 /** What may follow a secret word and leave it the name's subject: `password_confirmation`, `token_value`. */
 export const NEUTRAL = anyOf(`
@@ -80,19 +95,23 @@ export const FACT = anyOf(`
   description desc hint help placeholder prompt question format mode strength score prefix suffix last four scopes? source
   provider issuer audience owner user username login email role roles permissions region host domain port driver backend
   attempts remaining left sent set valid verified created updated issued seconds minutes days ms min max budget index
-  symbol amount balance price currency brand month year channel location realm note comment subject env environment
+  permission access_level origin system number_of identity symbol amount balance price currency brand month year channel location realm note comment subject env environment
 `);
 /** As the last word: it may look random, and is public. */
 export const ID = anyOf(`
   ids? [ug]uid ulid oid kid ref reference arn etag sha hash digest checksum fingerprint thumbprint commit revision rev
-  cursor after before marker offset trace traceparent tracestate span challenge integrity slug sku number no nr
+  hashes open_?id token_?id return client cursor after before marker offset trace traceparent tracestate span challenge integrity slug sku number no nr
   viewstate viewstategenerator eventvalidation jti sub boundary gclid fbclid address
 `);
 
 /** Before `token` or `key`: what pages through a list, makes a call repeatable, or is public. */
 export const PUBLIC = anyOf(`
   page paging pagination next prev previous continuation continue cursor skip sync delta resume scroll start marker
-  idempotency idempotence request dedup deduplication client_request cancel cancellation change lock fencing design
-  public pub publishable site cache surrogate partition routing sort row range foreign object file storage bucket project
-  issue group translation message shard websocket correlation lookup evaluated eos bos pad stop
+  idempotency idempotence dedup dedupe deduplication client_request cancel cancellation change lock fencing design
+  public pub publishable debug folder parent file doc node eos bos pad stop
+`);
+/** Before `key`: what is looked up by it. */
+export const INDEX = anyOf(`
+  request site cache surrogate partition routing sort row range foreign object storage bucket project issue group
+  translation message shard websocket correlation lookup evaluated sender host gpg ref state image query item entity
 `);

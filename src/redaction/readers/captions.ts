@@ -45,7 +45,10 @@ export class Captions {
   /** Of XML-RPC. */
   #call: { readonly method: string; index: number } | undefined;
 
-  constructor(scope: Scope, reading: Reading) {
+  readonly #arguments: number;
+
+  constructor(document: string, scope: Scope, reading: Reading) {
+    this.#arguments = document.split('<param>', 4).length - 1;
     this.#root = scope;
     this.#reading = reading;
   }
@@ -94,7 +97,7 @@ export class Captions {
     const caption = this.#caption;
     if (index < this.#open.length - 1 && caption?.isSure) return [caption.text, 'member', scope];
     if (this.#call && index < this.#open.length - 1)
-      return [argumentName(this.#call.method, this.#call.index++, 2) ?? '', 'argument', scope];
+      return [argumentName(this.#call.method, this.#call.index++, this.#arguments) ?? '', 'argument', scope];
     if (tag && !HTML.has(tag.element)) {
       const isLabelled = tag.label !== undefined && !this.#reading.matters(tag.name);
       return [isLabelled ? tag.label : tag.name, 'member', scope];
@@ -106,8 +109,11 @@ export class Captions {
     if (head && this.#reading.matters(head)) return [head, 'text', scope];
     if (cell && caption?.isSure)
       return [caption.text, this.#within(/^(?:a|button|label|option)$/) ? 'text' : 'cell', scope];
-    const label = tag?.label ?? tag?.get('class');
-    return [label && this.#reading.matters(label) ? label : (caption?.text ?? head ?? ''), 'text', scope];
+    const labels = this.#open.slice(-3).flatMap((each) => [each.tag.get('class'), each.tag.label]);
+    const label = [...labels, caption?.text].findLast(
+      (each) => each !== undefined && this.#reading.matters(each),
+    );
+    return [label ?? (tag?.element === 'code' ? 'code' : (caption?.text ?? head ?? '')), 'text', scope];
   }
 
   #within(elements: RegExp): string | undefined {

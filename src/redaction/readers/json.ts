@@ -11,9 +11,8 @@ import { argumentName } from './calls.js';
 const MAX_WAITING = 16_384;
 /** In `{"name": "password", "value": …}`, the first names the second. */
 const LABEL =
-  /^(?:name|key|field|key_?name|(?:parameter|option|setting|attribute|field)_?(?:name|key)|label|id|type|header|variable|property)$/i;
-const LABELLED =
-  /^(?:values?|val|(?:parameter|option|setting|attribute|field|string|rejected|default|current|old|new)_?value)$/i;
+  /^(?:name|key|field|key_?name|[a-z]{3,9}_?(?:name|key)|label|id|type|header|variable|property|path|macro|param|setting|option)$/i;
+const LABELLED = /^(?:values?|val|[a-z]{3,9}_?value)$/i;
 const BARE = /-?\d[\d.eE+-]*|true|false|null/y;
 
 interface Frame {
@@ -165,7 +164,7 @@ function labelOf(name: string, object: Frame, reading: Reading): string | undefi
   if (labels.some((each) => /^key_?name$/i.test(each.name))) return 'access key';
   const label =
     labels.find((each) => reading.matters(each.value)) ??
-    labels.find((each) => !/^(?:id|type)$/i.test(each.name));
+    labels.find((each) => !/^(?:id|type|path)$/i.test(each.name));
   if (object.scope.realm === 'secret' && !(label && reading.matters(label.value))) return undefined;
   return label?.value ?? (reading.matters(object.name) ? object.name : undefined);
 }

@@ -26,7 +26,7 @@ export function looksLikeMarkup(text: string): boolean {
 
 export function readMarkup(text: string, scope: Scope, reading: Reading): string {
   const edits = new Edits(text);
-  const captions = new Captions(scope, reading);
+  const captions = new Captions(text, scope, reading);
   const openings = new RegExp(OPENING, 'g');
   let form = { action: '', method: 'post' };
   let at = 0;

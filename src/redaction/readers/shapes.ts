@@ -35,6 +35,10 @@ const SECRETS: readonly (readonly [name: string, source: string])[] = [
   ['password', /:\/\/([\w-]{20,256})(?=:?@)/.source],
   ['password', / (?:-u|--user) ["']?[^\s:"']{1,64}:([^\s"'$][^\s"']{0,255})/.source],
   [
+    'password',
+    /\b(?:mysql(?:dump|admin)?|mariadb|sshpass)(?: .{0,128}?)? -p ?["']?([^\s"'$-][^\s"']{0,255})/.source,
+  ],
+  [
     'card number',
     /(?<![\w.-]|\d )([2-6]\d{3}(?:\d{10,15}|(?:[ -]\d{4}){3}|[ -]\d{6}[ -]\d{4,5}))(?![\w-]|[. ]\d{3})/
       .source,
@@ -63,7 +67,7 @@ function finderOf(shapes: typeof SECRETS): { names: string[]; pattern: RegExp } 
 const OF_SECRETS = finderOf(SECRETS);
 const OF_PEOPLE = finderOf(PERSONAL);
 /** Every secret's shape has one of these. V8 finds them several times faster than the shapes. */
-const CLUE = /[\w-]{14}|eyJ|[@$]|earer |asic |-----| -u |--user|\d{4}[ -]\d{4}/;
+const CLUE = /[\w-]{14}|eyJ|[@$]|earer |asic |-----| -u |--user| -p|\d{4}[ -]\d{4}/;
 
 export function readShapes(text: string, scope: Scope, reading: Reading): string {
   const read = CLUE.test(text) ? find(text, OF_SECRETS, scope, reading) : text;

@@ -14,6 +14,10 @@ const LINK_IN_SCRIPT = /(?<=["'`])(?:(?:https?|wss?):\/)?\/[^\s"'<>\\`]*/g;
 /** PHP's `serialize`, up to the length of a string that a string names. */
 const SERIALIZED = /s:\d{1,3}:"([^"]{1,128})";s:\d{1,6}:"([^"]*)"/g;
 
+/** A call with literals, as in a stack trace or in PHP's `define`. */
+const CALL =
+  /(\w{1,64})\( ?((?:(?:'[^'\n]{0,256}'|"[^"\n]{0,256}"|\w{1,16}), ?){1,6}(?:'[^'\n]{0,256}'|"[^"\n]{0,256}"))/g;
+
 export function isTextual(mimeType: string): boolean {
   return /^$|^text\/|json|xml(?!formats)|script|form(?!ats)|multipart|graphql|yaml|unknown/i.test(mimeType);
 }
@@ -30,7 +34,12 @@ function readLinks(text: string, links: RegExp, read: (url: string) => string): 
 export function readProse(text: string, scope: Scope, reading: Reading): string {
   const readPart = (part: string): string => {
     const linked = readLinks(part, LINK, (url) => readUrl(url, scope, reading));
-    const named = readAssignments(readSerialized(linked, scope, reading), scope, reading, false);
+    const named = readAssignments(
+      readCalls(readSerialized(linked, scope, reading), scope, reading),
+      scope,
+      reading,
+      false,
+    );
     return readSentences(readShapes(named, scope, reading), scope, reading);
   };
   return text.includes('"') ? readJsonWithin(text, scope, reading, readPart) : readPart(text);
@@ -49,6 +58,31 @@ function readSerialized(text: string, scope: Scope, reading: Reading): string {
     return read === value
       ? whole
       : `${whole.slice(0, whole.indexOf('";s:'))}";s:${Buffer.byteLength(read)}:"${read}"`;
+  });
+}
+
+/** The first of two literals may name the second. In a call that connects or logs in, any may be a password. */
+function readCalls(text: string, scope: Scope, reading: Reading): string {
+  if (!/['"], ?['"]/.test(text)) return text;
+  return text.replace(CALL, (whole, callee: string, list: string) => {
+    const name = /construct|connect|log_?in|auth|bind|attempt/i.test(callee) ? 'password' : '';
+    let first: string | undefined;
+    const read = list.replace(/'[^']*'|"[^"]*"/g, (literal) => {
+      const value = literal.slice(1, -1);
+      const isNamed = first !== undefined && reading.matters(first);
+      const changed =
+        first === undefined
+          ? value
+          : reading.atom(
+              isNamed ? first : name,
+              value,
+              isNamed && callee === 'define' ? 'member' : 'text',
+              scope,
+            );
+      first ??= value;
+      return literal[0]! + changed + literal[0]!;
+    });
+    return whole.slice(0, -list.length) + read;
   });
 }
 

@@ -66,11 +66,16 @@ export function readForm(form: string, outer: Scope, reading: Reading, place: Pl
   const nameOf = (pair: string): string => decodeComponent(pair.slice(0, Math.max(0, pair.indexOf('='))));
   const scope = { ...outer, names: pairs.slice(0, MAX_SCOPE_NAMES).map(nameOf) };
   let isChanged = false;
+  // In `a[0][name]=password&a[0][value]=…`, the first names the second.
+  const labelOf = (i: number): string => {
+    const name = scope.names[i] ?? nameOf(pairs[i]!);
+    const before = /value\]?$/.test(name) ? pairs[i - 1] : undefined;
+    const isLabel = before !== undefined && /(?:name|key)\]?$/.test(nameOf(before));
+    return isLabel ? decodeComponent(before.slice(before.indexOf('=') + 1)) : name;
+  };
   const read = pairs.map((pair, i) => {
     const start = pair.indexOf('=') + 1;
-    const changed = decoded(pair.slice(start), (value) =>
-      reading.field(scope.names[i] ?? nameOf(pair), value, place, scope),
-    );
+    const changed = decoded(pair.slice(start), (value) => reading.field(labelOf(i), value, place, scope));
     isChanged ||= changed !== undefined;
     return changed === undefined ? pair : pair.slice(0, start) + changed;
   });
