@@ -88,12 +88,18 @@ function pairsOf(value: unknown): Members[] {
     ? Object.entries(value).flatMap(([name, values]) =>
         (name.length > MAX_REPEATED_NAME ? [values] : [values].flat()).map((each) => ({ name, value: each })),
       )
-    : objectsOf(value);
+    : objectsOf(value).flatMap(eachOfPair);
   for (const pair of pairs) {
     pair.name = textOf(pair.name);
     pair.value = textOf(pair.value);
   }
   return pairs;
+}
+
+/** Polly gives a repeated header one pair, whose value is a list. */
+function eachOfPair(pair: Members): Members[] {
+  const isList = Array.isArray(pair.value) && textOf(pair.name).length <= MAX_REPEATED_NAME;
+  return isList ? (pair.value as unknown[]).map((value) => ({ ...pair, value })) : [pair];
 }
 
 function isObject(value: unknown): value is Members {

@@ -39,7 +39,7 @@ export type Place =
  * - `secret`: `"credentials": {…}`. `near secret` is one level further in.
  * - `jar`: `"cookies": {…}`.
  * - `wording`: messages, translations and schemas, which speak of secrets and hold none.
- * - `paging`: `"pagination": {…}`.
+ * - `paging`: `"pagination": {…}` or `"cache": {…}`, where a key is a position.
  */
 export type Realm = 'secret' | 'near secret' | 'jar' | 'wording' | 'paging';
 

@@ -13,13 +13,12 @@ import { Readers, type Sentence } from './reading.js';
 import type { LeftOut, Pass, Side } from './walk.js';
 
 export interface Findings extends Sentence {
-  /** A body that no reader can read by names. Tells whether to leave it out. */
-  unread(kind: 'binary' | 'media', mimeType: string): boolean;
+  /** A body that no reader can read by names. Tells whether to leave it out; that of a login always is. */
+  unread(kind: 'binary' | 'media' | 'login', mimeType: string): boolean;
 }
 
 const ORIGIN = /^[a-z][a-z0-9+.-]{0,31}:\/\/[^/?#]*/i;
 const UNREAD: LeftOut = { why: 'it could not be read, so it could not be redacted' };
-const UNREAD_LOGIN: LeftOut = { why: 'it belongs to a login, and could not be read by names' };
 
 export class Finding implements Pass {
   side: Side = 'response';
@@ -84,13 +83,15 @@ export class Finding implements Pass {
     if (kind !== 'text') {
       // What is found in it is then known wherever else it stands.
       const read = readBinary(text, scope, this.#readers);
-      if (kind === 'binary' && isLogin()) return UNREAD_LOGIN;
+      if (kind === 'binary' && isLogin()) return this.#unreadLogin(mimeType);
       return this.#findings.unread(kind, mimeType) ? UNREAD : read;
     }
     const before = this.#readers.named;
     const read = this.#readers.body(text, mimeType, scope);
     const isNameless = isRequest && this.#readers.named === before && read === text;
-    return isNameless && !/^\s*[{<]|^.{0,4}$|^redacted-\w+$/s.test(text) && isLogin() ? UNREAD_LOGIN : read;
+    return isNameless && !/^\s*[{<]|^.{0,4}$|^redacted-\w+$/s.test(text) && isLogin()
+      ? this.#unreadLogin(mimeType)
+      : read;
   }
 
   message({ kind, text }: Opened): string | LeftOut {
@@ -113,6 +114,11 @@ export class Finding implements Pass {
     return client.replace(/^\d+\.\d+\.\d+\.\d+|(?<=^\[)[^\]]+|^[\da-f]*:[\da-f]*:[\da-f:.]*$/i, (ip) =>
       this.#readers.atom('client address', ip, 'member', this.#scope),
     );
+  }
+
+  #unreadLogin(mimeType: string): LeftOut {
+    this.#findings.unread('login', mimeType);
+    return { why: 'it belongs to a login, and could not be read by names' };
   }
 
   #bodyScope(): Scope {

@@ -84,7 +84,7 @@ export class Readers implements Reading {
       if (isJson(text, mimeType))
         return readJsonWithin(text, scope, this, (rest) => this.text(rest, scope), true);
       if (/^text\/event-stream/i.test(mimeType)) return readEvents(text, scope, this);
-      if (/^[\w+/=.-]{20,512}\s?$/.test(text))
+      if (/^[\w+/.-]{20,512}={0,2}\s?$/.test(text))
         return text.replace(/\S+/, (token) => this.field('', token, 'argument', scope));
       if (/script|css/i.test(mimeType)) return readScript(text, scope, this);
       if (/csv|tab-separated/i.test(mimeType)) return readCsv(text, scope, this);

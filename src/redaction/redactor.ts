@@ -6,6 +6,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import type { RedactSettings } from '../core/settings.js';
 import { isPlaceholder, toPlaceholder } from '../har/placeholder.js';
+import { splitUrl } from '../har/recorded/message.js';
 import type { HarEntry } from '../har/types.js';
 import { unescaped } from './escapes.js';
 import type { Field, Verdict } from './field.js';
@@ -19,7 +20,7 @@ import { readUrl } from './readers/url.js';
 import { Readers } from './reading.js';
 import { Sweeping } from './sweeping.js';
 import { BOUNDS, Table, type Bounds } from './table/table.js';
-import { PLAIN_METHOD, walk } from './walk.js';
+import { PLAIN_METHOD, walk, walkForeign } from './walk.js';
 
 export const BUILT_IN_RULES: RedactSettings = { headers: [], fields: [], keep: [] };
 
@@ -78,7 +79,19 @@ export class Redactor {
     return JSON.stringify(entry) !== before;
   }
 
-  /** A URL, or a request's target. Like the three below, it adds nothing to the recording's table. */
+  /** What a file has beside its entries, such as the titles of its pages. Changes them, and returns them. */
+  members<T extends object>(members: T): T {
+    const member = (name: string, value: string): string =>
+      this.#alone(
+        value,
+        (_, scope, reading) => reading.field(name, value, 'member', scope),
+        splitUrl(value) ? 'url' : 'text',
+      );
+    walkForeign(members, () => true, { member });
+    return members;
+  }
+
+  /** A URL, or a request's target. Like all but `entry` and `sweep`, it adds nothing to the recording's table. */
   url(url: string): string {
     const isAuthority = url[0] !== '/' && /^[^/]*@[^/]*$/.test(url);
     return isAuthority ? this.authority(url) : this.#alone(url, readUrl, 'url');

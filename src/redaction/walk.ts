@@ -77,7 +77,15 @@ function walkMessage(message: HarMessage, pass: Pass): void {
   for (const cookie of message.cookies) {
     cookie.value = pass.cookie(cookie);
     cookie.name = pass.text(cookie.name);
-    if (typeof cookie.path === 'string') cookie.path = pass.text(cookie.path);
+    // Where a comma joined two cookies, the second has ended up in the last attribute of the first.
+    for (const key of ['path', 'domain', 'sameSite'] as const) {
+      const attribute = cookie[key];
+      if (typeof attribute !== 'string') continue;
+      const isJoined = attribute.includes(',');
+      cookie[key] = isJoined
+        ? pass.header({ name: 'Set-Cookie', value: `;${attribute}` }).slice(1)
+        : pass.text(attribute);
+    }
   }
   walkForeign(message, (key) => key === 'comment' || (key[0] === '_' && key !== '_trailers'), pass);
 }

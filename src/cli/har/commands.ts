@@ -4,6 +4,7 @@ import { parseDuration } from '../../config/values.js';
 import { HartapError } from '../../core/errors.js';
 import { checked, repeated, list } from '../option-parsers.js';
 import { Terminal } from '../output/terminal.js';
+import type { AuditOptions } from './audit.js';
 import type { CurlOptions } from './curl.js';
 import { addFilters } from './filters.js';
 import type { ListOptions } from './ls.js';
@@ -26,6 +27,7 @@ export function addHarCommands(program: Command): void {
   addReplay(har);
   addCurl(har);
   addCut(har);
+  addAudit(har);
   addRewrites(har);
 }
 
@@ -94,6 +96,17 @@ function addCut(har: Command): void {
   );
 }
 
+function addAudit(har: Command): void {
+  har
+    .command('audit')
+    .description('list what may still be secret, the likeliest first; exit 1 if there is any')
+    .argument('<file...>', FILES)
+    .option('--json', 'one JSON object for each place')
+    .action((files: string[], options: AuditOptions) =>
+      Terminal.run(async (terminal) => (await import('./audit.js')).auditFiles(files, options, terminal)),
+    );
+}
+
 function addRewrites(har: Command): void {
   const names = list((name) => name.toLowerCase());
   har
@@ -105,6 +118,9 @@ function addRewrites(har: Command): void {
     .option('--header <name>', 'a further header to redact', names)
     .option('--field <name>', 'a further query, form or JSON field to redact', names)
     .option('--keep <name>', 'a header, cookie or field to leave as it is', names)
+    .option('--personal', 'also replace personal data, with pseudonyms of the same shape')
+    .option('--random', 'also replace every value that `audit` calls random')
+    .option('--drop-unread', 'leave out the bodies that cannot be read')
     .action((file: string, options: RedactOptions) =>
       Terminal.run(async (terminal) => (await import('./redact.js')).redactFile(file, options, terminal)),
     );

@@ -138,7 +138,8 @@ export class Judge {
           return !looks.isBlank(value) && !looks.isState(value) && !/^\d{1,5}$/.test(value);
         return (
           !looks.isMasked(value) &&
-          (looks.isGuessproof(value) || (/^\d{6}$/.test(value) && (scope.isRequest || /pin|otp/.test(words))))
+          (looks.isGuessproof(value) ||
+            (scope.isRequest || /pin|otp|blik/.test(words) ? /^\d{4,8}$/ : /^\d{6}$/).test(value))
         );
       default:
         return isAsNamed(field, meaning, words) && !(meaning !== 'password' && this.#isCaption(field));

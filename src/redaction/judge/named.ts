@@ -17,20 +17,29 @@ export function isAsNamed({ value, place, scope }: Field, meaning: Meaning, word
     const isDigits = meaning === 'code' && place === 'text' && /^\d{3,10}$/.test(value);
     return isDigits || (looks.isGuessproof(value) && !looks.isMasked(value) && !looks.isPublic(value));
   }
-  if (place === 'number') return !words.endsWith('tokens') && value.length >= 3 && !value.includes('.');
+  if (place === 'number')
+    return (
+      !/tokens$|^(?:dur|ttl|max|min|num|count|exp)/.test(words) && value.length >= 3 && !value.includes('.')
+    );
   const isTyped =
     scope.isRequest && place !== 'assignment' && (meaning === 'password' || meaning === 'phrase');
-  if (isTyped || (place === 'header' && !looks.isPublic(value))) return true;
+  if (isTyped || (place === 'header' && !looks.isPublic(value) && !looks.isState(value))) return true;
   if (looks.isMasked(value) || looks.isState(value) || looks.isTime(value) || looks.isPublic(value))
     return false;
   if (meaning === 'phrase') return true;
   if (words.endsWith('tokens') && /^\d+$/.test(value)) return false;
   // In India, an address has a PIN code.
-  if (meaning === 'code' && /^pin_?code$/.test(words) && /^[1-8]\d{5}$/.test(value) && !scope.isLogin)
+  if (
+    meaning === 'code' &&
+    /^pin_?code$/.test(words) &&
+    /address|ship|deliver|city|state|postal|notes/i.test(scope.name + scope.names.join())
+  )
     return false;
   if (COMPOUND.test(value) && !words.includes('cookie')) return false;
   if (looks.isWording(value) && !/^B(?:earer|asic) \S+$|\w=\S/.test(value)) return false;
-  if (meaning === 'password') return !CAPTION.test(value);
+  // In Spanish, a catalogue's entries have keys too.
+  if (meaning === 'password')
+    return !CAPTION.test(value) && !(words === 'clave' && /^[A-Z\d-]{1,8}$/.test(value));
   if (
     /(?:id|header|field)$/.test(words) &&
     /^[a-z]{1,24}[/-][a-z/-]{1,128}$/i.test(value) &&
@@ -45,6 +54,10 @@ export function isKey({ value, place, scope }: Field, words: string): boolean {
   if (place === 'header') return words.endsWith('key') || looks.isRandom(value, 8);
   if (words.endsWith('nonce'))
     return place !== 'text' && (looks.isRandom(value, 8) || /^[0-9a-f]{10}$/.test(value));
+  if (scope.names.some((name) => /ssid/i.test(name)) && value.length >= 8) return true;
+  // Where the subject comes first, as in `claveFirma`, a key is often a PIN or a password.
+  const isTyped = scope.isRequest && !/key|ticket|seed|access/.test(words);
+  if (isTyped && (/^\d{4,8}$/.test(value) || looks.isLikePassword(value))) return true;
   if (words === 'track') return /^[;%]?B?\d{13,19}[=D^]/.test(value);
   if (/^[\w-]{1,24}[/:#][\w-]*[/:#]|^[a-z_-]{3,24}[/:#]/.test(value) && !value.endsWith('=')) return false;
   const isSent = place === 'param' || place === 'hidden input';
@@ -69,7 +82,14 @@ export function isOneTimeCode({ value, place, scope }: Field, words: string): bo
   const isBare = !words.includes('_') && words.length <= 6;
   if (isBare && scope.names.some((name) => /^(?:grant_?type|redirect_ur[il])$/i.test(name))) return true;
   if (isBare && place !== 'member' && /[a-z]/.test(value) && looks.isRandom(value)) return true;
-  if (isBare && scope.isRequest && place !== 'number' && /^\d{5,8}$/.test(value)) return true;
+  if (
+    isBare &&
+    scope.isRequest &&
+    place !== 'number' &&
+    (place === 'member' ? /^\d{4,8}$/ : /^\d{5,8}$/).test(value)
+  )
+    return true;
+  if (/^\d{3,4}$/.test(value) && scope.names.some((name) => /card_?n(?:um|o)|^pan$/i.test(name))) return true;
   return (
     scope.isLogin &&
     scope.isRequest &&
@@ -80,7 +100,11 @@ export function isOneTimeCode({ value, place, scope }: Field, words: string): bo
 
 /** Some places make a value secret although its name says nothing. */
 export function isSecretUnderAnyName({ value, place, scope }: Field): boolean {
-  if (value.length < 6 || /[=&]\w{1,64}=|^[{[<]/.test(value.slice(0, 256))) return false;
+  const mayTell = scope.isLogin || place === 'hidden input' || place === 'argument' || value[4] === ' ';
+  if (!mayTell || value.length < 6 || /[=&]\w{1,64}=|^[{[<]/.test(value.slice(0, 256))) return false;
+  // A key for an authenticator, as it is shown for typing.
+  if (/^(?:[A-Z2-7]{4} ){3,15}[A-Z2-7]{4}$/i.test(value) && looks.isGrouped(value) && /[2-7]/.test(value))
+    return true;
   if (place === 'hidden input') return isSuspect(value) || /^[0-9a-f]{16,24}$/.test(value);
   if (place === 'argument') return looks.isLikePassword(value) || isSuspect(value);
   if (!scope.isLogin || (place !== 'param' && place !== 'member')) return false;

@@ -49,7 +49,8 @@ const NEAR = anywhere(
   `${words.PASSWORD}|${words.SECRET}|${words.CODE}`,
   `(?:${words.PASSWORD_WORD}|${words.SECRET_WORD}|${words.CODE_WORD})`,
 );
-const QUESTION = /^(?:has|is|use|show|allow|require|need|enable|can)s?_/;
+const QUESTION =
+  /^(?:has|is|use|show|allow|require|need|enable|can|tipo|typ|type|estado|stato|etat|status|duree|fecha|data_de)s?_/;
 const COUNT = /(?:^|_)(?:max|min|num|total|n)_.*token|(?:^|_)tokens_(?:per|used)|rate_?limit.*tokens$/;
 const PUBLIC = pattern(
   `(?:^|_)(?:${words.PUBLIC}_?(?:token|key|key_token)|${words.INDEX}_?key)s?$|^(?:access_control|sec|public_key_pins)(?:_|$)|authenticate$`,

@@ -6,7 +6,7 @@ import { PASSWORD } from './vocabulary.js';
 
 /** A link with one of these words before a random segment lets its holder in. */
 const LINK =
-  /(?:^|[^a-z])(?:reset|recover|forgot|passw|invit|verif|confirm|activat|magic|unlock|unsubscribe|token|secret|(?:web)?hook|share|join|accept|claim|redeem|log-?in|sign-?in|auth(?!or)|sso|otp|session|einladung|bestaetig|aktivier|zuruecksetzen|reinitialis|restablec|recuper|convite|uitnodig|herstel|zaprosz|private|ical|key|[sl]\/$|bot|trigger|signed)/i;
+  /(?:^|[^a-z])(?:reset|recover|forgot|passw|invit|verif|confirm|activat|magic|unlock|unsubscribe|token|secret|(?:web)?hook|share|join|accept|claim|redeem|log-?in|sign-?in|auth(?!or)|sso|otp|session|einladung|bestaetig|aktivier|zuruecksetzen|reinitialis|restablec|recuper|convite|uitnodig|herstel|zaprosz|private|ical|key|bot|trigger|signed)/i;
 /** A collection's members have ids, which are not what lets one in. */
 const COLLECTION =
   /^(?:[\w-]*(?:invitations|invites|sessions|tokens|keys|secrets|hooks|shares|verifications|endpoints|triggers|bots|challenges|authorizations))$/i;
@@ -33,6 +33,14 @@ export function judgeSegment({ name, value, scope }: Field): Verdict {
     .split('/')
     .slice(-5)
     .join('/');
+  // Short links, and Bitrix's webhooks.
+  if (
+    /\/(?:[a-z]|rest\/\d{1,9})\/$/.test(before) &&
+    !isId &&
+    !/^[0-9a-f]+$/.test(value) &&
+    !/\/[dpuv]\/$/.test(before)
+  )
+    return 'secret';
   if (LINK.test(isId ? name : nearest)) return 'secret';
   return value.length >= 20 && !isId && !/^[0-9a-f]+$/.test(value) ? 'suspect' : undefined;
 }
@@ -59,14 +67,17 @@ export const TELLING = new RegExp(
 
 export function judgeSentence({ name, value }: Field): Verdict {
   if (/^(?:[A-Z]-)?\d{3,4}[ -]?\d{1,4}$/.test(value))
-    return CODE_WORDS.test(name) && !OTHER_CODE.test(name) && !/^(?:19|20)\d\d$/.test(value)
+    return (CODE_WORDS.test(name) ||
+      (value.length >= 6 && /(?:c[oó]d(?:igo|ice)|kode?|код|code)(?: is|:)? $/i.test(name))) &&
+      !OTHER_CODE.test(name) &&
+      !/^(?:19|20)\d\d$/.test(value)
       ? 'secret'
       : undefined;
   if (PASSWORD_WORDS.test(name) && isGuessproof(value)) return 'secret';
   if (!isRandom(value, 16) || isFileName(value)) return undefined;
   if (
     SECRET_WORDS.test(name) &&
-    !/(?:idempoten\w+|public|cache|duplicate|primary|foreign|page|checkout) \S+ ?$/i.test(name)
+    !/(?:idempoten\w+|public|cache|duplicate|primary|foreign|page|checkout) ?\w{1,8}[ :="']{0,4}$/i.test(name)
   )
     return 'secret';
   return isSuspect(value) ? 'suspect' : undefined;

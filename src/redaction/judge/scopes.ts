@@ -73,7 +73,7 @@ function realmUnder(parent: Scope, { words, meaning }: Name): Realm | undefined 
   if (parent.realm === 'wording' || WORDING.test(words)) return 'wording';
   if (words === 'cookies' || words === 'cookie_jar') return 'jar';
   if (meaning === 'secret' || meaning === 'password' || words.startsWith('secure_')) return 'secret';
-  if (PAGING.test(words)) return 'paging';
+  if (PAGING.test(words) || words === 'cache') return 'paging';
   const isWithin = parent.realm === 'secret' || parent.realm === 'near secret';
   return isWithin && meaning !== 'fact' ? 'near secret' : undefined;
 }

@@ -1,4 +1,5 @@
 /** What a value looks like, whatever its name. */
+import { splitAtPlaceholders } from '../../har/placeholder.js';
 
 /** The start of a long value tells as much as all of it. */
 const MAX_LOOKED_AT = 256;
@@ -10,11 +11,11 @@ const BLANK =
 const MASKED = /\*{3}|[•●]{3}|…|\w\.{3}\w{0,6}$/;
 const ADDRESS = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|\.{0,2}\/[\w.~-]{1,24}(?:[/?#]|$)|\/$|arn:|urn:)/i;
 const FILE = /\.(?:[a-z]{2,4}|woff2|mp[34])$/;
-const TIME = /^\d{4}-\d\d-\d\d(?:[T ][\d:.,+Z -]{1,32})?$/;
+const TIME = /^\d{4}-\d\d-\d\d(?:$|[T ]\d\d:\d\d)/;
 const EMAIL = /^[^\s@]{1,64}@[a-z0-9.-]{1,255}\.[a-z]{2,24}$/i;
 /** Settings and states, as in `data-auth="required"` and `"token": "expired"`. */
 const STATE =
-  /^(?:required|optional|enabled|disabled|(?:in)?active|(?:in)?valid|missing|expired|revoked|unset|set|present|absent|ok|pending|failed|default|include|omit|same-origin|bearer|basic|string|boolean|integer|blank|read|write|too_(?:short|long|weak|common)|[~^]\d+\.\d+\.\d+|\w{1,64}\([\w, [\]]{0,128}\))$/i;
+  /^(?:required|optional|enabled|disabled|(?:in)?active|(?:in)?valid|missing|expired|revoked|unset|set|present|absent|ok|pending|failed|default|include|omit|same-origin|bearer|basic|string|boolean|integer|blank|read|write|no-?check|too_(?:short|long|weak|common)|[~^]\d+\.\d+\.\d+|\w{1,64}\([\w, [\]]{0,128}\))$/i;
 const SMALL_WORD =
   /(?:^|\s)(?:is|are|was|be|not|must|too|has|the|your|of|to|or|can't|cannot|does|ist|nicht|muss|zu|est|pas|de|doit|trop|es|no|debe|non|moet|niet|nie|jest|não|не)(?:\s|$)/i;
 
@@ -32,11 +33,18 @@ function isNoise(text: string, minLength: number): boolean {
   return length >= minLength && spoken < length / 2 && (seams >= 3 || unspoken >= 16);
 }
 
+/** Undefined for what is no token at all. A placeholder in it is no sign of one. */
+function startOfToken(value: string): string | undefined {
+  const start = value.slice(0, MAX_LOOKED_AT);
+  if (/\s/.test(start) || isAddress(start) || EMAIL.test(start) || TIME.test(start)) return undefined;
+  return start.includes('redacted-') ? splitAtPlaceholders(start).join('.') : start;
+}
+
 /** A machine made it, or a long part of it. An id may look so too. */
 export function isRandom(value: string, minLength = 12): boolean {
   if (value.length < minLength) return false;
-  const start = value.slice(0, MAX_LOOKED_AT);
-  if (/\s/.test(start) || isAddress(start) || EMAIL.test(start) || TIME.test(start)) return false;
+  const start = startOfToken(value);
+  if (start === undefined) return false;
   // Short ones are often half speakable, but words do not change their case so.
   if (
     /^[A-Za-z\d]+$/.test(start) &&
@@ -51,8 +59,8 @@ export function isRandom(value: string, minLength = 12): boolean {
 export function isGuessproof(value: string): boolean {
   if (value.length < 7) return false;
   if (isGrouped(value)) return true;
-  const start = value.slice(0, MAX_LOOKED_AT);
-  if (/\s/.test(start) || isAddress(start) || EMAIL.test(start) || TIME.test(start)) return false;
+  const start = startOfToken(value);
+  if (start === undefined) return false;
   if (/[a-z]\d|\d[a-z]|[!#$%&*?@^~]/i.test(start) && /\p{L}/u.test(start)) return true;
   return (
     /^\p{Lu}\p{Ll}+[-_.](?:\p{L}.*\d|\d+[-_.]\p{L})/u.test(start) || isNoise(start, 8) || isRandom(start)

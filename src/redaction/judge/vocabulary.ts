@@ -11,7 +11,7 @@ function anyOf(list: string): string {
 export const PASSWORD = anyOf(`
   pass_?(?:word|wd|wrd|wort|phrase|code) pwd pswd? kennwort losung wachtwoord mot_?de_?passe contrase.?n?a senha
   palavra_?passe haslo hasla heslo hesla geslo jelszo salasana l.?senord passord adgangskode kodeord lykilord parool
-  slaptazodis lozinka zaporka contrasenya sifre(?!le) kata_?(?:sandi|laluan) mat_?khau pasuwado ansho bimil
+  slaptazodis lozinka zaporka contrasenya sifre(?!le) kata_?(?:sandi|laluan) mat_?khau pasuwado ansho_?(?:bango)? bimil
   parola_?(?:chiave|d_ordine) geheim(?:zahl|wort) aikotoba angoubangou ansyo bimilbeonho slaptazod kontrasenya pasahitz parolasi requirepass
   парол лозинк συνθηματικ κωδικος_?προσβασης パスワード ぱすわーど 暗証 合言葉 密码 密碼 口令 비밀번호 암호 패스워드
   รหัสผ่าน पासवर्ड كلمة_?(?:المرور|السر) رمز_?عبور גישה_?קוד סיסמ
@@ -40,7 +40,7 @@ export const SECRET_WORD = anyOf(`
 /** Short codes, which look like any other number. */
 export const CODE = anyOf(`
   (?:auth|authori[sz]ation|authentication|authenticator|access|mfa|otp|verification|verify|recovery|backup|reset|security|device|pin|factor|_fa|^fa|sms|login|activation|one_?time|magic|unlock|pairing|invite|invitation|scratch|email|user|gift_?card|door|safe|alarm|lock|gate|entry|blik|redeem|redemption|claim|temp|temporary|confirm|signup|check)_?codes?
-  (?:card|cc)_?(?:num(?:ber)?|no)$ card_?number credit_?card$ karten_?nummer
+  (?:card|cc)_?(?:num(?:ber)?|no)$ card_?number credit_?card$ (?:karten|kaart|kort|kart)_?(?:nummer|no|numarasi) (?:numero|numer|num|nomer|cislo)_(?:de_)?(?:tarjeta|cart[ea]|cartao|karty) cv[vc]
   einmal_?(?:code|passwort) (?:bestatigungs|bestaetigungs|sicherheits|verifizierungs|freischalt|zugangs|aktivierungs|verificatie|beveiligings|inlog|toegangs)_?code
   (?:code|codigo|codice|kod)_(?:de_|di_)?(?:verifica|weryfika|sms|secur|segur|sicur|acces|acesso|confirma|otp|autoryza|jednoraz)
   (?:pin|engangs|sms|skrape|sikkerheds|sikkerhets|sakerhets|bekreftelses|tur)_?[ck]od (?:kod|kode|kodu|kody|ma|codes?|codigos?|codici)_(?:iz_|z_|de_|di_)?(?:porta|sms|verifi|xac|otp|pin|zapas|secours|recuper|respaldo|rahasia|keamanan|dostep|podtver)
@@ -49,12 +49,12 @@ export const CODE = anyOf(`
   код_(?:подтверждения|из_смс) 验证码 驗證碼 校验码 認証コード 確認コード 認証番号 ワンタイム セキュリティコード カード番号 인증번호 인증_?코드 카드번호
 `);
 export const CODE_WORD = anyOf(
-  `pin [a-z]{1,2}pin(?<!spin) [th]?otp otc m?tan cvv cvc cvn csc ccv cv puk vcode yzm passcode mfa`,
+  `pin [a-z]{1,2}pin(?<!spin) [th]?otp otc m?tan cvv cvc cvn csc ccv cv cc_cid blik puk vcode yzm passcode mfa`,
 );
 
 /** Words that are secret themselves, though they may read like a sentence. */
 export const PHRASE = anyOf(
-  `mnemonic (?:seed|recovery|secret|backup|pgp|gpg|wallet)_?(?:phrase|words) (?:security|secret|challenge)_?answer memorable himitsu sicherheitsantwort (?:reponse|respuesta|resposta)_secret 秘密の`,
+  `mnemonic (?:seed|recovery|secret|backup|pgp|gpg|wallet)_?(?:phrase|words) (?:security|secret|challenge)_?answer memorable_?(?:word|info|date|place)? himitsu sicherheitsantwort (?:reponse|respuesta|resposta|risposta)_(?:de_|di_)?(?:se[cg]ret|segur|sicur|secur) geheime?_?ant[wo]+rd 秘密の`,
 );
 
 /** As the last word. An object under it is judged name by name. */
@@ -99,19 +99,19 @@ export const FACT = anyOf(`
 `);
 /** As the last word: it may look random, and is public. */
 export const ID = anyOf(`
-  ids? [ug]uid ulid oid kid ref reference arn etag sha hash digest checksum fingerprint thumbprint commit revision rev
+  ids? [ug]?uid ulid oid kid ref reference arn etag sha hash digest impronta empreinte huella prufsumme checksum fingerprint thumbprint commit revision rev
   hashes open_?id token_?id return client cursor after before marker offset trace traceparent tracestate span challenge integrity slug sku number no nr
   viewstate viewstategenerator eventvalidation jti sub boundary gclid fbclid address
 `);
 
 /** Before `token` or `key`: what pages through a list, makes a call repeatable, or is public. */
 export const PUBLIC = anyOf(`
-  page paging pagination next prev previous continuation continue cursor skip sync delta resume scroll start marker
-  idempotency idempotence dedup dedupe deduplication client_request cancel cancellation change lock fencing design
-  public pub publishable debug folder parent file doc node eos bos pad stop
+  page paging pagination next prev previous continuation continue cursor skip sync delta scroll start marker
+  idempotency idempotence dedup dedupe deduplication client_request fencing design
+  echo public pub publishable debug folder parent eos bos pad stop
 `);
 /** Before `key`: what is looked up by it. */
 export const INDEX = anyOf(`
-  request site cache surrogate partition routing sort row range foreign object storage bucket project issue group
+  request file doc node lock slot site cache surrogate partition routing sort row range foreign object storage bucket project issue group
   translation message shard websocket correlation lookup evaluated sender host gpg ref state image query item entity
 `);

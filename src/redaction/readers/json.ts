@@ -169,10 +169,12 @@ function labelOf(name: string, object: Frame, reading: Reading): string | undefi
   return label?.value ?? (reading.matters(object.name) ? object.name : undefined);
 }
 
-/** Pairs like `["Cookie", "…"]`, flat lists of headers, and the arguments of a call. */
+/** Pairs like `["Cookie", "…"]`, flat lists of headers, a command's options, and the arguments of a call. */
 function nameInList(leaf: Leaf, reading: Reading): string | undefined {
   const { parent, name, leaves } = leaf.frame;
   if (!parent) return undefined;
+  const option = leaves[leaves.indexOf(leaf) - 1]?.value;
+  if (option?.startsWith('--') && !option.includes('=')) return option;
   if (!parent.isList && /^(?:params|args|arguments)$/.test(name)) {
     const method = parent.leaves.find((each) => /^(?:method|methodName|target)$/.test(each.name));
     return method && argumentName(method.value, leaves.indexOf(leaf), leaves.length);

@@ -1,7 +1,7 @@
 /** HTML and XML, cut into tags and the text between them. Neither has to be well formed. */
 import { Edits } from '../edits.js';
 import { mapEntities } from '../escapes.js';
-import type { Reading, Scope } from '../field.js';
+import { MAX_SCOPE_NAMES, type Reading, type Scope } from '../field.js';
 import { Captions, type Tag } from './captions.js';
 import { readScript } from './text.js';
 
@@ -52,9 +52,13 @@ export function readMarkup(text: string, scope: Scope, reading: Reading): string
     at = readAttributes(text, at, attributes);
     const name = opening[0].slice(opening[0].search(/[^</:]*$/));
     const tag = toTag(name, attributes, reading);
+    const within =
+      attributes.length > 1
+        ? { ...scope, names: attributes.slice(0, MAX_SCOPE_NAMES).map((each) => each.name) }
+        : scope;
     for (const { name: key, value, start } of attributes)
       edits.map(start, start + value.length, () =>
-        mapEntities(value, (plain) => readAttribute(tag, key, plain, scope, reading)),
+        mapEntities(value, (plain) => readAttribute(tag, key, plain, within, reading)),
       );
     const isEmpty = text[at - 1] === '/';
     if (text[at] === '>') at++;
