@@ -111,7 +111,8 @@ export class Judge {
       return scope.isLogin ? 'password' : 'near secret';
     if (scope.isLogin && scope.isRequest && OLD_OR_NEW.test(words)) return 'password';
     if (scope.realm === 'secret' && place !== 'number') return 'session';
-    return scope.realm === 'near secret' ? 'key' : undefined;
+    if (scope.realm !== 'near secret') return undefined;
+    return words === 'value' ? 'secret' : 'key';
   }
 
   #isSecret(field: Field, meaning: Meaning, words: string): boolean {

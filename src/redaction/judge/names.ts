@@ -58,6 +58,7 @@ const PUBLIC = pattern(
 /** Twilio's ids, and what is only called a session or a pass. */
 const NAMESAKE =
   /(?:account|message|call|service|checkout|payment|upload|chat|game|analytics)_s(?:ession_)?id$|tokenid$|(?:season|battle|day|boarding|gate|first|second)_pass$/;
+const FACT_ENDING = pattern(`${words.FACT_ENDING}$`);
 const FACT = lastWord(words.FACT);
 const ID = pattern(`(?:^|_)${words.ID}$|[a-z]{3}id$`);
 const SESSION = lastWord(words.SESSION_WORD);
@@ -83,7 +84,12 @@ function toWords(name: string): string {
 
 function meaningOf(name: string): Meaning {
   if (PUBLIC.test(name) || NAMESAKE.test(name)) return 'id';
-  if (COUNT.test(name) || QUESTION.test(name)) return 'fact';
+  if (
+    COUNT.test(name) ||
+    (FACT_ENDING.test(name) && !/challenge|captcha|auth|login/.test(name)) ||
+    QUESTION.test(name)
+  )
+    return 'fact';
   const isNear = NEAR.test(name) || SUBJECTS[0]![1].test(name);
   if (isNear) for (const [meaning, test] of SUBJECTS) if (test.test(name)) return meaning;
   if (FACT.test(name)) return 'fact';

@@ -15,6 +15,8 @@ const OWN_ID =
 /** As Stripe and its followers write ids. */
 const PREFIXED_ID =
   /^[a-z]{2,8}_(?:test_|live_)?[A-Za-z0-9]{6,32}$|^[A-Z]{2}[0-9a-f]{32}$|^[0-9A-HJKMNP-TV-Z]{26}$/;
+/** Services that take their key as the first segment after a version. */
+const KEY_IN_PATH = /\.(?:infura\.io|alchemy\.com|exchangerate-api\.com)\/(?:ws\/)?v\d\/$|\/rest\/\d{1,9}\/$/;
 const SLACK_HOOK = /\/(?:services|workflows|triggers)\/T[A-Z0-9]{2,16}\//;
 
 /** `scope.name` is the URL up to the segment, and `name` the nearest word in it. */
@@ -22,6 +24,7 @@ export function judgeSegment({ name, value, scope }: Field): Verdict {
   if (isFileName(value) && !/\.ics$/.test(value)) return undefined;
   if (!isRandom(value, 10)) return undefined;
   const before = scope.name;
+  if (KEY_IN_PATH.test(before)) return 'secret';
   if (SLACK_HOOK.test(before)) return value.length >= 20 ? 'secret' : undefined;
   const isNext = before.endsWith(`/${name}/`);
   if (value.length >= 48 && /[a-z][A-Z]/.test(value) && !/^ey[JA]|[.=]/.test(value)) return 'secret';
@@ -33,13 +36,8 @@ export function judgeSegment({ name, value, scope }: Field): Verdict {
     .split('/')
     .slice(-5)
     .join('/');
-  // Short links, and Bitrix's webhooks.
-  if (
-    /\/(?:[a-z]|rest\/\d{1,9})\/$/.test(before) &&
-    !isId &&
-    !/^[0-9a-f]+$/.test(value) &&
-    !/\/[dpuv]\/$/.test(before)
-  )
+  // A short link.
+  if (/\/[a-z]\/$/.test(before) && !isId && !/^[0-9a-f]+$/.test(value) && !/\/[dpuv]\/$/.test(before))
     return 'secret';
   if (LINK.test(isId ? name : nearest)) return 'secret';
   return value.length >= 20 && !isId && !/^[0-9a-f]+$/.test(value) ? 'suspect' : undefined;
@@ -51,7 +49,7 @@ const OTHER_CODE =
   /(?:error|status|exit|zip|postal|promo|coupon|discount|order|tracking|booking|reference)\b[^.]{0,12}$/i;
 const LINKING = String.raw`(?: (?:is|was|ist|lautet|est|es|é|è|to|jest|är|er|set to|provided|for \S{1,64}(?: is)?))?[\s:：=はは为是는은'"«„“\x60]{0,6}$`;
 const PASSWORD_WORDS = new RegExp(
-  `(?:${PASSWORD.replaceAll('_?', ' ?')}|hasło|contraseña|lösenord|\\bpass\\b|identified by)\\S{0,3}(?: \\S{1,16})??${LINKING}`,
+  `(?:${PASSWORD.replaceAll('_?', ' ?')}|hasło|contraseña|lösenord|(?:\\b|store|key)pass\\b|identified by)\\S{0,3}(?: \\S{1,16})??${LINKING}`,
   'i',
 );
 const SECRET_WORDS = new RegExp(

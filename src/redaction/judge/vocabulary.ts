@@ -42,7 +42,7 @@ export const CODE = anyOf(`
   (?:auth|authori[sz]ation|authentication|authenticator|access|mfa|otp|verification|verify|recovery|backup|reset|security|device|pin|factor|_fa|^fa|sms|login|activation|one_?time|magic|unlock|pairing|invite|invitation|scratch|email|user|gift_?card|door|safe|alarm|lock|gate|entry|blik|redeem|redemption|claim|temp|temporary|confirm|signup|check)_?codes?
   (?:card|cc)_?(?:num(?:ber)?|no)$ card_?number credit_?card$ (?:karten|kaart|kort|kart)_?(?:nummer|no|numarasi) (?:numero|numer|num|nomer|cislo)_(?:de_)?(?:tarjeta|cart[ea]|cartao|karty) cv[vc]
   einmal_?(?:code|passwort) (?:bestatigungs|bestaetigungs|sicherheits|verifizierungs|freischalt|zugangs|aktivierungs|verificatie|beveiligings|inlog|toegangs)_?code
-  (?:code|codigo|codice|kod)_(?:de_|di_)?(?:verifica|weryfika|sms|secur|segur|sicur|acces|acesso|confirma|otp|autoryza|jednoraz)
+  (?:code|codigo|codice|kod)_(?:de_|di_)?(?:confiden|verifica|weryfika|sms|secur|segur|sicur|acces|acesso|confirma|otp|autoryza|jednoraz)
   (?:pin|engangs|sms|skrape|sikkerheds|sikkerhets|sakerhets|bekreftelses|tur)_?[ck]od (?:kod|kode|kodu|kody|ma|codes?|codigos?|codici)_(?:iz_|z_|de_|di_)?(?:porta|sms|verifi|xac|otp|pin|zapas|secours|recuper|respaldo|rahasia|keamanan|dostep|podtver)
   guvenlik_?kod onay_?kod vahvistuskoodi overovaci_?kod ninsho injeung
   pruf_?(?:nummer|ziffer) cryptogramme engangskod dogrulama_?kodu yanzhengma
@@ -97,9 +97,13 @@ export const FACT = anyOf(`
   attempts remaining left sent set valid verified created updated issued seconds minutes days ms min max budget index
   permission access_level origin system number_of identity symbol amount balance price currency brand month year channel location realm note comment subject env environment
 `);
+/** The same at the end of a name whose words run together. */
+export const FACT_ENDING = anyOf(`
+  response(?<!saml_?response) result check(?<=cv[vc]_?check) length laenge lange datum ablauf richtlinie 日 日時 期限 有効期間 長さ 时间 時間 长度 有效期 类型 策略 일자 만료
+`);
 /** As the last word: it may look random, and is public. */
 export const ID = anyOf(`
-  ids? [ug]?uid ulid oid kid ref reference arn etag sha hash digest impronta empreinte huella prufsumme checksum fingerprint thumbprint commit revision rev
+  ids? [ug]?uid ulid oid kid ref reference arn etag sha hash digest vingerafdruk fingerabdruck impronta empreinte huella prufsumme checksum fingerprint thumbprint commit revision rev
   hashes open_?id token_?id return client cursor after before marker offset trace traceparent tracestate span challenge integrity slug sku number no nr
   viewstate viewstategenerator eventvalidation jti sub boundary gclid fbclid address
 `);

@@ -15,6 +15,7 @@ interface Assignment {
 
 const MAX_NAME = 128;
 const MAX_SPACES = 64;
+const LABEL_BEFORE = /\b(?:name|key): ["']?([\w.-]{1,128})["']?,?\s{1,64}value: ["']?$/;
 /** What dumps put before a string. */
 const TYPE = /^(?:\s{0,16}string\(\d{1,6}\) |[bu])(?=["'])/;
 /** The escaped ones are of JSON within a script's string, or within an attribute. */
@@ -122,7 +123,10 @@ export function readAssignments(text: string, scope: Scope, reading: Reading, in
   for (let done = 0; signs.test(text);) {
     const found = assignmentAt(text, signs.lastIndex - 1, done);
     if (!found || (inScript && !found.quote && found.kind !== 'in-url')) continue;
-    const { name, kind, start } = found;
+    const { kind, start } = found;
+    // In YAML's lists of settings, the line before has the name.
+    const label = found.name === 'value' && LABEL_BEFORE.exec(text.slice(Math.max(0, start - 256), start));
+    const name = label ? label[1]! : found.name;
     if (!reading.matters(name) && !(reading.wants.personal && found.quote)) continue;
     const place = inScript
       ? 'script'
