@@ -13,7 +13,7 @@ export function toPlaceholder(hexDigest: string): string {
 }
 
 export function isPlaceholder(text: string): boolean {
-  return WHOLE.test(text);
+  return text.length === PREFIX.length + DIGITS && WHOLE.test(text);
 }
 
 export function hasPlaceholder(text: string): boolean {

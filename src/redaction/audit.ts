@@ -8,13 +8,13 @@ import { unpackBodies } from '../har/file/unpack.js';
 import { toPlaceholder } from '../har/placeholder.js';
 import type { HarEntry } from '../har/types.js';
 import type { Field, Verdict } from './field.js';
-import { Finding } from './finding.js';
 import { Forms } from './forms.js';
 import { Judge } from './judge/judge.js';
 import { isRandom } from './judge/values.js';
+import { Finding } from './passes/finding.js';
+import { walk, walkForeign } from './passes/walk.js';
 import { isPseudonym } from './pseudonyms.js';
 import { BUILT_IN_RULES } from './redactor.js';
-import { walk, walkForeign } from './walk.js';
 
 /** One kind of value at one place, however many entries have it. Scripts rely on these names. */
 export interface Doubt {

@@ -37,11 +37,12 @@ export type Place =
 /**
  * What the surroundings say of all within them.
  * - `secret`: `"credentials": {…}`. `near secret` is one level further in.
+ * - `holder`: `"session": {…}` or `"card": {…}`, whose `id` or `number` is the secret.
  * - `jar`: `"cookies": {…}`.
  * - `wording`: messages, translations and schemas, which speak of secrets and hold none.
  * - `paging`: `"pagination": {…}` or `"cache": {…}`, where a key is a position.
  */
-export type Realm = 'secret' | 'near secret' | 'jar' | 'wording' | 'paging';
+export type Realm = 'secret' | 'near secret' | 'holder' | 'jar' | 'wording' | 'paging';
 
 /** An object, a form, a URL or a whole body. */
 export interface Scope {

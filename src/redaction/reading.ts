@@ -15,14 +15,27 @@ import { readBinary, readCsv, readEvents, readMultipart, readProse, readScript }
 import { decoded, readForm, readUrl } from './readers/url.js';
 
 const MAX_DEPTH = 8;
-/** Text without any of these has nothing that a reader could find. */
-const WORTH_READING = /[=:<@%/$：]|\d{3}|[\w-]{14}|earer |asic /;
+const LONG_WORD = 14;
+/** Text without any of these, and without a long word, has nothing that a reader could find. */
+const SHORT_CLUE = /[=:<@%：]|\d{3}/;
+const CLUE = /[=:<@%/$：\d]/;
 const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|\.{0,2}\/|\?)\S*$/i;
 const FORM_LIKE = /^[\w.%[\]-]{1,128}=[^\s&]{0,4096}&[\w.%[\]-]{1,128}=\S*$/;
 const PERCENT_ENCODED = /^[\w.~*+!'()-]{0,128}%(?:3[ADF]|22|7B|2F)[\w.~*+!'()%-]*$/i;
 /** How JSON, XML, PHP's lists and URLs begin in base64. */
 const BASE64_TEXT =
   /^(?:ey[JA]|ew[o0]|W3s|PD94|PH|YTo|[\w+/]{0,16}(?:Oi8v|ovL|6Ly))[\w+/-]{16}[\w+/-]*={0,2}$/;
+
+function isWorthReading(text: string): boolean {
+  if (text.length < LONG_WORD) return text.length >= 5 && SHORT_CLUE.test(text);
+  if (CLUE.test(text)) return true;
+  // From each space, it jumps as far as a short word could reach, and looks back for the next.
+  for (let space = -1, next; space + LONG_WORD < text.length; space = next) {
+    for (next = space + LONG_WORD; next > space && text.charCodeAt(next) !== 0x20;) next--;
+    if (next === space) return true;
+  }
+  return false;
+}
 
 /** What is done about verdicts: a redactor replaces, and an audit takes notes. */
 export interface Sentence {
@@ -46,6 +59,10 @@ export class Readers implements Reading {
   }
 
   field(name: string, value: string, place: Place, scope: Scope): string {
+    if (this.#judge.passes(name, value, place, scope)) {
+      if (name !== '') this.named++;
+      return place === 'number' && value.length < 13 ? value : this.text(value, scope);
+    }
     const field = { name, value, place, scope };
     const verdict = this.#verdict(field);
     if (verdict === undefined) return this.text(value, scope);
@@ -66,7 +83,7 @@ export class Readers implements Reading {
   }
 
   text(text: string, scope: Scope): string {
-    if (text.length < 5 || !WORTH_READING.test(text)) return text;
+    if (!isWorthReading(text)) return text;
     return this.#nested(text, scope, () => {
       if (URL_LIKE.test(text)) return readUrl(text, scope, this);
       if (looksLikeJson(text)) return readProse(text, scope, this);

@@ -10,17 +10,18 @@ import { splitUrl } from '../har/recorded/message.js';
 import type { HarEntry } from '../har/types.js';
 import { unescaped } from './escapes.js';
 import type { Field, Verdict } from './field.js';
-import { Finding, type Findings } from './finding.js';
 import { Forms } from './forms.js';
 import { Judge } from './judge/judge.js';
 import { newScope } from './judge/scopes.js';
+import { Finding, type Findings } from './passes/finding.js';
+import { Repeats } from './passes/repeats.js';
+import { Sweeping } from './passes/sweeping.js';
+import { PLAIN_METHOD, walk, walkForeign, type Side } from './passes/walk.js';
 import { isPseudonym, pseudonymOf } from './pseudonyms.js';
 import { readAuthority } from './readers/headers.js';
 import { readUrl } from './readers/url.js';
 import { Readers } from './reading.js';
-import { Sweeping } from './sweeping.js';
 import { BOUNDS, Table, type Bounds } from './table/table.js';
-import { PLAIN_METHOD, walk, walkForeign } from './walk.js';
 
 export const BUILT_IN_RULES: RedactSettings = { headers: [], fields: [], keep: [] };
 
@@ -43,6 +44,8 @@ export class Redactor {
   /** Made with the first entry, so that a redactor of single texts never pays for it. */
   #table: Table | undefined;
   #lateForms = 0;
+  #repeats!: Record<Side, Repeats>;
+  #sweeping: Sweeping | undefined;
 
   constructor(settings = BUILT_IN_RULES, options: RedactorOptions = {}) {
     this.#options = options;
@@ -51,6 +54,8 @@ export class Redactor {
 
   /** What was found under the old rules stays known. */
   configure(settings: RedactSettings): void {
+    this.#repeats = { request: new Repeats(), response: new Repeats() };
+    this.#sweeping = undefined;
     const suspects = this.#options.random === true;
     this.#judge = new Judge(settings, { personal: settings.personal === true, suspects });
     this.#secondJudge = settings.personal ? new Judge(settings, { personal: false, suspects }) : this.#judge;
@@ -131,6 +136,8 @@ export class Redactor {
         if (judge.wants.personal) issued.add(replacement);
         return replacement;
       },
+      // A value that the table has forgotten must be found again.
+      memory: judge === this.#judge ? { repeats: this.#repeats, state: table.forgettings } : undefined,
       passwordInput: (input) => {
         if (this.#forms.learn(input, url) && !isFirst && !judge.matters(input.name)) this.#lateForms++;
       },
@@ -144,7 +151,7 @@ export class Redactor {
       const changed = /[=:]/.test(value) ? finding.text(value) : value;
       if (changed !== value && !isPlaceholder(changed)) table.add(changed, this.#placeholderOf(value));
     }
-    walk(entry, new Sweeping(judge, table));
+    walk(entry, (this.#sweeping ??= new Sweeping(this.#judge, table)));
   }
 
   #replace(

@@ -1,7 +1,7 @@
 /** The one place that decides what is secret: from a field's name, its value and where it stands. */
 import type { RedactSettings } from '../../core/settings.js';
 import { isPlaceholder } from '../../har/placeholder.js';
-import type { Field, Scope, Verdict } from '../field.js';
+import type { Field, Place, Scope, Verdict } from '../field.js';
 import { isAsNamed, isKey, isOneTimeCode, isSecretUnderAnyName } from './named.js';
 import { Names, type Meaning, type Name } from './names.js';
 import { judgePersonal } from './personal.js';
@@ -23,16 +23,26 @@ const USER = /^(?:u|l|usr|user|login|username|email)$/i;
 
 export class Judge {
   readonly wants: Wants;
+  readonly #isStrict: boolean;
   readonly #names = new Names();
   readonly #headers = new Map<string, Verdict>();
   readonly #fields = new Map<string, Verdict>();
 
   constructor({ headers, fields, keep }: RedactSettings, wants: Wants) {
     this.wants = wants;
+    this.#isStrict = wants.personal || wants.suspects;
     for (const name of headers) this.#headers.set(name.toLowerCase(), 'secret');
     for (const name of fields) this.#fields.set(name.toLowerCase(), 'secret');
     for (const name of keep)
       for (const own of [this.#headers, this.#fields]) own.set(name.toLowerCase(), 'keep');
+  }
+
+  /** True for most fields of most traffic, which can have no verdict. It spares them the rules one by one. */
+  passes(name: string, value: string, place: Place, scope: Scope): boolean {
+    if (this.#isStrict || scope.realm !== undefined || scope.isLogin || scope.passwords) return false;
+    if (place === 'hidden input' || place === 'argument' || (value.length >= 19 && value[4] === ' '))
+      return false;
+    return this.#names.of(name).isDull && !this.#configured(name, value, place);
   }
 
   verdict(field: Field): Verdict {
@@ -47,7 +57,7 @@ export class Judge {
     if (place === 'sentence') return judgeSentence(field);
     if (place === 'shape')
       return PERSONAL_SHAPE.test(field.name) ? judgePersonal(field, '') : judgeShape(field);
-    const own = this.#configured(field);
+    const own = this.#configured(field.name, value, place);
     if (own) return own;
     if (place === 'path') return judgeSegment(field);
     const name = this.#names.of(field.name);
@@ -74,10 +84,13 @@ export class Judge {
 
   enter(parent: Scope, name: string): Scope {
     const read = this.#names.of(name);
-    return scopeUnder(parent, this.#ownField(name) === 'secret' ? { ...read, meaning: 'secret' } : read);
+    return scopeUnder(
+      parent,
+      this.#ownField(name) === 'secret' ? { ...read, meaning: 'secret', traits: undefined } : read,
+    );
   }
 
-  #configured({ name, value, place }: Field): Verdict {
+  #configured(name: string, value: string, place: Place): Verdict {
     if (place === 'header') return this.#headers.size > 0 ? this.#headers.get(name.toLowerCase()) : undefined;
     const own = this.#ownField(name);
     // `fields: [email]` does not mean the `settings` of `/email/settings`, or the code after `email =`.
@@ -95,10 +108,7 @@ export class Judge {
   /** A name that says too little is read with its surroundings. */
   #meaningOf({ name, scope, place }: Field, { words, meaning }: Name): Meaning {
     if (scope.realm === 'paging' && (words === 'token' || words === 'key')) return 'id';
-    if (
-      /^(?:id|key|number|code)$/.test(words) &&
-      /(?:^|_)(?:session|auth|card|[mt]?otp|mfa)$/.test(scope.name)
-    )
+    if (scope.realm === 'holder' && /^(?:id|key|number|code)$/.test(words))
       return this.#names.of(`${scope.name}_${words}`).meaning;
     if (
       words === 'token' &&

@@ -1,4 +1,5 @@
 /** What a name says of its value. Names are compared as words: `apiKey`, `API_KEY` and `x-api-key` are alike. */
+import type { Realm } from '../field.js';
 import * as words from './vocabulary.js';
 
 /**
@@ -24,6 +25,15 @@ export type Meaning =
 export interface Name {
   readonly words: string;
   readonly meaning: Meaning;
+  /** Only its surroundings could make its value a secret. */
+  readonly isDull: boolean;
+  /** Worked out when an object first stands under it. */
+  traits?: Traits | undefined;
+}
+
+export interface Traits {
+  readonly realm: Realm | undefined;
+  readonly isProof: boolean;
 }
 
 /** The end of a name is what tells. */
@@ -112,7 +122,14 @@ export class Names {
     // A copy, because a slice would keep the whole body that it was cut from.
     const copy = Buffer.from(name, 'utf16le').toString('utf16le');
     const inWords = toWords(copy);
-    const read = { words: inWords, meaning: meaningOf(inWords) };
+    const meaning = meaningOf(inWords);
+    const isHarmless = meaning === undefined || meaning === 'fact' || meaning === 'id';
+    const read = {
+      words: inWords,
+      meaning,
+      isDull: isHarmless && !/^p$|[cx]srf/.test(inWords),
+      traits: undefined,
+    };
     this.#known.set(copy, read);
     return read;
   }

@@ -1,6 +1,6 @@
 /** What an address, or the name of an object, says of all that is within. */
 import type { Realm, Scope } from '../field.js';
-import type { Name } from './names.js';
+import type { Name, Traits } from './names.js';
 import { PASSWORD } from './vocabulary.js';
 
 /** An operation's name comes early in a body. */
@@ -22,7 +22,12 @@ const HAS_PASSWORD = new RegExp(`(?:${PASSWORD}|\\b(?:pin|otp|pass|pw))\\w{0,16}
 
 const WORDING =
   /(?:^|_)(?:errors?|violations|validation|model_state|translations?|i_n|l_n|locales?|labels|strings|placeholders|hints|schemas?|definitions|fehler|erreurs|errores|erros|errori|fouten|bledy)$/;
-const PAGING = /(?:^|_)(?:paging|pagination|page|page_info|cursors?|next|prev|previous|continuation)$/;
+const REALMS: readonly (readonly [Realm, RegExp])[] = [
+  ['wording', WORDING],
+  ['jar', /^cookie(?:s|_jar)$/],
+  ['holder', /(?:^|_)(?:session|auth|card|[mt]?otp|mfa)$/],
+  ['paging', /(?:^|_)(?:paging|pagination|page|page_info|cursors?|next|prev|previous|continuation)$|^cache$/],
+];
 
 export function isSignIn(path: string): boolean {
   return SIGN_IN.test(path);
@@ -69,17 +74,19 @@ export function urlScope(parent: Scope, url: string): Scope {
   });
 }
 
-function realmUnder(parent: Scope, { words, meaning }: Name): Realm | undefined {
-  if (parent.realm === 'wording' || WORDING.test(words)) return 'wording';
-  if (words === 'cookies' || words === 'cookie_jar') return 'jar';
-  if (meaning === 'secret' || meaning === 'password' || words.startsWith('secure_')) return 'secret';
-  if (PAGING.test(words) || words === 'cache') return 'paging';
-  const isWithin = parent.realm === 'secret' || parent.realm === 'near secret';
-  return isWithin && meaning !== 'fact' ? 'near secret' : undefined;
+/** What a name says of the object under it. */
+function traitsOf({ words, meaning }: Name): Traits {
+  const isSecret = meaning === 'secret' || meaning === 'password' || words.startsWith('secure_');
+  const realm = REALMS.find(([, pattern]) => pattern.test(words))?.[0] ?? (isSecret ? 'secret' : undefined);
+  return { realm, isProof: isProof(words) };
 }
 
 export function scopeUnder(parent: Scope, name: Name): Scope {
   const { isRequest, passwords } = parent;
-  const isLogin = name.meaning !== 'id' && (parent.isLogin || (isRequest && isProof(name.words)));
-  return { name: name.words, realm: realmUnder(parent, name), isRequest, isLogin, passwords, names: [] };
+  const traits = (name.traits ??= traitsOf(name));
+  const isWithin = (parent.realm === 'secret' || parent.realm === 'near secret') && name.meaning !== 'fact';
+  const realm =
+    parent.realm === 'wording' ? 'wording' : (traits.realm ?? (isWithin ? 'near secret' : undefined));
+  const isLogin = name.meaning !== 'id' && (parent.isLogin || (isRequest && traits.isProof));
+  return { name: name.words, realm, isRequest, isLogin, passwords, names: [] };
 }

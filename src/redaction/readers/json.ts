@@ -13,7 +13,7 @@ const MAX_WAITING = 16_384;
 const LABEL =
   /^(?:name|key|field|key_?name|[a-z]{3,9}_?(?:name|key)|label|id|type|header|variable|property|path|macro|param|setting|option)$/i;
 const LABELLED = /^(?:values?|val|[a-z]{3,9}_?value)$/i;
-const BARE = /-?\d[\d.eE+-]*|true|false|null/y;
+const LITERALS = ['true', 'false', 'null'];
 
 interface Frame {
   readonly parent: Frame | undefined;
@@ -21,8 +21,11 @@ interface Frame {
   /** A list lends its name, and the scope around it, to its items. */
   readonly name: string;
   readonly scope: Scope;
-  /** Of an object: its first values. Of a list: its first items. */
+  /** Of an object: its first strings. */
   readonly leaves: Leaf[];
+  /** How many plain values it has had, and the last. */
+  count: number;
+  last: string | undefined;
 }
 
 interface Leaf {
@@ -33,6 +36,8 @@ interface Leaf {
   readonly end: number;
   readonly isString: boolean;
   readonly value: string;
+  readonly index: number;
+  readonly before: string | undefined;
 }
 
 /** Also after the packet type that socket.io or SockJS puts first. */
@@ -85,19 +90,35 @@ export function readJsonWithin(
   isWhole = false,
 ): string {
   const edits = new Edits(text);
+  const hasEscapes = text.includes('\\');
   const opening = /\{\s{0,64}"(?![\w-]{0,64}" ?=>)|\[(?:\s{0,64}[[{]){0,8}\s{0,64}"/g;
-  let at = isWhole ? readValue(text, 0, scope, reading, edits) : 0;
+  let at = isWhole ? readValue(text, 0, scope, reading, edits, hasEscapes) : 0;
   for (let found; at < text.length && ((opening.lastIndex = at), (found = opening.exec(text)));) {
     if (found.index > at) edits.map(at, found.index, between);
-    at = readValue(text, found.index, scope, reading, edits);
+    at = readValue(text, found.index, scope, reading, edits, hasEscapes);
   }
   if (at < text.length) edits.map(at, text.length, between);
   return edits.result;
 }
 
 /** Gives the place where the value ends, or where the text stops being JSON. */
-function readValue(text: string, from: number, scope: Scope, reading: Reading, edits: Edits): number {
-  const root: Frame = { parent: undefined, isList: true, name: '', scope, leaves: [] };
+function readValue(
+  text: string,
+  from: number,
+  scope: Scope,
+  reading: Reading,
+  edits: Edits,
+  hasEscapes: boolean,
+): number {
+  const root: Frame = {
+    parent: undefined,
+    isList: true,
+    name: '',
+    scope,
+    leaves: [],
+    count: 0,
+    last: undefined,
+  };
   const waiting: Leaf[] = [];
   let frame = root;
   /** Undefined where an object's next string is a name. */
@@ -117,33 +138,60 @@ function readValue(text: string, from: number, scope: Scope, reading: Reading, e
         name: own,
         scope: isList ? frame.scope : reading.enter(frame.scope, own),
         leaves: [],
+        count: 0,
+        last: undefined,
       };
     } else if (code === 0x7d || code === 0x5d) {
       if (frame === root) break;
       frame = frame.parent!;
     } else {
       const isString = code === 0x22;
-      BARE.lastIndex = at;
-      if (!isString && (name === undefined || !BARE.test(text))) break;
       const start = isString ? at + 1 : at;
-      const end = isString ? closingQuote(text, at) : BARE.lastIndex;
-      const value = decode(text.slice(start, end));
+      const end = isString ? closingQuote(text, at) : endOfBare(text, at);
+      if (!isString && (name === undefined || end === at)) break;
+      const value = isString && hasEscapes ? decode(text.slice(start, end)) : text.slice(start, end);
       at = isString ? end : end - 1;
       if (name === undefined) {
         if (frame.scope.names.length < MAX_SCOPE_NAMES) frame.scope.names.push(value);
-        [name, nameAt] = [value, start - 1];
+        name = value;
+        nameAt = start - 1;
         continue;
       }
-      const leaf: Leaf = { frame, name, start, end, isString, value };
-      if (frame.leaves.length < MAX_SCOPE_NAMES) frame.leaves.push(leaf);
+      const leaf: Leaf = {
+        frame,
+        name,
+        start,
+        end,
+        isString,
+        value,
+        index: frame.count++,
+        before: frame.last,
+      };
+      frame.last = value;
+      if (isString && !frame.isList && frame.count <= MAX_SCOPE_NAMES) frame.leaves.push(leaf);
       if ((isString || code <= 0x39) && waiting.push(leaf) === MAX_WAITING)
         judge(waiting.splice(0), reading, edits);
     }
-    [name, nameAt] = [frame.isList ? frame.name : undefined, -1];
+    name = frame.isList ? frame.name : undefined;
+    nameAt = -1;
     if (frame === root && ++at) break;
   }
   judge(waiting, reading, edits);
   return Math.min(nameAt !== -1 && at < text.length ? nameAt : at, text.length);
+}
+
+/** Of a number or a literal. It is `start` if there is neither. */
+function endOfBare(text: string, start: number): number {
+  let end = start;
+  for (; end < text.length; end++) {
+    const code = text.charCodeAt(end);
+    const isSign =
+      code === 0x2d || (end > start && (code === 0x2e || code === 0x2b || (code | 0x20) === 0x65));
+    if (!isSign && (code < 0x30 || code > 0x39)) break;
+  }
+  return end > start
+    ? end
+    : start + (LITERALS.find((literal) => text.startsWith(literal, start))?.length ?? 0);
 }
 
 function judge(leaves: readonly Leaf[], reading: Reading, edits: Edits): void {
@@ -157,9 +205,14 @@ function judge(leaves: readonly Leaf[], reading: Reading, edits: Edits): void {
   }
 }
 
+/** Such a name is long or begins with a `v`, which spares most names the pattern. */
+function mayBeLabelled(name: string): boolean {
+  return (name.length > 7 || (name.charCodeAt(0) | 0x20) === 0x76) && LABELLED.test(name);
+}
+
 function labelOf(name: string, object: Frame, reading: Reading): string | undefined {
-  if (name.length > 16 || !LABELLED.test(name)) return undefined;
-  const labels = object.leaves.filter((each) => each.isString && LABEL.test(each.name));
+  if (!mayBeLabelled(name)) return undefined;
+  const labels = object.leaves.filter((each) => LABEL.test(each.name));
   // Azure lists a key as `{"keyName": "primary", "value": …}`.
   if (labels.some((each) => /^key_?name$/i.test(each.name))) return 'access key';
   const label =
@@ -171,19 +224,17 @@ function labelOf(name: string, object: Frame, reading: Reading): string | undefi
 
 /** Pairs like `["Cookie", "…"]`, flat lists of headers, a command's options, and the arguments of a call. */
 function nameInList(leaf: Leaf, reading: Reading): string | undefined {
-  const { parent, name, leaves } = leaf.frame;
+  const { parent, name, count } = leaf.frame;
   if (!parent) return undefined;
-  const option = leaves[leaves.indexOf(leaf) - 1]?.value;
-  if (option?.startsWith('--') && !option.includes('=')) return option;
-  if (!parent.isList && /^(?:params|args|arguments)$/.test(name)) {
+  if (leaf.before?.[0] === '-' && /^--[^=]*$/.test(leaf.before)) return leaf.before;
+  if (!parent.isList && (name === 'params' || name === 'args' || name === 'arguments')) {
     const method = parent.leaves.find((each) => /^(?:method|methodName|target)$/.test(each.name));
-    return method && argumentName(method.value, leaves.indexOf(leaf), leaves.length);
+    return method && argumentName(method.value, leaf.index, count);
   }
-  if (!parent.isList) return /headers$/i.test(name) ? before(leaf) : labelOf(name, parent, reading);
-  return leaves.length === 2 && parent.parent ? before(leaf) : undefined;
+  if (!parent.isList) return name.endsWith('eaders') ? before(leaf) : labelOf(name, parent, reading);
+  return count === 2 && parent.parent ? before(leaf) : undefined;
 }
 
 function before(leaf: Leaf): string | undefined {
-  const index = leaf.frame.leaves.indexOf(leaf);
-  return index % 2 === 1 ? leaf.frame.leaves[index - 1]!.value : undefined;
+  return leaf.index % 2 === 1 ? leaf.before : undefined;
 }

@@ -8,7 +8,7 @@ const MAX_WORDS_CHARS = 48;
 const WORD = /(?<![\w.,-])\d{3} \d{3}(?![\w-]| \d)|[\w!#$%&*+./=?@^~-]+/g;
 
 export function readSentences(text: string, scope: Scope, reading: Reading): string {
-  if (!reading.wants.suspects && !(/\d|[\w-]{16}/.test(text) && TELLING.test(text))) return text;
+  if (!reading.wants.suspects && !(/\d|\b\w[\w-]{15}/.test(text) && TELLING.test(text))) return text;
   const edits = new Edits(text);
   for (const { 0: word, index } of text.matchAll(WORD)) {
     if (word.length < 4 || (word.length < 16 && !/\d/.test(word))) continue;

@@ -67,7 +67,7 @@ function finderOf(shapes: typeof SECRETS): { names: string[]; pattern: RegExp } 
 const OF_SECRETS = finderOf(SECRETS);
 const OF_PEOPLE = finderOf(PERSONAL);
 /** Every secret's shape has one of these. V8 finds them several times faster than the shapes. */
-const CLUE = /[\w-]{14}|eyJ|[@$]|earer |asic |-----| -u |--user| -p|\d{4}[ -]\d{4}/;
+const CLUE = /\b\w[\w-]{13}|eyJ|[@$]|earer |asic |-----| -u |--user| -p|\d{4}[ -]\d{4}/;
 
 export function readShapes(text: string, scope: Scope, reading: Reading): string {
   const read = CLUE.test(text) ? find(text, OF_SECRETS, scope, reading) : text;
@@ -76,7 +76,9 @@ export function readShapes(text: string, scope: Scope, reading: Reading): string
 
 function find(text: string, { names, pattern }: typeof OF_SECRETS, scope: Scope, reading: Reading): string {
   const edits = new Edits(text);
-  for (const match of text.matchAll(pattern)) {
+  // `matchAll` would copy the pattern for each text.
+  pattern.lastIndex = 0;
+  for (let match; (match = pattern.exec(text));) {
     const group = match.findIndex((value, i) => i > 0 && value !== undefined);
     const value = match[group]!;
     const start = match.index + match[0].length - value.length;

@@ -3,7 +3,7 @@
  * filed under one window of six characters that few others share. A text is hashed window by window, and only
  * where a filed window stands is the spelling made again and compared.
  */
-import { Bits } from './bits.js';
+import { Bits, MAX_POWER } from './bits.js';
 import { FIRST_BASE64, roll, sharedLength, spellingOf, SPELLINGS, WINDOW } from './spellings.js';
 
 const MIN_CUT = 4;
@@ -13,6 +13,7 @@ const MAX_SHARING = 32;
 /** For each filed window. With fewer, ordinary text would hit too many. */
 const FILTER_BITS = 64;
 const NONE = -1;
+const CHUNK = 2048;
 
 export interface Match {
   readonly start: number;
@@ -30,7 +31,9 @@ export class Finder {
   #linkCount = 0;
   /** By their first characters, for a text that ends before a window does. */
   readonly #beginnings = new Map<string, string>();
-  #filterPower = 10;
+  readonly #bytes = Buffer.allocUnsafe(CHUNK);
+  readonly #hits: number[] = [];
+  #filterPower = 13;
   #filter = new Bits(this.#filterPower);
 
   /** False if it is too like too many others to be filed. */
@@ -48,13 +51,15 @@ export class Finder {
   }
 
   /** In no order, and they may overlap. Of a text that `isCut`, the beginning of a value at its end counts too. */
-  search(text: string, isCut: boolean, seen: Bits | undefined): Match[] {
+  search(text: string, isCut: boolean, seen: Bits): Match[] {
     const matches: Match[] = [];
-    const filter = this.#filter;
-    for (let at = 0, hash = 0; at < text.length && this.workLeft >= 0; at++) {
-      hash = roll(hash, text.charCodeAt(at));
-      seen?.add(hash);
-      if (filter.has(hash)) this.#compare(text, at + 1, hash, isCut, matches);
+    for (let from = 0, hash = 0; from < text.length && this.workLeft >= 0; from += CHUNK) {
+      // Bytes are read several times faster than the characters of a string that was cut or joined.
+      const length = this.#bytes.write(text.length > CHUNK ? text.slice(from, from + CHUNK) : text, 'latin1');
+      const count = this.#filter.sift(this.#bytes, length, hash, seen, this.#hits);
+      for (let i = 0; i < count && this.workLeft >= 0; i += 2)
+        this.#compare(text, from + this.#hits[i]!, this.#hits[i + 1]!, isCut, matches);
+      hash = this.#hits[count]!;
     }
     for (let length = MIN_CUT; isCut && length < 2 * WINDOW && length <= text.length; length++) {
       const start = text.length - length;
@@ -99,7 +104,7 @@ export class Finder {
     }
     this.#links.set([this.#chains.get(best.hash) ?? NONE, index, best.end * SPELLINGS + kind], link);
     this.#chains.set(best.hash, link);
-    if (this.#chains.size * FILTER_BITS > 2 ** this.#filterPower) {
+    if (this.#chains.size * FILTER_BITS > 2 ** this.#filterPower && this.#filterPower < MAX_POWER) {
       this.#filter = new Bits((this.#filterPower += 2));
       for (const hash of this.#chains.keys()) this.#filter.add(hash);
     }

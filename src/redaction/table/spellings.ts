@@ -30,9 +30,11 @@ function fold(code: number): number {
   return code === 0x2b || code === 0x20 ? 0x2d : code === 0x2f ? 0x5f : code;
 }
 
+export const FOLDED = Uint8Array.from({ length: 256 }, (_, code) => fold(code) & 31);
+
 /** The hash of the last `WINDOW` characters. */
 export function roll(hash: number, code: number): number {
-  return ((hash << 5) ^ (fold(code) & 31)) & 0x3fffffff;
+  return ((hash << 5) ^ FOLDED[code & 255]!) & 0x3fffffff;
 }
 
 /** How many characters of the spelling stand in the text from `start` on. */

@@ -6,7 +6,7 @@
 import { mapKey, type MapKey } from '../../core/map-key.js';
 import { Edits } from '../edits.js';
 import { placesOf, unescaped, withoutSplitEscape } from '../escapes.js';
-import { Bits } from './bits.js';
+import { Bits, MAX_POWER } from './bits.js';
 import { Finder, type Match } from './finder.js';
 import { roll, spellingOf, SPELLINGS, WINDOW } from './spellings.js';
 
@@ -16,10 +16,8 @@ export interface Bounds {
 }
 
 export const BOUNDS: Bounds = { values: 100_000, chars: 16 * 1024 * 1024 };
-/** 4 MiB. When it has filled, after some 100 MiB of text without repeats, every new value counts as late. */
-const SEEN_POWER = 25;
 const WORK_PER_CHAR = 64;
-const SPARE_WORK = 1 << 20;
+const SPARE_WORK = 16_384;
 /** Escapes within escapes of another kind, such as JSON's in a URL. */
 const MAX_UNESCAPES = 3;
 /** Sweeping these would take out names, syntax and everyday words. */
@@ -40,10 +38,13 @@ export class Table {
   lateFinds = 0;
   /** It has had to forget values. */
   overflowed = false;
+  /** How many values it has been given, and how often it has had to forget some. */
+  additions = 0;
+  forgettings = 0;
   readonly #placeholderOf: (value: string) => string;
   readonly #bounds: Bounds;
-  /** Every window of every text that was swept. */
-  readonly #seen: Bits | undefined;
+  /** Every window of every text that was swept, in 4 MiB. After some 100 MiB without repeats, all values are late. */
+  readonly #seen: Bits;
   #rows = new Map<MapKey, Row>();
   #finder = new Finder();
   #chars = 0;
@@ -53,7 +54,7 @@ export class Table {
   constructor(placeholderOf: (value: string) => string, bounds?: Bounds) {
     this.#placeholderOf = placeholderOf;
     this.#bounds = bounds ?? BOUNDS;
-    this.#seen = bounds && new Bits(SEEN_POWER);
+    this.#seen = new Bits(bounds ? MAX_POWER : 5);
   }
 
   /** Tells whether the value is new. */
@@ -70,6 +71,7 @@ export class Table {
       this.#forget();
     // A copy, because a slice would keep the whole body that it was cut from.
     const value = structuredClone(found);
+    this.additions++;
     const isLate = this.#wasSeen(value);
     if (isLate) this.lateFinds++;
     this.#keep({ value, replacement, isLate, usedAt: this.#clock++ });
@@ -102,7 +104,7 @@ export class Table {
   /** Looks at the text as it is, and then with its escapes undone. Undefined if that is too much work. */
   #matches(text: string, isCut: boolean, unescapes = 0): Match[] | undefined {
     const finder = this.#finder;
-    finder.workLeft = SPARE_WORK / 64 + WORK_PER_CHAR * text.length;
+    finder.workLeft = SPARE_WORK + WORK_PER_CHAR * text.length;
     const matches = finder.search(text, isCut, this.#seen);
     if (finder.workLeft < 0) return undefined;
     const whole = isCut ? withoutSplitEscape(text) : text;
@@ -122,7 +124,7 @@ export class Table {
 
   #wasSeen(value: string): boolean {
     const seen = this.#seen;
-    for (let kind = 0; seen && kind < SPELLINGS; kind++) {
+    for (let kind = 0; kind < SPELLINGS; kind++) {
       const spelling = spellingOf(value, kind) ?? '';
       let at = 0;
       for (let hash = 0; at < spelling.length; at++) {
@@ -142,6 +144,7 @@ export class Table {
 
   /** Keeps the half that was found last, and a quarter more for late values, which a file is yet to be swept of. */
   #forget(): void {
+    this.forgettings++;
     const rows = [...this.#rows.values()].sort((a, b) => b.usedAt - a.usedAt);
     [this.#rows, this.#finder, this.#chars, this.overflowed] = [
       new Map<MapKey, Row>(),

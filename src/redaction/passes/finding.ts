@@ -1,18 +1,21 @@
 /** The pass that reads an entry by names and shapes. What becomes of its findings is the business of a `Sentence`. */
-import { decodeComponent } from '../har/from-wire/fields.js';
-import type { HarEntry, HarPair } from '../har/types.js';
-import type { Opened } from './bodies.js';
-import { MAX_SCOPE_NAMES, type Scope } from './field.js';
-import type { Forms } from './forms.js';
-import type { Judge } from './judge/judge.js';
-import { isSignIn, newScope, requestScope, responseScope, urlScope } from './judge/scopes.js';
-import { readCookie, readHeader } from './readers/headers.js';
-import { readBinary } from './readers/text.js';
-import { readUrl } from './readers/url.js';
-import { Readers, type Sentence } from './reading.js';
+import { decodeComponent } from '../../har/from-wire/fields.js';
+import type { HarEntry, HarPair } from '../../har/types.js';
+import type { Opened } from '../bodies.js';
+import { MAX_SCOPE_NAMES, type Scope } from '../field.js';
+import type { Forms } from '../forms.js';
+import type { Judge } from '../judge/judge.js';
+import { isSignIn, newScope, requestScope, responseScope, urlScope } from '../judge/scopes.js';
+import { readCookie, readHeader } from '../readers/headers.js';
+import { readBinary } from '../readers/text.js';
+import { readUrl } from '../readers/url.js';
+import { Readers, type Sentence } from '../reading.js';
+import type { Repeats } from './repeats.js';
 import type { LeftOut, Pass, Side } from './walk.js';
 
 export interface Findings extends Sentence {
+  /** While `state` stays the same, a header that was read before need not be read again. */
+  readonly memory?: { readonly repeats: Record<Side, Repeats>; readonly state: number } | undefined;
   /** A body that no reader can read by names. Tells whether to leave it out; that of a login always is. */
   unread(kind: 'binary' | 'media' | 'login', mimeType: string): boolean;
 }
@@ -55,8 +58,13 @@ export class Finding implements Pass {
   }
 
   header(header: HarPair): string {
-    return readHeader(header, this.#scope, this.#readers);
+    const { realm, isLogin, passwords } = this.#scope;
+    const { memory } = this.#findings;
+    if (!memory || realm || isLogin || passwords) return this.#readHeader(header);
+    return memory.repeats[this.side].of(header, memory.state, this.#readHeader);
   }
+
+  readonly #readHeader = (header: HarPair): string => readHeader(header, this.#scope, this.#readers);
 
   cookie(cookie: HarPair): string {
     if (this.#judge.keepsHeader(this.side === 'request' ? 'cookie' : 'set-cookie')) return cookie.value;

@@ -1,9 +1,10 @@
 /** The pass that takes the table's values out of an entry, wherever they stand. */
-import type { HarPair } from '../har/types.js';
-import type { Opened } from './bodies.js';
-import type { Judge } from './judge/judge.js';
-import { isJson, looksLikeJson, mapTokens } from './readers/json.js';
-import type { Table } from './table/table.js';
+import type { HarPair } from '../../har/types.js';
+import type { Opened } from '../bodies.js';
+import type { Judge } from '../judge/judge.js';
+import { isJson, looksLikeJson, mapTokens } from '../readers/json.js';
+import type { Table } from '../table/table.js';
+import { Repeats } from './repeats.js';
 import type { Pass } from './walk.js';
 
 /** The URL shows what they hold anyway. */
@@ -13,6 +14,7 @@ const ORIGIN = /^[a-z][a-z0-9+.-]*:\/\/[^/?#@]*(?:[/?#]|$)|^[a-z][a-z0-9+.-]*:/i
 export class Sweeping implements Pass {
   readonly #judge: Judge;
   readonly #table: Table;
+  readonly #repeats = new Repeats();
 
   constructor(judge: Judge, table: Table) {
     this.#judge = judge;
@@ -23,14 +25,19 @@ export class Sweeping implements Pass {
 
   /** Scheme and host stay, so that it stays a URL. */
   url(url: string): string {
+    if (url === '') return url;
     const origin = ORIGIN.exec(url)?.[0] ?? '';
     return origin + this.#table.sweep(url.slice(origin.length));
   }
 
-  header({ name, value }: HarPair): string {
+  header(header: HarPair): string {
+    return this.#repeats.of(header, this.#table.additions, this.#sweepHeader);
+  }
+
+  readonly #sweepHeader = ({ name, value }: HarPair): string => {
     const swept = this.#table.sweep(value);
     return swept !== value && (HOST.test(name) || this.#judge.keepsHeader(name)) ? value : swept;
-  }
+  };
 
   cookie({ value }: HarPair): string {
     return this.#table.sweep(value);

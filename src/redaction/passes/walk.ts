@@ -1,6 +1,6 @@
 /** Goes over every text of an entry, hartap's or another tool's, and puts what a pass makes of it in its place. */
-import type { HarBody, HarEntry, HarMessage, HarPair } from '../har/types.js';
-import { leaveOut, openBody, type Opened } from './bodies.js';
+import type { HarBody, HarEntry, HarMessage, HarPair } from '../../har/types.js';
+import { leaveOut, openBody, type Opened } from '../bodies.js';
 
 export type Side = 'request' | 'response';
 
