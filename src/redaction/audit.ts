@@ -152,13 +152,17 @@ function shown(name: string): string {
 
 function placeOf({ name, place }: Field): string {
   if (place === 'shape') return name;
-  if (place === 'sentence' || name === '') return place === 'path' ? 'path' : 'text';
+  if (place === 'sentence' || place === 'captioned' || name === '') return place === 'path' ? 'path' : 'text';
   if (place === 'path') return `path after /${shown(name)}/`;
   if (place === 'credentials') return `header ${shown(name)}`;
   return `${place === 'header' || place === 'cookie' ? place : 'field'} ${shown(name)}`;
 }
 
 function flagFor({ name, place }: Field): string {
-  const isUsable = place !== 'sentence' && /^[\p{L}\d_][\p{L}\d_.-]*$/u.test(name) && shown(name) === name;
+  const isUsable =
+    place !== 'sentence' &&
+    place !== 'captioned' &&
+    /^[\p{L}\d_][\p{L}\d_.-]*$/u.test(name) &&
+    shown(name) === name;
   return isUsable ? `--${place === 'header' ? 'header' : 'field'} ${name}` : '--random';
 }

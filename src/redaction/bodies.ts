@@ -5,6 +5,7 @@ import type { HarBody } from '../har/types.js';
 import { looksLikeJson } from './readers/json.js';
 import { isTextual } from './readers/text.js';
 
+/* eslint-disable no-control-regex -- It is control characters that tell bytes from text. */
 const MAX_INFLATED_BYTES = 16 * 1024 * 1024;
 const MEDIA =
   /^\s*(?:image\/(?!svg)|audio\/|video\/|font\/|application\/(?:x-font|font-|wasm|vnd\.ms-fontobject))/i;
@@ -21,9 +22,13 @@ export interface Opened {
   close(text: string): string;
 }
 
+/** A STOMP frame ends with a zero, and is text. */
+export function hasControls(text: string): boolean {
+  return /[\0-\x08\x0e-\x1a][^\n]/.test(text.slice(0, 512));
+}
+
 export function openBody(stored: string, isBase64: boolean, mimeType: string): Opened {
-  if (!isBase64 && !/[\0-\x08]/.test(stored.slice(0, 512)))
-    return { kind: 'text', text: stored, close: (text) => text };
+  if (!isBase64 && !hasControls(stored)) return { kind: 'text', text: stored, close: (text) => text };
   const encoding = isBase64 ? 'base64' : 'utf8';
   const { kind, text, toBytes } = openBytes(Buffer.from(stored, encoding), mimeType, true);
   return { kind, text, close: (changed) => toBytes(changed).toString(encoding) };
@@ -46,12 +51,12 @@ function openBytes(bytes: Buffer, mimeType: string, mayInflate: boolean): Opened
   const text = bytes.toString(encoding);
   const toBytes = (changed: string): Buffer => Buffer.from(changed, encoding);
   const start = text.slice(0, 512);
-  // A STOMP frame ends with a zero, and an upload may have files among its fields.
-  const hasControls = /[\0-\x08\x0e-\x1a][^\n]/.test(start) && !/multipart/i.test(mimeType);
+  // An upload may have files among its fields.
+  const isBytes = hasControls(start) && !/multipart/i.test(mimeType);
   const isPacked =
     /proto|grpc(?!-web-text)|msgpack|cbor|thrift|avro/i.test(mimeType) && !/json/i.test(mimeType);
   const isText = encoding === 'utf8' || isTextual(mimeType) || looksLikeJson(text);
-  if (isText && !hasControls && !isPacked) return { kind: 'text', text, toBytes };
+  if (isText && !isBytes && !isPacked) return { kind: 'text', text, toBytes };
   return { kind: MEDIA.test(mimeType) || MEDIA_MAGIC.test(start) ? 'media' : 'binary', text, toBytes };
 }
 

@@ -23,6 +23,8 @@ export type Place =
   | 'assignment'
   /** After a name that may be only a word of the text, or in an attribute. */
   | 'text'
+  /** On a page, after a text or in an element that may or may not be about it. */
+  | 'captioned'
   /** A literal in a script or a style sheet. */
   | 'script'
   /** Within a sentence, whose nearest words are its name. */

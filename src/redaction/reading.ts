@@ -5,6 +5,7 @@
  */
 import { isUtf8 } from 'node:buffer';
 import { isForm } from '../har/from-wire/bodies.js';
+import { hasControls } from './bodies.js';
 import type { Field, PasswordInput, Place, Reading, Scope, Verdict } from './field.js';
 import type { Judge, Wants } from './judge/judge.js';
 import { urlScope } from './judge/scopes.js';
@@ -106,9 +107,7 @@ export class Readers implements Reading {
       if (/script|css/i.test(mimeType)) return readScript(text, scope, this);
       if (/csv|tab-separated/i.test(mimeType)) return readCsv(text, scope, this);
       if (isForm(mimeType) && !/^\s*</.test(text)) return readForm(text, scope, this);
-      return /[\0-\x08]./s.test(text.slice(0, 512)) && !/^[A-Z]+\r?\n/.test(text)
-        ? readBinary(text, scope, this)
-        : this.text(text, scope);
+      return hasControls(text) ? readBinary(text, scope, this) : this.text(text, scope);
     });
   }
 

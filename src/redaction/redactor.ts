@@ -98,7 +98,7 @@ export class Redactor {
 
   /** A URL, or a request's target. Like all but `entry` and `sweep`, it adds nothing to the recording's table. */
   url(url: string): string {
-    const isAuthority = url[0] !== '/' && /^[^/]*@[^/]*$/.test(url);
+    const isAuthority = !url.includes('/') && url.includes('@');
     return isAuthority ? this.authority(url) : this.#alone(url, readUrl, 'url');
   }
 

@@ -16,8 +16,15 @@ function findProgram(name) {
 
 /** `need(context, 'nginx')` gives the path, or skips the test. */
 export function need(context, name) {
-  const path = findProgram(name);
-  if (path) return path;
+  return findProgram(name) ?? skipWithout(context, name);
+}
+
+/** The same for what a package installs elsewhere. */
+export function needFile(context, path) {
+  return existsSync(path) ? path : skipWithout(context, path);
+}
+
+function skipWithout(context, name) {
   if (process.env.HARTAP_REQUIRE_PROGRAMS) throw new Error(`${name} is not installed`);
   console.warn(`skipped "${context.task.name}": ${name} is not installed`);
   context.skip(`${name} is not installed`);

@@ -2,7 +2,14 @@
 import type { RedactSettings } from '../../core/settings.js';
 import { isPlaceholder } from '../../har/placeholder.js';
 import type { Field, Place, Scope, Verdict } from '../field.js';
-import { isAsNamed, isKey, isOneTimeCode, isSecretUnderAnyName } from './named.js';
+import {
+  isAsNamed,
+  isKey,
+  isOneTimeCode,
+  isSecretUnderAnyName,
+  isNearlyNamed,
+  isAsCaptioned,
+} from './named.js';
 import { Names, type Meaning, type Name } from './names.js';
 import { judgePersonal } from './personal.js';
 import { isSuspect, judgeCookie, judgeSegment, judgeSentence, judgeShape } from './places.js';
@@ -64,7 +71,13 @@ export class Judge {
     if (place === 'cookie') return judgeCookie(value, name);
     if (field.scope.passwords?.has(field.name)) return 'secret';
     if (field.scope.realm === 'jar' && !COOKIE_ATTRIBUTE.test(name.words)) return judgeCookie(value, name);
-    if (this.#isSecret(field, this.#meaningOf(field, name), name.words)) return 'secret';
+    const meaning = this.#meaningOf(field, name);
+    if (
+      place === 'captioned'
+        ? isAsCaptioned(field, meaning, name.words)
+        : this.#isSecret(field, meaning, name.words)
+    )
+      return 'secret';
     const personal = this.wants.personal ? judgePersonal(field, name.words) : undefined;
     if (personal || !this.wants.suspects || name.meaning === 'id' || place === 'script') return personal;
     return isSuspect(value) && !looks.isPublic(value) ? 'suspect' : undefined;
@@ -106,16 +119,11 @@ export class Judge {
   }
 
   /** A name that says too little is read with its surroundings. */
-  #meaningOf({ name, scope, place }: Field, { words, meaning }: Name): Meaning {
+  #meaningOf({ name, value, scope, place }: Field, { words, meaning }: Name): Meaning {
     if (scope.realm === 'paging' && (words === 'token' || words === 'key')) return 'id';
     if (scope.realm === 'holder' && /^(?:id|key|number|code)$/.test(words))
       return this.#names.of(`${scope.name}_${words}`).meaning;
-    if (
-      words === 'token' &&
-      scope.names.some((each) => /^(?:logprob|position|start_offset|value)$/.test(each)) &&
-      !scope.isRequest
-    )
-      return 'key';
+    if (words === 'token' && !scope.isRequest && isWordOfText(value, scope)) return 'fact';
     if (meaning !== undefined) return meaning;
     if (name === 'p' && scope.isRequest && scope.names.some((each) => USER.test(each)))
       return scope.isLogin ? 'password' : 'near secret';
@@ -145,13 +153,7 @@ export class Judge {
       case 'bare code':
         return isOneTimeCode(field, words);
       case 'near secret':
-        if (place === 'header')
-          return !looks.isBlank(value) && !looks.isState(value) && !/^\d{1,5}$/.test(value);
-        return (
-          !looks.isMasked(value) &&
-          (looks.isGuessproof(value) ||
-            (scope.isRequest || /pin|otp|blik/.test(words) ? /^\d{4,8}$/ : /^\d{6}$/).test(value))
-        );
+        return isNearlyNamed(field, words);
       default:
         return isAsNamed(field, meaning, words) && !(meaning !== 'password' && this.#isCaption(field));
     }
@@ -161,4 +163,11 @@ export class Judge {
   #isCaption({ value, scope }: Field): boolean {
     return !scope.isRequest && /^\p{Lu}\p{Ll}{2,15}$/u.test(value) && this.matters(value);
   }
+}
+
+/** What a language model, a search engine or a style guide calls a token. */
+function isWordOfText(value: string, { names }: Scope): boolean {
+  const isListed =
+    names.includes('token') && names.some((name) => /^(?:logprob|position|start_offset|value)$/.test(name));
+  return isListed && /^ ?\p{L}[\p{Ll}.]{0,40}$/u.test(value);
 }

@@ -15,7 +15,13 @@ export function isAsNamed({ value, place, scope }: Field, meaning: Meaning, word
   if (looks.isBlank(value)) return false;
   if (place === 'script' || place === 'text' || scope.realm === 'wording') {
     const isDigits = meaning === 'code' && place === 'text' && /^\d{3,10}$/.test(value);
-    return isDigits || (looks.isGuessproof(value) && !looks.isMasked(value) && !looks.isPublic(value));
+    return (
+      isDigits ||
+      (!/[(){}<>]/.test(value) &&
+        looks.isGuessproof(value) &&
+        !looks.isMasked(value) &&
+        !looks.isPublic(value))
+    );
   }
   if (place === 'number')
     return (
@@ -40,6 +46,11 @@ export function isAsNamed({ value, place, scope }: Field, meaning: Meaning, word
   // In Spanish, a catalogue's entries have keys too.
   if (meaning === 'password')
     return !CAPTION.test(value) && !(words === 'clave' && /^[A-Z\d-]{1,8}$/.test(value));
+  const parts = value.split(' ', 8);
+  if (parts.length >= 3 && !parts.some((part) => looks.isGuessproof(part) || part.includes('=')))
+    return false;
+  if (/^[\w.-]{0,64}\/[\w./-]{1,256}$/.test(value) && looks.isFileName(value) && !looks.isRandom(value))
+    return false;
   if (
     /(?:id|header|field)$/.test(words) &&
     /^[a-z]{1,24}[/-][a-z/-]{1,128}$/i.test(value) &&
@@ -47,6 +58,37 @@ export function isAsNamed({ value, place, scope }: Field, meaning: Meaning, word
   )
     return false;
   return !(words.endsWith('token') && /^[A-Z]{3,5}$/.test(value));
+}
+
+/** Manuals are full of words like `token` before words like `Http2Session`, so the value must be unlike any word. */
+export function isAsCaptioned(field: Field, meaning: Meaning, words: string): boolean {
+  const { value } = field;
+  if (
+    meaning === undefined ||
+    meaning === 'fact' ||
+    meaning === 'id' ||
+    looks.isMasked(value) ||
+    looks.isPublic(value)
+  )
+    return false;
+  if (looks.isGrouped(value)) return meaning !== 'bare code' || /[a-z]/.test(value) || value.length > 14;
+  if (/[\s(<]|::/.test(value)) return false;
+  if (meaning === 'code') return /^\d{3,10}$/.test(value) || looks.isRandom(value, 6);
+  if (meaning === 'key') return isKey(field, words);
+  if (meaning === 'bare code') return false;
+  return meaning === 'password'
+    ? looks.isGuessproof(value)
+    : looks.isRandom(value, 10) || looks.isLikePassword(value);
+}
+
+/** `password_admin` holds a password, and `password_rules` does not. */
+export function isNearlyNamed({ value, place, scope }: Field, words: string): boolean {
+  if (looks.isBlank(value) || looks.isState(value) || looks.isMasked(value)) return false;
+  if (place === 'header') return !/^\d{1,5}$/.test(value);
+  if (/^\d{4,8}$/.test(value)) return scope.isRequest || /pin|otp|blik/.test(words) || value.length === 6;
+  if (looks.isGuessproof(value)) return true;
+  const isSure = place !== 'text' && place !== 'script' && scope.realm !== 'wording';
+  return isSure && /^[a-z\d]{6,64}$/.test(value) && /[a-z]/.test(value);
 }
 
 export function isKey({ value, place, scope }: Field, words: string): boolean {
@@ -65,7 +107,11 @@ export function isKey({ value, place, scope }: Field, words: string): boolean {
     return isSent || (words !== 'key' && (scope.isLogin || !/key$/.test(words) || /licen/.test(words)));
   if (
     looks.isGrouped(value) ||
-    (value.length >= 32 && looks.isGuessproof(value.replaceAll(' ', '')) && /[{}<>^~|;]/.test(value))
+    (value.length >= 32 &&
+      value.split(' ').length <= 3 &&
+      place !== 'script' &&
+      looks.isGuessproof(value.replaceAll(' ', '')) &&
+      /[{}<>^~|;]/.test(value))
   )
     return true;
   return looks.isRandom(value, isSent ? 8 : words === 'security' ? 10 : 16);
@@ -101,7 +147,7 @@ export function isOneTimeCode({ value, place, scope }: Field, words: string): bo
 /** Some places make a value secret although its name says nothing. */
 export function isSecretUnderAnyName({ value, place, scope }: Field): boolean {
   const mayTell = scope.isLogin || place === 'hidden input' || place === 'argument' || value[4] === ' ';
-  if (!mayTell || value.length < 6 || /[=&]\w{1,64}=|^[{[<]/.test(value.slice(0, 256))) return false;
+  if (!mayTell || value.length < 6 || /[=&;]\w{1,64}=|^[{[<]/.test(value.slice(0, 256))) return false;
   // A key for an authenticator, as it is shown for typing.
   if (/^(?:[A-Z2-7]{4} ){3,15}[A-Z2-7]{4}$/i.test(value) && looks.isGrouped(value) && /[2-7]/.test(value))
     return true;
@@ -113,6 +159,7 @@ export function isSecretUnderAnyName({ value, place, scope }: Field): boolean {
     scope.isRequest &&
     (looks.isLikePassword(value) ||
       /^\d{6}$/.test(value) ||
-      (/[a-z][A-Z]/.test(value) && looks.isRandom(value, 10)))
+      ((place === 'param' ? /^(?![0-9a-f]*$)[a-z\d]+$/i : /[a-z][A-Z]/).test(value) &&
+        looks.isRandom(value, 10)))
   );
 }

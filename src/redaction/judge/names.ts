@@ -60,8 +60,9 @@ const NEAR = anywhere(
   `(?:${words.PASSWORD_WORD}|${words.SECRET_WORD}|${words.CODE_WORD})`,
 );
 const QUESTION =
-  /^(?:has|is|use|show|allow|require|need|enable|can|tipo|typ|type|estado|stato|etat|status|duree|fecha|data_de)s?_/;
-const COUNT = /(?:^|_)(?:max|min|num|total|n)_.*token|(?:^|_)tokens_(?:per|used)|rate_?limit.*tokens$/;
+  /^(?:has|is|use|show|allow|require|need|enable|can)s?_|^(?:tipo|typ|type|estado|stato|etat|status|duree|fecha|data_de)_/;
+const COUNT =
+  /(?:^|_)(?:max|min|num|total|n)_.{0,32}token|(?:^|_)tokens_(?:per|used)|rate_?limit.{0,64}tokens$/;
 const PUBLIC = pattern(
   `(?:^|_)(?:${words.PUBLIC}_?(?:token|key|key_token)|${words.INDEX}_?key)s?$|^(?:access_control|sec|public_key_pins)(?:_|$)|authenticate$`,
 );
@@ -70,7 +71,7 @@ const NAMESAKE =
   /(?:account|message|call|service|checkout|payment|upload|chat|game|analytics)_s(?:ession_)?id$|tokenid$|(?:season|battle|day|boarding|gate|first|second)_pass$/;
 const FACT_ENDING = pattern(`${words.FACT_ENDING}$`);
 const FACT = lastWord(words.FACT);
-const ID = pattern(`(?:^|_)${words.ID}$|[a-z]{3}id$`);
+const ID = pattern(`(?:^|_)${words.ID}(?:_value)?$|[a-z]{3}id$`);
 const SESSION = lastWord(words.SESSION_WORD);
 const KEY = pattern(`(?:^|_)${words.KEY_WORD}(?:_(?:value|data|hex|base|b|v))?$|nonce$|[^_]{3}key$`);
 const FOREIGN_KEY = anywhere(words.FOREIGN_KEY, words.FOREIGN_KEY_WORD);

@@ -47,7 +47,13 @@ export function judgePersonal(field: Field, words: string): PersonalKind | undef
   if (PHONE.test(words) && isPhone(value)) return 'phone number';
   if (CLIENT_IP.test(words) && !SERVER_IP.test(words) && isIP(value)) return 'IP address';
   if (/(?:^|_)iban$/.test(words) && /^[A-Z]{2}\d\d[A-Z\d ]{11,38}$/i.test(value)) return 'IBAN';
-  if (scope.realm === 'wording' || place === 'text' || place === 'script' || /[@<>=_{]|:\/\//.test(value))
+  if (
+    scope.realm === 'wording' ||
+    place === 'text' ||
+    place === 'script' ||
+    (place === 'captioned' && value.length > 40) ||
+    /[@<>=_{]|:\/\//.test(value)
+  )
     return undefined;
   if (!/\p{L}/u.test(value)) return undefined;
   const isStreet =

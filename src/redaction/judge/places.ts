@@ -37,7 +37,7 @@ export function judgeSegment({ name, value, scope }: Field): Verdict {
     .slice(-5)
     .join('/');
   // A short link.
-  if (/\/[a-z]\/$/.test(before) && !isId && !/^[0-9a-f]+$/.test(value) && !/\/[dpuv]\/$/.test(before))
+  if (/\/[a-z]\/$/.test(before) && !isId && !/^[0-9a-f]+$/.test(value) && !/\/[cdpuv]\/$/.test(before))
     return 'secret';
   if (LINK.test(isId ? name : nearest)) return 'secret';
   return value.length >= 20 && !isId && !/^[0-9a-f]+$/.test(value) ? 'suspect' : undefined;
@@ -49,7 +49,7 @@ const OTHER_CODE =
   /(?:error|status|exit|zip|postal|promo|coupon|discount|order|tracking|booking|reference)\b[^.]{0,12}$/i;
 const LINKING = String.raw`(?: (?:is|was|ist|lautet|est|es|é|è|to|jest|är|er|set to|provided|for \S{1,64}(?: is)?))?[\s:：=はは为是는은'"«„“\x60]{0,6}$`;
 const PASSWORD_WORDS = new RegExp(
-  `(?:${PASSWORD.replaceAll('_?', ' ?')}|hasło|contraseña|lösenord|(?:\\b|store|key)pass\\b|identified by)\\S{0,3}(?: \\S{1,16})??${LINKING}`,
+  `(?:${PASSWORD.replaceAll('_?', ' ?')}|hasło|contraseña|lösenord|(?:-|store|key)pass\\b|identified by)\\S{0,3}(?: \\S{1,16})??${LINKING}`,
   'i',
 );
 const SECRET_WORDS = new RegExp(
@@ -78,13 +78,20 @@ export function judgeSentence({ name, value }: Field): Verdict {
     !/(?:idempoten\w+|public|cache|duplicate|primary|foreign|page|checkout) ?\w{1,8}[ :="']{0,4}$/i.test(name)
   )
     return 'secret';
-  return isSuspect(value) ? 'suspect' : undefined;
+  // In logs and messages, hex is a commit or a digest.
+  return isSuspect(value) && !/^(?:[0-9a-f-]+$|\/|nonce-)/.test(value) ? 'suspect' : undefined;
 }
 
 /** Long and random, and not in one of the usual forms of an id or a digest. */
 export function isSuspect(value: string): boolean {
   if (value.length < 20 || value.length > 4096 || !/^[\w+/=.~-]+$/.test(value)) return false;
-  if (isUuid(value) || isFileName(value) || /^(?:[0-9a-f]{24}|sha\d+-.*)$/.test(value)) return false;
+  if (
+    !/[a-z]/i.test(value.slice(0, 64)) ||
+    isUuid(value) ||
+    isFileName(value) ||
+    /^(?:[0-9a-f]{24}|sha\d+-.*)$/.test(value)
+  )
+    return false;
   return isRandom(value, 20) && !(PREFIXED_ID.test(value) && value.length < 32);
 }
 

@@ -13,7 +13,7 @@ const SIGN_IN =
 const PROOF =
   /verif|confirm|activat|reset|recover|forgot|invit|magic|unlock|challenge|callback|otp|[2m]fa|factor|sms|sso|bestaetig|bestatig|potwierd|conferm|valid(?:ar|er)|dogrula|aktiv|xac-?nhan|senha|haslo|wachtwoord|mot-de-passe|contrasena|ketlep|zurueck|reinit|restablec/i;
 const OPERATION =
-  /(?:^|&)(?:do|action|op|cmd|task|act|mode|grant_type)=([\w.-]{1,64})|\bmutation\b([\w\s({$:!,)\\]{1,160})|"(?:operationName|action|method|type|op|grant_?[tT]ype)" ?: ?"([^"]{1,64})"|<methodName>([^<]{1,64})/;
+  /(?:^|&)(?:do|action|op|cmd|task|act|mode|page|route|r|view|grant_type)=([\w./%-]{1,64})|\bmutation\b([\w\s({$:!,)\\]{1,160})|"(?:operationName|action|method|type|op|grant_?[tT]ype)" ?: ?"([^"]{1,64})"|<methodName>([^<]{1,64})/;
 const TRANSLATIONS =
   /\/(?:locales?|i18n|l10n|lang(?:uage)?s?|translations?|messages)[/.][\w/.-]{0,64}(?:json|js|properties|ya?ml|po|\b[a-z]{2}(?:[-_][A-Z]{2})?)(?:\?|$)|openapi|swagger|api-docs/;
 
@@ -37,6 +37,16 @@ function isProof(text: string): boolean {
   return SIGN_IN.test(text) || PROOF.test(text);
 }
 
+function operationOf(text: string): string {
+  return OPERATION.exec(text.slice(0, MAX_LOOKED_AT))?.slice(1).join('') ?? '';
+}
+
+/** Of the query, only what chooses the operation counts: any request may have a `token` in it. */
+function isProofAt(target: string): boolean {
+  const [path = '', query] = target.slice(0, MAX_LOOKED_AT).split('?', 2);
+  return isProof(path) || (query !== undefined && isProof(operationOf(query)));
+}
+
 export function newScope(like: Partial<Scope>): Scope {
   const { name = '', realm, isRequest = false, isLogin = false, passwords } = like;
   return { name, realm, isRequest, isLogin, passwords, names: [] };
@@ -44,17 +54,13 @@ export function newScope(like: Partial<Scope>): Scope {
 
 /** `target` is a URL without its scheme and host. */
 export function requestScope(target: string, body: string, passwords: Scope['passwords']): Scope {
-  const operation = body && OPERATION.exec(body.slice(0, MAX_LOOKED_AT))?.slice(1).join('');
-  const isLogin =
-    passwords !== undefined || isProof(target.slice(0, MAX_LOOKED_AT)) || isProof(operation ?? '');
+  const isLogin = passwords !== undefined || isProofAt(target) || isProof(operationOf(body));
   return newScope({ isRequest: true, isLogin, passwords });
 }
 
 /** The answer to a password holds what the password was given for. */
 export function responseScope(target: string, sent: string): Scope {
-  const isLogin =
-    sent !== '' &&
-    (isProof(target.slice(0, MAX_LOOKED_AT)) || HAS_PASSWORD.test(sent.slice(0, MAX_LOOKED_AT)));
+  const isLogin = sent !== '' && (isProofAt(target) || HAS_PASSWORD.test(sent.slice(0, MAX_LOOKED_AT)));
   const start = target.slice(0, MAX_LOOKED_AT);
   return newScope({
     isLogin,
@@ -64,8 +70,7 @@ export function responseScope(target: string, sent: string): Scope {
 
 /** A link is a request that is yet to be sent. */
 export function urlScope(parent: Scope, url: string): Scope {
-  const name = url.slice(0, MAX_LOOKED_AT).replace(/^[a-z][a-z0-9+.-]*:\/\/[^/?#]*/i, '');
-  const isLogin = isProof(name.replace(/=[^&]{24}[^&]*/g, '='));
+  const isLogin = isProofAt(url.slice(0, MAX_LOOKED_AT).replace(/^[a-z][a-z0-9+.-]*:\/\/[^/?#]*/i, ''));
   return newScope({
     name: url.slice(0, MAX_LOOKED_AT),
     isRequest: true,

@@ -3,8 +3,9 @@ import { splitAtPlaceholders } from '../../har/placeholder.js';
 
 /** The start of a long value tells as much as all of it. */
 const MAX_LOOKED_AT = 256;
-const PIECE = /[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+/g;
+const PIECE = /[A-Z]?[a-z]+|[A-Z]{1,256}(?![a-z])|\d+/g;
 const UNSPEAKABLE = /[^aeiouy]{4}|^[^aeiouy]*$|q[^u]|[jvwxz][^aeiouyhs]|[^aeiounbdrs][jqxz]/i;
+const NO_VOWELS = /^[^aeiouy]*$|[^aeiouy]{5}/i;
 const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const BLANK =
   /^(?:true|false|null|none|nil|undefined|yes|no|on|off|n\/a|-|\[\]|\{\}|[<[(]?(?:filtered|redacted|hidden|masked|empty|not set)[>\])]?|\$?\{\{?[\w .:-]{1,64}\}\}?|%s|<[a-z_ -]{1,32}>|x{4,64})$/i;
@@ -21,13 +22,16 @@ const SMALL_WORD =
 
 /** Pieces of words and numbers have few seams, and can be spoken. */
 function isNoise(text: string, minLength: number): boolean {
+  // Where the case changes at random, a run of four letters is rare, and needs no further test than a vowel.
+  const hasCases = /[a-z][A-Z]/.test(text);
   let [length, spoken, unspoken, seams, end] = [0, 0, 0, 0, -1];
   for (const { 0: piece, index } of text.matchAll(PIECE)) {
     if (index === end) seams++;
     end = index + piece.length;
     length += piece.length;
     if (piece.charCodeAt(0) <= 0x39) continue;
-    if (piece.length >= 3 && !UNSPEAKABLE.test(piece)) spoken += piece.length;
+    if (piece.length >= 3 && !(hasCases && piece.length > 3 ? NO_VOWELS : UNSPEAKABLE).test(piece))
+      spoken += piece.length;
     else if (piece.length >= 12) unspoken += piece.length;
   }
   return length >= minLength && spoken < length / 2 && (seams >= 3 || unspoken >= 16);

@@ -25,7 +25,7 @@ export const PASSWORD_WORD = anyOf(`
 /** What a machine issues. */
 export const SECRET = anyOf(`
   secret(?!ar) token(?!i[sz]) credential geheimnis segredo secreto segreto sekret jeton zeton gettone sectok [cx]srf jwt
-  (?:api|access|private|priv|auth|signing|sign|encryption|encrypt|crypto?|licen[cs]e|subscription|master|app|client|consumer|sess|session|account|shared|admin|write|deploy|ssh|stream|service|recovery|security|form|hmac|aes|root|unseal|server|merchant|transaction|ingest|integration|webhook|activation|reset)_?key(?!word)
+  (?:secret|api|access|private|priv|auth|signing|sign|encryption|encrypt|crypto?|licen[cs]e|subscription|master|app|client|consumer|sess|session|account|shared|admin|write|deploy|ssh|stream|service|recovery|security|form|hmac|aes|root|unseal|server|merchant|transaction|ingest|integration|webhook|activation|reset)_?key(?!word)
   api_?(?:schlu.?ssel|sleutel|nyckel|klic|anahtar) (?:cle|clave|chave|chiave|klucz|klic)_?(?:de_|d_)?(?:api|acces)
   (?:code|oauth)_?verifier client_?assertion saml_?(?:response|art) wp_?nonce form_?hash anti_?forgery
   connection_?string track_?data hash_?(?:key|iv)
@@ -104,7 +104,7 @@ export const FACT_ENDING = anyOf(`
 /** As the last word: it may look random, and is public. */
 export const ID = anyOf(`
   ids? [ug]?uid ulid oid kid ref reference arn etag sha hash digest vingerafdruk fingerabdruck impronta empreinte huella prufsumme checksum fingerprint thumbprint commit revision rev
-  hashes open_?id token_?id return client cursor after before marker offset trace traceparent tracestate span challenge integrity slug sku number no nr
+  head keyids hashes open_?id token_?id return client cursor after before marker offset trace traceparent tracestate span challenge integrity slug sku number no nr
   viewstate viewstategenerator eventvalidation jti sub boundary gclid fbclid address
 `);
 

@@ -112,7 +112,7 @@ function endOfValue(text: string, found: Assignment): number {
 function isCode({ quote }: Assignment, value: string): boolean {
   // In `"token:" + token + "!"`, the quotes end and begin strings.
   if (quote) return /^ ?\+.{1,256}\+ ?$/.test(value);
-  return /^(?:[\w.]{0,64}\([\w.]{0,64}\),?$|\$[a-z_]{1,64}(?:$|[\s,)])|\[?(?:String|Int|ID)\b|[{[(|>]\s*$)/i.test(
+  return /^(?:[\w.]{1,64}\.$|[\w.]{0,64}\([\w.]{0,64}\),?$|\$[a-z_]{1,64}(?:$|[\s,)])|\[?(?:String|Int|ID)\b|[{[(|>]\s*$)/i.test(
     value,
   );
 }

@@ -16,6 +16,8 @@ export interface Tag {
 }
 
 const MAX_CAPTION = 80;
+/** Of a longer text, only words that lead up to a colon name what follows. */
+const LAST_WORDS = /[^.\n]{1,32}[:：]$/;
 const MAX_OPEN = 64;
 const HTML = new Set(
   `a abbr article aside b body br button caption code dd details div dl dt em font footer form h1 h2 h3 h4 h5 h6 head header hr
@@ -25,13 +27,18 @@ const HTML = new Set(
 /** They give a value's type, or only say that it is one. */
 const WRAPPER =
   /^(?:value|val|string|int|i4|base64|attributevalue|param|params|data|array|struct|member|text)$/;
-const NAMING = /^(?:td|th|dt|name|key|param-name)$/;
+const CELLS = new Set(['td', 'th', 'dd', 'dt', 'name', 'key', 'param-name']);
+/** Most texts of a page are words, which no caption makes a secret. Finding theirs would take most of the time. */
+const MAY_BE_VALUE =
+  /^\S{0,512}[\d!#$%&*?@^~]\S{0,512}$|^\S{0,64}[a-z][A-Z]\S{0,64}$|^(?:\w{4,6}[ -]){1,15}\w{4,6}$/;
 /** As Python and PHP print a string. */
 const QUOTED = /^(\s*b?(['"]))([^'"]*)(\2\s*)$/;
 
 interface Open {
   readonly tag: Tag;
   readonly scope: Scope;
+  /** The innermost cell, or element that holds a name, which it is or lies in. */
+  readonly cell: string | undefined;
 }
 
 export class Captions {
@@ -66,7 +73,8 @@ export class Captions {
     if (isNamed && parent.names.length < MAX_SCOPE_NAMES && parent !== this.#root)
       parent.names.push(tag.name);
     if (this.#open.length === MAX_OPEN) this.#open.shift();
-    this.#open.push({ tag, scope: isNamed ? this.#reading.enter(parent, tag.name) : parent });
+    const cell = CELLS.has(element) ? element : this.#open.at(-1)?.cell;
+    this.#open.push({ tag, scope: isNamed ? this.#reading.enter(parent, tag.name) : parent, cell });
   }
 
   close({ element }: Tag): void {
@@ -78,17 +86,14 @@ export class Captions {
   text(whole: string): string {
     const text = whole.trim();
     if (text === '' || /^["'=>:\s]{1,8}$/.test(text)) return whole;
-    const [name, place, scope] = this.#nameNext();
+    const [name, place, scope] = this.#nameOf(text);
     const [, lead = '', , inner = text, tail = ''] = QUOTED.exec(text) ?? [];
-    const read =
-      name === '' && place !== 'argument'
-        ? this.#reading.text(inner, scope)
-        : this.#reading.field(name, inner, place, scope);
+    const read = this.#reading.field(name, inner, place, scope);
     this.#note(inner);
     return read === inner ? whole : whole.replace(text, () => lead + read + tail);
   }
 
-  #nameNext(): [name: string, place: Place, scope: Scope] {
+  #nameOf(text: string): [name: string, place: Place, scope: Scope] {
     const index = this.#open.findLastIndex(
       ({ tag }) => tag.label !== undefined || !WRAPPER.test(tag.element),
     );
@@ -103,21 +108,22 @@ export class Captions {
       return [isLabelled ? tag.label : tag.name, 'member', scope];
     }
     if (tag?.element === 'textarea') return [tag.label ?? '', 'member', scope];
-    const cell = this.#within(/^(?:td|th|dd|dt)$/);
-    if (cell === 'th' || cell === 'dt') return ['', 'text', scope];
+    const { cell } = this.#open.at(-1) ?? {};
+    if (cell === 'th' || cell === 'dt') return ['', 'captioned', scope];
     const head = cell === 'td' ? this.#heads[this.#column] : undefined;
-    if (head && this.#reading.matters(head)) return [head, 'text', scope];
-    if (cell && caption?.isSure)
-      return [caption.text, this.#within(/^(?:a|button|label|option)$/) ? 'text' : 'cell', scope];
+    if (head && this.#reading.matters(head)) return [head, 'captioned', scope];
+    if ((cell === 'td' || cell === 'dd') && caption?.isSure)
+      return [
+        caption.text,
+        /^(?:a|button|label|option)$/.test(tag?.element ?? '') ? 'captioned' : 'cell',
+        scope,
+      ];
+    if (!this.#reading.wants.personal && !MAY_BE_VALUE.test(text)) return ['', 'captioned', scope];
     const labels = this.#open.slice(-3).flatMap((each) => [each.tag.get('class'), each.tag.label]);
     const label = [...labels, caption?.text].findLast(
       (each) => each !== undefined && this.#reading.matters(each),
     );
-    return [label ?? (tag?.element === 'code' ? 'code' : (caption?.text ?? head ?? '')), 'text', scope];
-  }
-
-  #within(elements: RegExp): string | undefined {
-    return this.#open.findLast(({ tag }) => elements.test(tag.element))?.tag.element;
+    return [label ?? (tag?.element === 'code' ? 'code' : (caption?.text ?? head ?? '')), 'captioned', scope];
   }
 
   #note(text: string): void {
@@ -125,12 +131,18 @@ export class Captions {
     if (element === 'methodname') this.#call = { method: text, index: 0 };
     // `system.multicall` names each call in a member.
     else if (this.#call && this.#caption?.text === 'methodName') this.#call = { method: text, index: 0 };
-    const naming = this.#within(NAMING);
+    const naming = this.#open.at(-1)?.cell;
     if (naming === 'th' && this.#isHeadRow && this.#column < MAX_SCOPE_NAMES)
       this.#heads[this.#column] = text.slice(0, MAX_CAPTION);
     // The first cell names the second. Further cells are columns of their own.
     const isSure =
-      naming !== undefined && (naming !== 'td' || this.#column <= 0) && !(this.#call && text === 'params');
-    this.#caption = { text: text.slice(-MAX_CAPTION), isSure: isSure && text.length <= MAX_CAPTION };
+      naming !== undefined &&
+      naming !== 'dd' &&
+      (naming !== 'td' || this.#column <= 0) &&
+      !(this.#call && text === 'params');
+    this.#caption = {
+      text: text.length <= MAX_CAPTION ? text : (LAST_WORDS.exec(text.slice(-MAX_CAPTION))?.[0] ?? ''),
+      isSure,
+    };
   }
 }

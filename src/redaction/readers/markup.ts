@@ -1,4 +1,5 @@
 /** HTML and XML, cut into tags and the text between them. Neither has to be well formed. */
+import { isNamed } from '../../core/headers.js';
 import { Edits } from '../edits.js';
 import { mapEntities } from '../escapes.js';
 import { MAX_SCOPE_NAMES, type Reading, type Scope } from '../field.js';
@@ -12,7 +13,7 @@ const MAX_ATTRIBUTES = 1024;
 const LABELS = ['name', 'key', 'id', 'property', 'type', 'autocomplete', 'data-name'];
 /** They hold presentation, or names, whatever they look like. */
 const INERT =
-  /^(?:class|style|id|for|name|type|rel|d|accesskey|integrity|nonce|autocomplete|xmlns(?::.*)?|(?:data-|:|v-bind:)?key)$/;
+  /^(?:class|style|id|for|name|type|rel|accesskey|nonce|autocomplete|xmlns(?::.*)?|(?:data-|:|v-bind:)?key)$/;
 
 interface Attribute {
   readonly name: string;
@@ -50,7 +51,7 @@ export function readMarkup(text: string, scope: Scope, reading: Reading): string
     }
     const attributes: Attribute[] = [];
     at = readAttributes(text, at, attributes);
-    const name = opening[0].slice(opening[0].search(/[^</:]*$/));
+    const name = opening[0].replace(/^<\/?(?:.*:)?/, '');
     const tag = toTag(name, attributes, reading);
     const within =
       attributes.length > 1
@@ -106,9 +107,8 @@ function readAttributes(text: string, from: number, attributes: Attribute[]): nu
 }
 
 function toTag(name: string, attributes: readonly Attribute[], reading: Reading): Tag {
-  const byName = new Map(attributes.map((each) => [each.name.toLowerCase(), each.value]));
   const get = (key: string): string | undefined => {
-    let plain = byName.get(key);
+    let plain = attributes.find((each) => isNamed(each.name, key))?.value;
     if (plain !== undefined) mapEntities(plain, (decoded) => (plain = decoded));
     return plain;
   };
@@ -128,6 +128,7 @@ function isPasswordInput(tag: Tag): boolean {
 function readAttribute(tag: Tag, name: string, value: string, scope: Scope, reading: Reading): string {
   const key = name.toLowerCase();
   if (key !== 'value' && key !== 'content') {
+    if (key === 'd' || key === 'points' || key === 'integrity') return value;
     if (INERT.test(key)) return value.length < 16 ? value : reading.field('id', value, 'text', scope);
     // In HTML, an attribute with a secret name is mostly a setting of some script.
     return reading.field(name, value, key.includes('-') ? 'text' : 'member', scope);

@@ -10,15 +10,17 @@ const WORD = /(?<![\w.,-])\d{3} \d{3}(?![\w-]| \d)|[\w!#$%&*+./=?@^~-]+/g;
 export function readSentences(text: string, scope: Scope, reading: Reading): string {
   if (!reading.wants.suspects && !(/\d|\b\w[\w-]{15}/.test(text) && TELLING.test(text))) return text;
   const edits = new Edits(text);
-  for (const { 0: word, index } of text.matchAll(WORD)) {
+  for (const match of text.matchAll(WORD)) {
+    const nameLength = /^[\w.-]{1,64}=(?=[^=])/.exec(match[0])?.[0].length ?? 0;
+    const [word, index] = [match[0].slice(nameLength), match.index + nameLength];
     if (word.length < 4 || (word.length < 16 && !/\d/.test(word))) continue;
     const end = index + word.length - (word.endsWith('.') || /^\d+!$/.test(word) ? 1 : 0);
     const after = text.slice(end, end + MAX_WORDS_CHARS);
-    const words =
-      /^ (?:is|ist|est|es) /.test(after) && /^[\dA-Z -]+$/.test(word)
-        ? after
-        : text.slice(Math.max(0, index - MAX_WORDS_CHARS), index);
-    edits.map(index, end, (value) => reading.atom(words, value, 'sentence', scope));
+    const isSubject = /^ (?:is|ist|est|es) /.test(after) && /^[\dA-Z -]+$/.test(word);
+    const words = isSubject ? after : text.slice(Math.max(0, index - MAX_WORDS_CHARS), index);
+    // A value that stands alone is no sentence, and has been judged under its own name.
+    if (/[^\w"'/]/.test(words))
+      edits.map(index, end, (value) => reading.atom(words, value, 'sentence', scope));
   }
   return edits.result;
 }
