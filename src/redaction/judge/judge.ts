@@ -26,6 +26,8 @@ const COOKIE_ATTRIBUTE = /^(?:name|domain|path|url|expires|expiry|max_age|same_?
 /** Where a password is changed, the noun may go without saying. */
 const OLD_OR_NEW =
   /^(?:old|new|current|repeat|alt|neu|ancien|nouveau|actual|atual|nuev[ao]|nov[ao]|nuova|vecchia|oud|nieuw|stare|nowe)$/;
+/** The hex in such a URL's query is there to get past caches. */
+const ASSET = /\b(?:css|m?js|jquery|png|svg|woff2?|ico)(?:\.php)?\?/;
 const USER = /^(?:u|l|usr|user|login|username|email)$/i;
 
 export class Judge {
@@ -80,6 +82,7 @@ export class Judge {
       return 'secret';
     const personal = this.wants.personal ? judgePersonal(field, name.words) : undefined;
     if (personal || !this.wants.suspects || name.meaning === 'id' || place === 'script') return personal;
+    if (place === 'param' && ASSET.test(field.scope.name) && /^[0-9a-f]+$/.test(value)) return undefined;
     return isSuspect(value) && !looks.isPublic(value) ? 'suspect' : undefined;
   }
 

@@ -75,7 +75,9 @@ export function judgeSentence({ name, value }: Field): Verdict {
   if (!isRandom(value, 16) || isFileName(value)) return undefined;
   if (
     SECRET_WORDS.test(name) &&
-    !/(?:idempoten\w+|public|cache|duplicate|primary|foreign|page|checkout) ?\w{1,8}[ :="']{0,4}$/i.test(name)
+    !/(?:idempoten\w{1,2}|public|cache|duplicate|primary|foreign|page|checkout) ?\w{1,8}[ :="']{0,4}$/i.test(
+      name,
+    )
   )
     return 'secret';
   // In logs and messages, hex is a commit or a digest.
