@@ -72,6 +72,7 @@ module.exports = {
           'config/',
           'recording/recorder/',
           'recording/sinks/',
+          'recording/thread/',
           'tls/',
         ),
         pathNot: source('tls/credentials', 'tls/groups'),
@@ -81,7 +82,15 @@ module.exports = {
     rule(
       'supervisor-serves-no-traffic',
       'The supervisor knows its workers only by their messages. It opens playback files just to check them.',
-      { path: source('daemon/supervisor/', 'daemon/control/', 'recording/recorder/', 'recording/sinks/') },
+      {
+        path: source(
+          'daemon/supervisor/',
+          'daemon/control/',
+          'recording/recorder/',
+          'recording/sinks/',
+          'recording/thread/',
+        ),
+      },
       {
         path: source(...PROXY_PARTS, 'daemon/worker/', 'recording/capture/', 'replay/'),
         pathNot: source('actions/playback/open'),

@@ -2,7 +2,7 @@
  * Records that have arrived and are not yet written, oldest first across all workers. It is the queue
  * in front of a sink, and the store of the rewind ring.
  */
-import { countRecords, endedAt, recordAt, sizeAt, type ExchangeRecord } from './link/record.js';
+import { countRecords, endedAt, sizeAt } from './link/record.js';
 
 const BLOCK_BYTES = 256 * 1024;
 const MAX_SPARE_BLOCKS = 8;
@@ -44,15 +44,15 @@ export class Backlog {
     this.bytes += batch.length;
   }
 
-  /** The oldest record, if it ended before `time`. Its bodies are good until the next call. */
-  take(time: number): ExchangeRecord | undefined {
+  /** The oldest record, if it ended before `time`. It is good until the next call. */
+  take(time: number): Buffer | undefined {
     this.#spare(this.#lent);
     this.#lent = undefined;
     const lane = this.#oldest();
     if (!lane || headTime(lane) >= time) return undefined;
     const { bytes, start } = lane.blocks[0]!;
     this.#lent = this.#advance(lane);
-    return recordAt(bytes, start);
+    return bytes.subarray(start, start + sizeAt(bytes, start));
   }
 
   /** Forgets the oldest records until the rest fit `maxBytes` and ended at `time` or later. */

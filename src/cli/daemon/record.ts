@@ -33,12 +33,23 @@ export async function start(flags: StartFlags): Promise<void> {
 
 /** Standard output has the paths and nothing else, for `$(hartap record stop)`. */
 export async function stop(flags: ClientFlags): Promise<void> {
-  const { files, dropped, uncounted, error } = await askDaemon(await locate(flags), 'stopRecording');
+  const stopped = await askDaemon(await locate(flags), 'stopRecording');
+  const { files, dropped, uncounted, unswept, secretsOverflowed, error } = stopped;
   if (files.length === 0) return console.error('hartap: no recording is running');
   console.log(files.join('\n'));
   if (dropped > 0) console.error(`hartap: ${dropped} entries were dropped`);
   if (uncounted) console.error('hartap: a worker died or hung, so exchanges may be missing uncounted');
+  if (unswept) console.error('hartap: not swept: early entries may hold values that were found secret later');
+  if (secretsOverflowed)
+    console.error('hartap: too many secrets to remember: some may be left where they are repeated');
+  console.error(
+    `hartap: before you share it, run: hartap har audit ${files.length === 1 ? shellWord(files[0]!) : 'FILE'}`,
+  );
   if (error) throw new HartapError('RECORDING', error);
+}
+
+function shellWord(text: string): string {
+  return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
 /** After a stop, the figures are those of the last recording. */
@@ -56,6 +67,8 @@ export function recordingRows(status: DaemonStatus['recording']): string[][] {
       ['dropped', `${status.dropped}${status.uncounted ? ', and maybe more that could not be counted' : ''}`],
     );
   }
+  if (status.unswept && !recording) rows.push(['secrets', 'not swept from early entries']);
+  if (status.secretsOverflowed) rows.push(['secrets', 'too many to remember']);
   if (rewind) rows.push(['rewind', `${rewind.entries} entries, ${formatBytes(rewind.bytes)}`]);
   if (error) rows.push(['error', error]);
   return rows;

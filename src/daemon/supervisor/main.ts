@@ -67,7 +67,7 @@ async function supervise(
     await stop.asked;
     await supervisor.drain(stop.cut);
   } finally {
-    await supervisor.close().finally(releaseRunDir);
+    await supervisor.close(stop.cut).finally(releaseRunDir);
   }
   log.info('stopped');
 }

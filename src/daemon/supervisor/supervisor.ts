@@ -117,11 +117,11 @@ export class Supervisor implements Monitored {
   }
 
   /** The recorder ends first: it asks the workers for their last entries. */
-  async close(): Promise<void> {
+  async close(cut: AbortSignal): Promise<void> {
     this.state = 'draining';
     this.#keeper.close();
     this.#ports.close();
-    await this.recorder.close();
+    await this.recorder.close(cut);
     await this.workers.close();
     this.#admin?.close();
   }

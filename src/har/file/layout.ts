@@ -30,16 +30,30 @@ export function entryText(entry: HarEntry): string {
   return JSON.stringify(entry);
 }
 
-/** Why entries and `_dropped` may not add up: some exchanges were lost uncounted, or the file is still open. */
-export type Doubt = '_uncounted' | '_unfinished';
+/** What a file says of itself after its entries. */
+export interface Tail {
+  readonly dropped: number;
+  /** Some exchanges were lost uncounted. */
+  readonly uncounted?: boolean;
+  /** The file is still open. */
+  readonly unfinished?: boolean;
+  /** Entries may hold values that were found secret only later. */
+  readonly unswept?: boolean;
+  /** The table of secrets had to forget values. */
+  readonly secretsOverflowed?: boolean;
+}
 
-export const TAIL_BYTES = 52;
+const MARKS = ['uncounted', 'unfinished', 'unswept', 'secretsOverflowed'] as const;
+
+/** Of the tails that this release writes. Those of earlier ones are shorter. */
+export const TAIL_BYTES = 112;
 /** The source of a pattern for a tail, without its line breaks. */
-export const TAIL = /\],(?:"_un(?:counted|finished)":true,)?"_dropped":\d+\}\} */.source;
+export const TAIL = /\],(?:"_[a-zA-Z]+":true,){0,4}"_dropped":\d+\}\} */.source;
 
 /** Always of one length, so that it can be brought up to date on a full disk. */
-export function tailText(dropped: number, doubt?: Doubt): string {
-  return `${`\n],${doubt ? `"${doubt}":true,` : ''}"_dropped":${dropped}}}`.padEnd(TAIL_BYTES - 1)}\n`;
+export function tailText(tail: Tail): string {
+  const marks = MARKS.map((mark) => (tail[mark] ? `"_${mark}":true,` : '')).join('');
+  return `${`\n],${marks}"_dropped":${tail.dropped}}}`.padEnd(TAIL_BYTES - 1)}\n`;
 }
 
 export function isTail(text: string): boolean {

@@ -27,13 +27,14 @@ export async function repairTornEnd(path: string): Promise<boolean> {
       );
     }
     await file.truncate(end);
-    await file.write(tailText(0, '_uncounted'), end);
+    // What the torn tail said is lost, so the worst is assumed.
+    await file.write(tailText({ dropped: 0, uncounted: true, unswept: true }), end);
     return true;
   });
 }
 
 export async function isUnfinished(path: string): Promise<boolean> {
-  return (await withFile(path, 'r', readEnd)).text.includes('\n],"_unfinished"');
+  return (await withFile(path, 'r', readEnd)).text.split('\n],')[1]?.includes('"_unfinished"') ?? false;
 }
 
 async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {

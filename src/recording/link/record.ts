@@ -1,12 +1,13 @@
 /**
  * One exchange on the link. A batch is records end to end, each of them:
  *
- *     u32 size of the record, f64 when it ended, u32 sizes of the next three parts,
+ *     u32 size of the record, f64 when it ended, u32 sizes of the next three parts, f64 when it began,
  *     the facts' numbers, the facts' text, the request body, the response body
  *
  * So the recorder can order, keep and discard records without reading their facts.
  */
 import { FactsPacker, unpackFacts, type Facts } from './packed-exchange.js';
+import { totalMs } from './phases.js';
 
 export interface ExchangeRecord {
   /** On the clock of `sharedClockOffsetMs`. */
@@ -23,7 +24,7 @@ export function sharedClockOffsetMs(): number {
   return Math.max(read(), read(), read());
 }
 
-const HEADER_BYTES = 24;
+const HEADER_BYTES = 32;
 const SLAB_BYTES = 256 * 1024;
 
 export class BatchWriter {
@@ -60,6 +61,7 @@ export class BatchWriter {
     slab.writeUInt32LE(numbers.length, at + 12);
     slab.writeUInt32LE(bodiesAt - textAt, at + 16);
     slab.writeUInt32LE(requestBody.length, at + 20);
+    slab.writeDoubleLE(endedAt - totalMs(facts.phases), at + 24);
   }
 
   flush(): void {
@@ -75,6 +77,10 @@ export function sizeAt(batch: Buffer, at: number): number {
 
 export function endedAt(batch: Buffer, at: number): number {
   return batch.readDoubleLE(at + 4);
+}
+
+export function startedAt(batch: Buffer, at: number): number {
+  return batch.readDoubleLE(at + 24);
 }
 
 export function countRecords(batch: Buffer): number {

@@ -4,17 +4,19 @@
  */
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
-import { MAX_TIMER_MS } from '../../core/bounded-waits.js';
+import { MAX_TIMER_MS, settlesWithin } from '../../core/bounded-waits.js';
 import { HartapError } from '../../core/errors.js';
 import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
 import { Turns } from '../../core/turns.js';
 import { Ring } from '../ring.js';
-import { folderSink } from '../sinks/file-sink.js';
+import { FileSink } from '../sinks/file-sink.js';
 import { repairFolder } from '../sinks/folder.js';
 import type { Sink } from '../sinks/sinks.js';
 import { Feed } from './feed.js';
 import { Recording } from './recording.js';
 import type { Toggle } from './toggles.js';
+
+const SWEEP_AFTER_CUT_MS = 2000;
 
 export interface StartOptions {
   /** Stops by itself after this long. */
@@ -34,6 +36,10 @@ export interface RecordingStatus {
   readonly dropped: number;
   /** More may be missing than `dropped` says: a worker died or hung. */
   readonly uncounted?: true;
+  /** Entries may hold values that were found secret only later. A stop mends that in files. */
+  readonly unswept?: true;
+  /** The table of secrets had to forget values. */
+  readonly secretsOverflowed?: true;
   readonly startedAt?: string;
   readonly stopsAt?: string;
   readonly cause?: 'request' | 'trigger';
@@ -83,7 +89,9 @@ export class Recorder {
 
   /** Repairs what a crash has torn, and starts if the config says so. Failures are logged. */
   async open(): Promise<void> {
-    if (!this.#ownSink) await this.#turns.take(() => repairFolder(this.#settings.dir, this.#log));
+    const sink = this.#ownSink;
+    const dir = sink instanceof FileSink ? sink.folder.dir : !sink && this.#settings.dir;
+    if (dir) await this.#turns.take(() => repairFolder(dir, this.#log));
     if (this.#settings.onStart) await this.start().catch(() => {});
   }
 
@@ -160,6 +168,8 @@ export class Recorder {
       bytes,
       dropped,
       uncounted: take?.recording.gaps ? true : undefined,
+      unswept: take?.recording.marks.unswept || undefined,
+      secretsOverflowed: take?.recording.marks.secretsOverflowed || undefined,
       startedAt: take?.recording.startedAt.toISOString(),
       stopsAt: take?.stop?.at.toISOString(),
       cause: take?.cause,
@@ -170,12 +180,16 @@ export class Recorder {
     };
   }
 
-  async close(): Promise<void> {
+  /** Sweeps take as long as they need, but at most a moment more after `cut`. */
+  async close(cut?: AbortSignal): Promise<void> {
     for (const unwatch of this.#unwatch.splice(0)) unwatch();
-    await this.#turns.take(async () => {
+    const ended = this.#turns.take(async () => {
       this.#closed = true;
       if (this.#take) await this.#end(this.#take);
     });
+    await settlesWithin(ended, Infinity, cut);
+    if (!(await settlesWithin(ended, SWEEP_AFTER_CUT_MS))) this.#take?.recording.abandonSweeps();
+    await ended;
     for (const feed of this.#feeds) feed.destroy();
     this.#ring.close();
   }
@@ -205,14 +219,11 @@ export class Recorder {
     if (this.#closed) throw new HartapError('RECORDING', 'cannot record: hartap is shutting down');
     const { totalEntries, totalDropped } = this.status();
     Object.assign(this.#earlier, { entries: totalEntries, dropped: totalDropped });
-    const recording = new Recording(this.#settings, this.#log, options.filter);
+    const recording = new Recording(this.#settings, this.#log, this.#ownSink, options.filter);
     const take: Take = (this.#take = { recording, cause, state: 'opening' });
     // Workers are told first: traffic that follows the signal at once must not have to wait for the disk.
     const joined = [...this.#feeds].map((feed) => feed.join(recording));
-    await Promise.all([
-      ...joined,
-      recording.open(this.#ownSink ?? folderSink(() => this.#settings, this.#log)),
-    ]);
+    await Promise.all([...joined, recording.open()]);
     if (recording.error) {
       await this.#end(take);
       throw recording.error;
@@ -245,10 +256,11 @@ export class Recorder {
     await recording.close();
     take.state = 'over';
     const { error: err } = recording;
-    const { file, entries, bytes, dropped, uncounted } = this.status();
-    const facts = { file, entries, bytes, dropped, uncounted };
+    const { file, entries, bytes, dropped, uncounted, unswept, secretsOverflowed } = this.status();
+    const facts = { file, entries, bytes, dropped, uncounted, unswept, secretsOverflowed };
     if (err)
       this.#log.error({ err, ...facts }, `recording ${began ? 'stopped' : 'not started'}: ${err.message}`);
-    else this.#log[dropped > 0 || uncounted ? 'warn' : 'info'](facts, 'recording finished');
+    else
+      this.#log[dropped > 0 || uncounted || secretsOverflowed ? 'warn' : 'info'](facts, 'recording finished');
   }
 }

@@ -1,29 +1,27 @@
 /**
- * One recording: it turns its backlog into redacted entries and gives them to the sink. It works in slices of a
- * few milliseconds, so that the process stays free for signals, and holds the entries of one slice at a time.
+ * One recording. It keeps the queue, the counts and the time limits, and leaves all that is slow to a thread of its
+ * own: it hands that thread one parcel of records at a time, and has the entries written before the next.
  */
-import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { HartapError, toError } from '../../core/errors.js';
-import { Filter, overrule } from '../../core/matching/filter.js';
+import { settlesWithin } from '../../core/bounded-waits.js';
+import { toError, type HartapError } from '../../core/errors.js';
+import { overrule } from '../../core/matching/filter.js';
 import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
 import { harHead } from '../../har/file/layout.js';
-import type { HarEntry } from '../../har/types.js';
-import { Redactor } from '../../redaction/redactor.js';
-import { Backlog } from '../backlog.js';
-import { totalMs } from '../link/phases.js';
-import { countRecords, sharedClockOffsetMs, type ExchangeRecord } from '../link/record.js';
+import { countRecords } from '../link/record.js';
 import type { Ring } from '../ring.js';
-import type { Sink, SinkWriter } from '../sinks/sinks.js';
-import { buildEntry } from './entry.js';
+import { FileSink } from '../sinks/file-sink.js';
+import type { Losses } from '../sinks/folder-writer.js';
+import { repairFolder } from '../sinks/folder.js';
+import type { SecretMarks, Sink, Stored } from '../sinks/sinks.js';
+import type { Built, ThreadSettings } from '../thread/messages.js';
+import { openFolder, openSink, type Outlet } from './outlets.js';
+import { Patience } from './patience.js';
+import { Queue } from './queue.js';
+import { Thread } from './thread.js';
 
-/** On top of what came from the rewind ring. */
-const MAX_QUEUE_BYTES = 64 * 1024 * 1024;
-/** A record waits this long for those of other workers that ended before it. */
-const SETTLE_MS = 100;
 const POLL_MS = 50;
-const SLICE_MS = 4;
 /** How long the sink may take to open, and over all that is left once the recording has stopped. */
 const OPEN_PATIENCE_MS = 5000;
 const STOP_PATIENCE_MS = 10_000;
@@ -36,37 +34,41 @@ export class Recording {
   /** How often exchanges may have been lost that nobody could count. */
   gaps = 0;
   error: HartapError | undefined;
-  readonly #backlog = new Backlog();
-  #maxQueueBytes = MAX_QUEUE_BYTES;
-  readonly #ownFilter: Partial<RecordingFilter> | undefined;
   readonly #log: Logger;
-  /** Never stored, so a placeholder cannot be checked against guesses. */
-  readonly #key = randomBytes(32);
-  readonly #clockOffsetMs = sharedClockOffsetMs();
-  /** Added to a time on the shared clock, it gives the time of day. */
-  #epochOffsetMs = performance.timeOrigin - this.#clockOffsetMs;
-  #settings!: RecordingSettings;
-  readonly #firstFilter: Filter;
-  /** On the shared clock. From then on every worker knew the filter. */
-  #joinedAt = Infinity;
-  #redactor: Redactor | undefined;
-  #writer: SinkWriter | undefined;
-  /** Settles when the sink has no write under way. */
+  readonly #sink: Sink | undefined;
+  readonly #ownFilter: Partial<RecordingFilter> | undefined;
+  readonly #queue: Queue;
+  readonly #thread: Thread;
+  readonly #patience = new Patience(OPEN_PATIENCE_MS);
+  #settings: RecordingSettings;
+  #outlet: Outlet | undefined;
+  /** Settles when the outlet is not being opened or written to. */
   #writing: Promise<unknown> = Promise.resolve();
+  #isWriting = false;
+  /** The thread has records of its parcel left. */
+  #isAmidParcel = false;
   #lost = 0;
-  #written = 0;
   #offered = 0;
-  #finishing = false;
-  #patienceMs = OPEN_PATIENCE_MS;
-  /** Tells whatever is being waited for that the recording is finishing. */
-  #hurry: (() => void) | undefined;
   #warnedAt = -Infinity;
 
-  constructor(settings: RecordingSettings, log: Logger, filter?: Partial<RecordingFilter>) {
-    this.#ownFilter = filter;
+  /** Without a sink, it writes to `settings.dir`. */
+  constructor(settings: RecordingSettings, log: Logger, sink?: Sink, filter?: Partial<RecordingFilter>) {
+    this.#settings = settings;
     this.#log = log;
-    this.configure(settings);
-    this.#firstFilter = new Filter(this.filter);
+    this.#sink = sink;
+    this.#ownFilter = filter;
+    this.#queue = new Queue(this.filter);
+    this.#thread = new Thread(log, {
+      died: (error) => {
+        if (this.#isWriting && this.#threadSettings.folder) this.noteGap('the thread died amid a write');
+        this.#fail(error);
+      },
+      overflowed: () =>
+        log.warn(
+          { file: this.stored.files.at(-1) },
+          'too many secrets to remember: some may be left where they are repeated',
+        ),
+    });
   }
 
   /** A write that was given up may still land, and then its entries no longer count here. */
@@ -78,24 +80,35 @@ export class Recording {
     return overrule(this.#settings.filter, this.#ownFilter);
   }
 
-  get stored(): NonNullable<SinkWriter['stored']> {
-    return this.#writer?.stored ?? { files: [], entries: this.#written, bytes: 0 };
+  get stored(): Stored {
+    return (this.#outlet ?? this.#thread).stored;
+  }
+
+  get marks(): SecretMarks {
+    return this.#thread.marks;
+  }
+
+  get #losses(): Losses {
+    return { dropped: this.dropped, gaps: this.gaps };
+  }
+
+  get #threadSettings(): ThreadSettings {
+    const { maxBodyBytes, redact, dir, rotate, maxTotalBytes, whenFull } = this.#settings;
+    const sink = this.#sink ?? new FileSink({ dir, rotate, maxTotalBytes, whenFull });
+    return { maxBodyBytes, redact, folder: sink instanceof FileSink ? sink.folder : undefined };
   }
 
   configure(settings: RecordingSettings): void {
-    this.#settings = settings;
-    this.#redactor = settings.redact && new Redactor(settings.redact);
+    this.#settings = { ...settings, dir: this.#settings.dir };
+    this.#thread.configure(this.#threadSettings).catch((error: unknown) => this.#fail(error));
   }
 
   beginWith(past: Ring): void {
-    this.#maxQueueBytes += past.size().bytes;
-    if (!past.moveTo(this.#backlog)) this.noteGap('a worker died or fell behind within the rewind window');
-    this.#joinedAt = performance.now() + this.#clockOffsetMs;
+    if (!this.#queue.beginWith(past)) this.noteGap('a worker died or fell behind within the rewind window');
   }
 
   add(source: object, batch: Buffer): void {
-    if (this.error || this.#backlog.bytes > this.#maxQueueBytes) this.drop(countRecords(batch));
-    else this.#backlog.add(source, batch);
+    if (this.error || !this.#queue.add(source, batch)) this.drop(countRecords(batch));
   }
 
   drop(count: number): void {
@@ -115,32 +128,37 @@ export class Recording {
   }
 
   /** Sets `error` if it fails. */
-  async open(sink: Sink): Promise<void> {
-    const opening = (async () => sink.open(harHead(this.#settings.meta)))();
+  async open(): Promise<void> {
+    const [settings, sink, thread] = [this.#threadSettings, this.#sink, this.#thread];
+    const head = harHead(this.#settings.meta);
     try {
-      this.#writer = await this.#fromSink(opening, true);
-      this.#patienceMs = STOP_PATIENCE_MS;
+      await thread.start(settings);
+      const opening = sink && !settings.folder ? openSink(sink, thread, head) : openFolder(thread, head);
+      this.#writing = opening.then((outlet) => (this.#outlet = outlet)).catch(() => {});
+      await this.#patience.waitFor(opening, true);
+      this.#patience.leftMs = STOP_PATIENCE_MS;
     } catch (error) {
       this.#fail(error);
-      opening.then((late) => late.close(this.dropped, this.gaps)).catch(() => {});
     }
   }
 
-  /** Writes until `finish` was called and nothing is left, or until the sink fails. Never rejects. */
+  /** Writes until `finish` was called and nothing is left, or until the sink or the thread fails. Never rejects. */
   async run(): Promise<void> {
-    const writer = this.#writer;
-    if (!writer) return;
+    const [queue, patience] = [this.#queue, this.#patience];
     try {
       let reported = 0;
-      while (!this.#finishing || this.#backlog.entries > 0) {
-        const [entries, more] = await this.#slice();
-        if (entries.length > 0 || this.dropped + this.gaps > reported) {
+      let hadMore = false;
+      while (!this.error && (!patience.isHurried || this.#isAmidParcel || !queue.isEmpty)) {
+        const built = await this.#build();
+        const more = patience.isHurried || this.#isAmidParcel || queue.isFarBehind;
+        // Sweeps that were told to stand back are told when there is no more.
+        if (built || (hadMore && this.#threadSettings.folder) || this.dropped + this.gaps > reported) {
           reported = this.dropped + this.gaps;
-          const write = this.#write(writer, entries);
-          this.#writing = write.catch(() => {});
-          await this.#fromSink(write);
+          if (!built) await this.#thread.holdSweeps();
+          await patience.waitFor(this.#write(built, more));
         }
-        await (more || this.#finishing ? nextTurn() : this.#pause());
+        hadMore = more;
+        await (more || patience.isHurried ? nextTurn() : patience.pause(POLL_MS));
       }
     } catch (error) {
       this.#fail(error);
@@ -149,103 +167,70 @@ export class Recording {
 
   /** No more records will be added. */
   finish(): void {
-    this.#finishing = true;
-    this.#hurry?.();
+    this.#patience.hurry();
+  }
+
+  /** The files stay marked as they are. */
+  abandonSweeps(): void {
+    this.#thread.call('abandonSweeps').catch(() => {});
   }
 
   /** After `run` has returned. Never rejects. */
   async close(): Promise<void> {
     // The status keeps the last recording, and would keep its spare memory too.
-    this.#backlog.trim(0);
-    this.#patienceMs = Math.max(this.#patienceMs, CLOSE_PATIENCE_MS);
+    this.#lost += this.#queue.clear();
+    this.#patience.leftMs = Math.max(this.#patience.leftMs, CLOSE_PATIENCE_MS);
+    const fail = (error: unknown): void => this.#fail(error);
+    await this.#thread.holdSweeps().catch(fail);
     // Never beside a write, however late that ends: both would write where the tail is.
-    const closed = this.#writing.then(() => this.#writer?.close(this.dropped, this.gaps));
+    const closed = this.#writing.then(() => this.#outlet?.close(this.#losses)).catch(fail);
+    const finished = closed
+      .then(() => this.#outlet?.finish())
+      .catch(fail)
+      .then(() => this.#endThread());
     try {
-      await this.#fromSink(closed, true);
+      await this.#patience.waitFor(closed, true);
+      await finished;
     } catch (error) {
-      this.#fail(error);
-      const facts = (): object => ({
-        file: this.stored.files.at(-1),
-        entries: this.stored.entries,
-        dropped: this.dropped,
+      fail(error);
+      this.#thread.unref();
+      if (!this.#threadSettings.folder) void this.#thread.end();
+      void finished.then(() => {
+        const { files, entries } = this.stored;
+        const facts = { file: files.at(-1), entries, dropped: this.dropped };
+        if (this.#outlet) this.#log.warn(facts, 'the recording was finished late');
       });
-      closed.then(
-        () => this.#log.warn(facts(), 'the recording was finished late'),
-        () => {},
-      );
     }
   }
 
-  async #write(writer: SinkWriter, entries: readonly HarEntry[]): Promise<void> {
-    this.#offered += entries.length;
-    await writer.write(entries, this.dropped, this.gaps);
-    this.#written += entries.length;
+  async #build(): Promise<Built | undefined> {
+    const parcel = this.#isAmidParcel ? undefined : this.#queue.take(this.#patience.isHurried);
+    if (!parcel && !this.#isAmidParcel) return undefined;
+    this.#offered += parcel?.records ?? 0;
+    const built = await this.#thread.watched(this.#thread.call('build', parcel, this.#queue.epochOffsetMs));
+    this.#offered -= built.failed;
+    this.#lost += built.failed;
+    this.#isAmidParcel = !built.spent;
+    if (built.spent) this.#queue.giveBack(built.spent);
+    return built;
+  }
+
+  #write(built: Built | undefined, more: boolean): Promise<void> {
+    this.#isWriting = true;
+    const write = this.#outlet!.write(built, this.#losses, more);
+    this.#writing = write.catch(() => {}).then(() => (this.#isWriting = false));
+    return write;
+  }
+
+  /** A thread that died may have left a torn write or a draft. */
+  async #endThread(): Promise<void> {
+    const dir = this.#thread.death && this.#threadSettings.folder?.dir;
+    const ended = this.#thread.end().then(() => (dir ? repairFolder(dir, this.#log) : undefined));
+    await settlesWithin(ended, CLOSE_PATIENCE_MS);
   }
 
   #fail(error: unknown): void {
     this.error ??= toError(error, 'RECORDING');
-    for (let record; (record = this.#backlog.take(Infinity));) if (this.#takes(record)) this.#lost++;
-    this.#backlog.trim(0);
-  }
-
-  /** The entries of one slice of work, and whether more are due. */
-  async #slice(): Promise<[HarEntry[], boolean]> {
-    const began = performance.now();
-    const now = began + this.#clockOffsetMs;
-    // Followed only when it jumps: Date.now() is too coarse to keep the starts of entries in order.
-    if (Math.abs(now + this.#epochOffsetMs - Date.now()) > 50) this.#epochOffsetMs = Date.now() - now;
-    const entries: HarEntry[] = [];
-    for (let record; (record = this.#backlog.take(this.#finishing ? Infinity : now - SETTLE_MS));) {
-      if (!this.#takes(record)) continue;
-      try {
-        const entry = await buildEntry(record, this.#epochOffsetMs, this.#settings.maxBodyBytes);
-        entries.push(this.#redactor?.entry(entry) ?? entry);
-      } catch (err) {
-        this.#lost++;
-        this.#log.error({ err, requestId: record.facts.id }, 'an exchange could not be recorded');
-      }
-      if (performance.now() - began > SLICE_MS) return [entries, true];
-    }
-    return [entries, false];
-  }
-
-  /** Workers apply the filter, but not to what began before they knew it, such as all that the ring had. */
-  #takes({ facts, endedAt }: ExchangeRecord): boolean {
-    if (endedAt - totalMs(facts.phases) > this.#joinedAt) return true;
-    const filter = this.#firstFilter;
-    return (
-      filter.takesStatus(facts.status) && filter.takesRequest(facts.method, facts.authority, facts.target)
-    );
-  }
-
-  #pause(): Promise<void> {
-    return new Promise((resolve) => {
-      const timer = setTimeout(resolve, POLL_MS);
-      this.#hurry = () => {
-        clearTimeout(timer);
-        resolve();
-      };
-    });
-  }
-
-  /** Waits for the sink: as long as it takes while recording, and otherwise as long as patience lasts. */
-  async #fromSink<T>(work: T | Promise<T>, urgent = this.#finishing): Promise<T> {
-    let timer: NodeJS.Timeout | undefined;
-    let since: number | undefined;
-    const tooLong = new Promise<never>((_, reject) => {
-      this.#hurry = () => {
-        since ??= performance.now();
-        const giveUp = (): void => reject(new HartapError('RECORDING', 'the disk or sink is too slow'));
-        timer ??= setTimeout(giveUp, Math.max(0, this.#patienceMs));
-      };
-    });
-    if (urgent) this.#hurry?.();
-    try {
-      return await Promise.race([work, tooLong]);
-    } finally {
-      clearTimeout(timer);
-      this.#hurry = undefined;
-      if (since !== undefined) this.#patienceMs -= performance.now() - since;
-    }
+    this.#lost += this.#queue.clear();
   }
 }

@@ -2,18 +2,11 @@
 import { link, open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf } from '../../core/errors.js';
-import { TAIL_BYTES, tailText, type Doubt } from '../../har/file/layout.js';
+import { TAIL_BYTES, tailText, type Tail } from '../../har/file/layout.js';
+import { writeAt } from './disk.js';
 import { draftName, nameAt } from './folder.js';
 
 const MAX_NAME_TRIES = 1000;
-/** Writes up to this size go through one buffer. With a new one for each, tens of megabytes would await collection. */
-const ROOM_BYTES = 2 * 1024 * 1024;
-
-/** As a sink is told them. */
-export interface Losses {
-  readonly dropped: number;
-  readonly gaps: number;
-}
 
 export class HarFile {
   readonly path: string;
@@ -23,7 +16,6 @@ export class HarFile {
   entries = 0;
   readonly #handle: FileHandle;
   #tailAt: number;
-  #room: Buffer | undefined;
 
   private constructor(handle: FileHandle, path: string, namedAt: number, tailAt: number) {
     this.#handle = handle;
@@ -37,7 +29,7 @@ export class HarFile {
     const draft = join(dir, draftName());
     const handle = await open(draft, 'wx', 0o600);
     try {
-      await writeAt(handle, Buffer.from(head + tailText(0, '_unfinished')), 0);
+      await writeAt(handle, Buffer.from(head + tailText({ dropped: 0, unfinished: true })), 0);
       for (let at = time; at < time + MAX_NAME_TRIES; at++) {
         const path = join(dir, nameAt(at));
         if (await giveName(draft, path)) return new HarFile(handle, path, at, Buffer.byteLength(head));
@@ -59,13 +51,8 @@ export class HarFile {
     return (await this.#handle.stat()).nlink === 0;
   }
 
-  /** Each line begins with its separator. If it fails, the file is as it was. */
-  append(lines: readonly string[], { dropped, gaps }: Losses): Promise<void> {
-    return this.#write(lines, dropped, gaps > 0 ? '_uncounted' : '_unfinished');
-  }
-
-  async #write(lines: readonly string[], dropped: number, doubt: Doubt | undefined): Promise<void> {
-    const bytes = this.#encode([...lines, tailText(dropped, doubt)]);
+  /** `bytes` are that many lines, each after its separator, and a tail. If it fails, the file has its old entries. */
+  async append(bytes: Buffer, lines: number): Promise<void> {
     try {
       await writeAt(this.#handle, bytes, this.#tailAt);
     } catch (error) {
@@ -75,33 +62,11 @@ export class HarFile {
       throw error;
     }
     this.#tailAt += bytes.length - TAIL_BYTES;
-    this.entries += lines.length;
+    this.entries += lines;
   }
 
-  #encode(texts: readonly string[]): Buffer {
-    const mostBytes = 3 * texts.reduce((sum, text) => sum + text.length, 0);
-    if (mostBytes > ROOM_BYTES) return Buffer.concat(texts.map((text) => Buffer.from(text)));
-    const room = (this.#room ??= Buffer.allocUnsafe(ROOM_BYTES));
-    return room.subarray(
-      0,
-      texts.reduce((at, text) => at + room.write(text, at), 0),
-    );
-  }
-
-  async close({ dropped, gaps }: Losses): Promise<void> {
-    try {
-      await this.#write([], dropped, gaps > 0 ? '_uncounted' : undefined);
-    } finally {
-      this.#room = undefined;
-      await this.#handle.close();
-    }
-  }
-}
-
-/** A write that meets the end of the disk is short. It is the next one that fails. */
-async function writeAt(handle: FileHandle, bytes: Buffer, position: number): Promise<void> {
-  for (let done = 0; done < bytes.length;) {
-    done += (await handle.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
+  async close(tail: Tail): Promise<void> {
+    await this.append(Buffer.from(tailText(tail)), 0).finally(() => this.#handle.close());
   }
 }
 

@@ -10,6 +10,19 @@ export interface Sink {
   open(head: HarHead): SinkWriter | Promise<SinkWriter>;
 }
 
+export interface Stored {
+  readonly files: readonly string[];
+  readonly entries: number;
+  readonly bytes: number;
+}
+
+export interface SecretMarks {
+  /** Entries may hold values that were found secret only after they were written. */
+  readonly unswept: boolean;
+  /** The table of secrets had to forget values. */
+  readonly secretsOverflowed: boolean;
+}
+
 /**
  * One call at a time. `dropped` is how many entries the recording has lost so far, and `gaps` is how often it may
  * have lost some that it could not count.
@@ -17,9 +30,9 @@ export interface Sink {
 export interface SinkWriter {
   write(entries: readonly HarEntry[], dropped: number, gaps?: number): void | Promise<void>;
   /** Also called after a `write` that failed. */
-  close(dropped: number, gaps?: number): void | Promise<void>;
+  close(dropped: number, gaps?: number, marks?: SecretMarks): void | Promise<void>;
   /** What has been stored, from a sink that knows. */
-  readonly stored?: { readonly files: readonly string[]; readonly entries: number; readonly bytes: number };
+  readonly stored?: Stored;
 }
 
 /** Gives each entry to `onEntry`, and waits for it if it returns a promise. */
@@ -69,8 +82,8 @@ export function streamSink(destination: Writable | (() => Writable)): Sink {
           await send(entries.map((entry, i) => separator(stored.entries + i) + entryText(entry)).join(''));
           stored.entries += entries.length;
         },
-        async close(dropped, gaps) {
-          await send(tailText(dropped, gaps ? '_uncounted' : undefined));
+        async close(dropped, gaps = 0, marks) {
+          await send(tailText({ dropped, uncounted: gaps > 0, ...marks }));
           // Standard output and error never finish.
           if (stream !== process.stdout && stream !== process.stderr) {
             await finished(stream.end(), { readable: false });

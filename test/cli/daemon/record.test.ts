@@ -39,8 +39,8 @@ test('start takes filters, status counts, and stop prints the finished file', as
     /^recording +on.*\nfile +\S+\.har\nentries +1\nbytes +\d+.*\ndropped +0\n/,
   );
 
-  const { code, stdout } = await record('stop');
-  expect(code).toBe(0);
+  const { code, stdout, stderr } = await record('stop');
+  expect([code, stderr]).toEqual([0, `hartap: before you share it, run: hartap har audit ${stdout}`]);
   const { entries } = (await readHar(stdout.trim())).log;
   expect(entries.map(({ request }) => `${request.method} ${new URL(request.url).pathname}`)).toEqual([
     'POST /api/down',

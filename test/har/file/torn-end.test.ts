@@ -11,9 +11,10 @@ const lines = (...ids) =>
     .join('');
 
 test.for([
-  [[], [0, 1], tailText(0)],
-  [[0], [1, 2], tailText(0)],
-  [[0], [1, 2], tailText(3, '_unfinished')],
+  [[], [0, 1], tailText({ dropped: 0 })],
+  [[0], [1, 2], tailText({ dropped: 0 })],
+  [[0], [1, 2], tailText({ dropped: 3, unfinished: true, unswept: true })],
+  [[0], [1, 2], `${'\n],"_unfinished":true,"_dropped":3}}'.padEnd(51)}\n`],
   [[0], [1, 2], `\n],"_dropped":0}}${' '.repeat(15)}\n`],
 ])(
   'after %j, a write of %j over %j that is torn at any byte leaves all whole entries',
@@ -36,7 +37,7 @@ test.for([
 );
 
 test('a whole file is left alone, and so is one that is beyond this repair', async () => {
-  const whole = headText(harHead({})) + lines(0) + tailText(7);
+  const whole = headText(harHead({})) + lines(0) + tailText({ dropped: 7 });
   const dir = scratchDir({ whole, junk: 'a\nb\nc\nd\ne\nf' });
   expect(await repairTornEnd(join(dir, 'whole'))).toBe(false);
   await expect(repairTornEnd(join(dir, 'junk'))).rejects.toThrow('har repair');

@@ -6,7 +6,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { startDaemon } from '../../support/daemon.js';
 import { harFiles, readEntries, readHar } from '../../support/portable/har.js';
-import { BIN } from '../../support/portable/processes.js';
 import { until } from '../../support/portable/until.js';
 import { scratchDir } from '../../support/scratch.js';
 
@@ -48,8 +47,8 @@ async function startWithStall() {
         return write.call(this, bytes, ...rest);
       };`,
   });
-  const command = [process.execPath, '--import', join(dir, 'stall.mjs'), BIN];
-  const daemon = await startDaemon(CONFIG, { dir, command });
+  const env = { NODE_OPTIONS: `--import ${join(dir, 'stall.mjs')}` };
+  const daemon = await startDaemon(CONFIG, { dir, env });
   await get(daemon, '/stall');
   await until(() => daemon.output.stderr.includes('stalled'));
   return { ...daemon, release: () => writeFileSync(join(dir, 'released'), '') };
@@ -80,7 +79,7 @@ async function startPaused() {
 test('a worker that pauses is waited for', async () => {
   const { daemon, unread, resume } = await startPaused();
   const [{ entries, stderr }] = await Promise.all([stop(daemon), sleep(2500).then(resume)]);
-  expect([entries, stderr, unread.status]).toEqual([6, '', 200]);
+  expect([entries, stderr, unread.status]).toEqual([6, expect.stringMatching(/^.* har audit .*\n$/), 200]);
 });
 
 test('a worker that stays paused is given up aloud, and is part of the next recording', async () => {

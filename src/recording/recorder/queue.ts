@@ -1,0 +1,108 @@
+/** The records that wait for a recording's thread. They stay here until it is free, so its death loses no count. */
+import { Filter } from '../../core/matching/filter.js';
+import type { RecordingFilter } from '../../core/settings.js';
+import { Backlog } from '../backlog.js';
+import { recordAt, sharedClockOffsetMs, startedAt } from '../link/record.js';
+import type { Ring } from '../ring.js';
+import type { Parcel } from '../thread/messages.js';
+
+/** On top of what came from the rewind ring. */
+const MAX_QUEUE_BYTES = 64 * 1024 * 1024;
+/** A record waits this long for those of other workers that ended before it. */
+const SETTLE_MS = 100;
+/** A parcel is full at this size. Its memory has room for one more record, if that is no larger. */
+const PARCEL_BYTES = 1024 * 1024;
+
+export class Queue {
+  readonly #backlog = new Backlog();
+  readonly #clockOffsetMs = sharedClockOffsetMs();
+  readonly #firstFilter: Filter;
+  #maxBytes = MAX_QUEUE_BYTES;
+  /** On the shared clock. From then on every worker knew the filter. */
+  #joinedAt = Infinity;
+  #epochOffsetMs = performance.timeOrigin - this.#clockOffsetMs;
+  #spare: ArrayBuffer | undefined;
+  #isFarBehind = false;
+
+  constructor(firstFilter: RecordingFilter) {
+    this.#firstFilter = new Filter(firstFilter);
+  }
+
+  get isEmpty(): boolean {
+    return this.#backlog.entries === 0;
+  }
+
+  /** Whether the last `take` left records that were due. */
+  get isFarBehind(): boolean {
+    return this.#isFarBehind;
+  }
+
+  /** Added to a time on the shared clock, it gives the time of day. */
+  get epochOffsetMs(): number {
+    // Followed only when it jumps: Date.now() is too coarse to keep the starts of entries in order.
+    const offsetMs = Date.now() - this.#now;
+    if (Math.abs(offsetMs - this.#epochOffsetMs) > 50) this.#epochOffsetMs = offsetMs;
+    return this.#epochOffsetMs;
+  }
+
+  get #now(): number {
+    return performance.now() + this.#clockOffsetMs;
+  }
+
+  /** Tells whether that was all of the ring's window. */
+  beginWith(past: Ring): boolean {
+    this.#maxBytes += past.size().bytes;
+    this.#joinedAt = this.#now;
+    return past.moveTo(this.#backlog);
+  }
+
+  /** Tells whether there was room. */
+  add(source: object, batch: Buffer): boolean {
+    if (this.#backlog.bytes > this.#maxBytes) return false;
+    this.#backlog.add(source, batch);
+    return true;
+  }
+
+  /** The oldest records that are due, or with `all` any. */
+  take(all: boolean): Parcel | undefined {
+    const time = all ? Infinity : this.#now - SETTLE_MS;
+    let room: Buffer<ArrayBuffer> | undefined;
+    let [seen, bytes, records] = [0, 0, 0];
+    for (let record; seen < PARCEL_BYTES && (record = this.#backlog.take(time));) {
+      seen += record.length;
+      if (!this.#takes(record)) continue;
+      room ??= Buffer.from(this.#spare ?? Buffer.allocUnsafeSlow(2 * PARCEL_BYTES).buffer);
+      this.#spare = undefined;
+      if (bytes + record.length > room.length) {
+        const larger = Buffer.allocUnsafeSlow(bytes + record.length);
+        room.copy(larger, 0, 0, bytes);
+        room = larger;
+      }
+      room.set(record, bytes);
+      bytes += record.length;
+      records++;
+    }
+    this.#isFarBehind = seen >= PARCEL_BYTES;
+    return room && { memory: room.buffer, bytes, records };
+  }
+
+  giveBack(memory: ArrayBuffer): void {
+    if (memory.byteLength === 2 * PARCEL_BYTES) this.#spare = memory;
+  }
+
+  /** Lets go of all memory. Tells how many records that belong to the recording were left. */
+  clear(): number {
+    let left = 0;
+    for (let record; (record = this.#backlog.take(Infinity));) if (this.#takes(record)) left++;
+    this.#backlog.trim(0);
+    this.#spare = undefined;
+    return left;
+  }
+
+  /** Workers apply the filter, but not to what began before they knew it, such as all that the ring had. */
+  #takes(record: Buffer): boolean {
+    if (startedAt(record, 0) > this.#joinedAt) return true;
+    const { status, method, authority, target } = recordAt(record, 0).facts;
+    return this.#firstFilter.takesStatus(status) && this.#firstFilter.takesRequest(method, authority, target);
+  }
+}

@@ -1,0 +1,39 @@
+/** One recording's redactor. It outlives a reload, even one that turns redaction off for a while. */
+import type { RedactSettings } from '../../core/settings.js';
+import type { HarEntry } from '../../har/types.js';
+import { Redactor } from '../../redaction/redactor.js';
+import type { Findings } from '../sinks/finisher.js';
+
+export class Redaction implements Findings {
+  #redactor: Redactor | undefined;
+  /** The indexes of the entries at which redaction went on, off, on again and so on. */
+  readonly #switches: number[] = [];
+
+  get lateFinds(): number {
+    return this.#redactor?.lateFinds ?? 0;
+  }
+
+  get overflowed(): boolean {
+    return this.#redactor?.overflowed ?? false;
+  }
+
+  get #isOn(): boolean {
+    return this.#switches.length % 2 === 1;
+  }
+
+  /** `index` is that of the next entry. */
+  configure(settings: RedactSettings | undefined, index: number): void {
+    if (this.#isOn !== (settings !== undefined)) this.#switches.push(index);
+    if (settings && this.#redactor) this.#redactor.configure(settings);
+    else if (settings) this.#redactor = new Redactor(settings);
+  }
+
+  entry(entry: HarEntry): HarEntry {
+    return this.#isOn ? this.#redactor!.entry(entry) : entry;
+  }
+
+  /** What was recorded without redaction stays as it is. */
+  sweep(entry: HarEntry, index: number): boolean {
+    return this.#switches.findLastIndex((at) => at <= index) % 2 === 0 && this.#redactor!.sweep(entry);
+  }
+}
