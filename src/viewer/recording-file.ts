@@ -80,7 +80,9 @@ export class RecordingFile {
     pick: (entry: HarEntry, number: number, place: Place) => Item | undefined,
   ): Promise<Batch<Item>> {
     const [number = 0, at = 0] = cursor.split('.', 2).map(Number);
-    if (cursor !== '' && cursor !== (await this.#cursorAt(number, at)))
+    // A sweep puts another file in its place, which may differ only far before the cursor.
+    const ino = (await stat(this.#path, { bigint: true }).catch(() => undefined))?.ino;
+    if (cursor !== '' && cursor !== (await this.#cursorAt(ino, number, at)))
       return { items: [], cursor: '', state: 'replaced', progress: 0, about: {} };
 
     let [progress, last, full] = [0, { number, at }, false];
@@ -103,13 +105,13 @@ export class RecordingFile {
     } catch (error) {
       problem = messageOf(error);
     }
-    if (last.at > at) cursor = await this.#cursorAt(last.number, last.at);
+    if (last.at > at) cursor = await this.#cursorAt(ino, last.number, last.at);
     return { items, cursor, state: full ? 'more' : 'end', progress, about: aboutOf(reader.log), problem };
   }
 
-  async #cursorAt(number: number, at: number): Promise<string> {
+  async #cursorAt(inode: bigint | undefined, number: number, at: number): Promise<string> {
     const before = await buffer(this.bytesAt([Math.max(0, at - SEAL_BYTES), at]));
-    return `${number}.${at}.${createHash('sha256').update(before).digest('hex').slice(0, 16)}`;
+    return `${number}.${at}.${createHash('sha256').update(`${inode}`).update(before).digest('hex').slice(0, 16)}`;
   }
 }
 

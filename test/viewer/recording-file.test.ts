@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
@@ -52,6 +52,16 @@ test('a recording is followed from before its first entry', async () => {
     cursor: batch.cursor,
     problem: undefined,
   });
+});
+
+test('a sweep is noticed, even if it changes no length and nothing near the end', async () => {
+  const rest = entry('/rest', { text: 'x'.repeat(10_000) });
+  const path = harFile([entry('/secret'), rest]);
+  const file = await open(path);
+  const { cursor } = await file.rows('');
+  renameSync(harFile([entry('/hidden'), rest]), path);
+  const noticed = await file.rows(cursor);
+  expect([noticed.state, paths(await file.rows(noticed.cursor))]).toEqual(['replaced', ['/hidden', '/rest']]);
 });
 
 test.for([
