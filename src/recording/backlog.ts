@@ -5,7 +5,6 @@
 import { countRecords, endedAt, sizeAt } from './link/record.js';
 
 const BLOCK_BYTES = 256 * 1024;
-const MAX_SPARE_BLOCKS = 8;
 
 /** Whole records, from `start` to `end`. Large records leave room unused, at worst as much as they take. */
 interface Block {
@@ -31,17 +30,34 @@ export class Backlog {
   /** Emptied by the last `take`, whose record still points into it. */
   #lent: Buffer | undefined;
 
-  /** Copies the batch. */
-  add(source: object, batch: Buffer): void {
+  readonly #maxSpareBytes: number;
+
+  constructor(maxSpareBytes = 2 * 1024 * 1024) {
+    this.#maxSpareBytes = maxSpareBytes;
+  }
+
+  /** The size of the record that `take` gives next, or 0. */
+  get oldestBytes(): number {
+    const block = this.#oldest()?.blocks[0];
+    return block ? sizeAt(block.bytes, block.start) : 0;
+  }
+
+  /** Copies the batch, unless it is a gift. */
+  add(source: object, batch: Buffer, isGift: boolean): void {
     let lane = this.#lanes.find((each) => each.source === source);
     if (!lane) this.#lanes.push((lane = { source, blocks: [] }));
+    this.bytes += batch.length;
+    if (isGift) {
+      lane.blocks.push({ bytes: batch, start: 0, end: batch.length });
+      this.entries += countRecords(batch);
+      return;
+    }
     for (let from = 0, to = 0; from < batch.length; from = to) {
       const block = this.#blockFor(lane, sizeAt(batch, from));
       const limit = from + block.bytes.length - block.end;
       for (; to < batch.length && to + sizeAt(batch, to) <= limit; to += sizeAt(batch, to)) this.entries++;
       block.end += batch.copy(block.bytes, block.end, from, to);
     }
-    this.bytes += batch.length;
   }
 
   /** The oldest record, if it ended before `time`. It is good until the next call. */
@@ -82,7 +98,8 @@ export class Backlog {
   }
 
   #spare(memory: Buffer | undefined): void {
-    if (memory?.length === BLOCK_BYTES && this.#spares.length < MAX_SPARE_BLOCKS) this.#spares.push(memory);
+    if (memory?.length === BLOCK_BYTES && this.#spares.length * BLOCK_BYTES < this.#maxSpareBytes)
+      this.#spares.push(memory);
   }
 
   #blockFor({ blocks }: Lane, size: number): Block {

@@ -23,8 +23,8 @@ export class Ring {
     this.#limit(limits ? { windowMs: limits.windowMs, maxBytes: limits.maxBytes / shares } : NONE);
   }
 
-  add(source: object, batch: Buffer): void {
-    this.#backlog.add(source, batch);
+  add(source: object, batch: Buffer, isGift = false): void {
+    this.#backlog.add(source, batch, isGift);
     this.#trim();
   }
 

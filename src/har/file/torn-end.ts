@@ -33,8 +33,9 @@ export async function repairTornEnd(path: string): Promise<boolean> {
   });
 }
 
-export async function isUnfinished(path: string): Promise<boolean> {
-  return (await withFile(path, 'r', readEnd)).text.split('\n],')[1]?.includes('"_unfinished"') ?? false;
+export async function hasMark(path: string, mark: '_unfinished' | '_unswept'): Promise<boolean> {
+  const { text } = await withFile(path, 'r', readEnd);
+  return text.split('\n],')[1]?.includes(`"${mark}"`) ?? false;
 }
 
 async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {

@@ -23,8 +23,8 @@ export type Report =
 
 interface LinkListener<Incoming> {
   message(message: Incoming): void;
-  /** The buffer is used again after the call. */
-  batch?(records: Buffer): void;
+  /** The buffer is used again after the call, unless it is a gift. */
+  batch?(records: Buffer, isGift: boolean): void;
   closed(): void;
 }
 
@@ -87,7 +87,7 @@ export class Link<Incoming, Outgoing> {
   }
 
   #roomFor(size: number): Buffer {
-    if (size > MAX_ROOM_BYTES) return Buffer.allocUnsafe(size);
+    if (size > MAX_ROOM_BYTES) return Buffer.allocUnsafeSlow(size);
     if (size > this.#room.length) this.#room = Buffer.allocUnsafe(size);
     return this.#room.subarray(0, size);
   }
@@ -101,7 +101,7 @@ export class Link<Incoming, Outgoing> {
       this.#filled = 0;
       this.#target = target === this.#header ? this.#roomFor(target.readUInt32LE()) : this.#header;
       if (target === this.#header) continue;
-      if (this.#header[4] === BATCH) this.#listener.batch?.(target);
+      if (this.#header[4] === BATCH) this.#listener.batch?.(target, target.length > MAX_ROOM_BYTES);
       else this.#listener.message(JSON.parse(target.toString()) as Incoming);
     }
   }

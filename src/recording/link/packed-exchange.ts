@@ -56,8 +56,6 @@ export class FactsPacker {
   #numbers = new DataView(this.#bytes.buffer);
   #at = 0;
   #text = '';
-  /** All exchanges of a connection share them. */
-  readonly #tlsTexts = new WeakMap<TlsFacts, string>();
 
   /** `numbers` are good until the next call. */
   pack(facts: Facts): { numbers: Uint8Array; text: string } {
@@ -69,8 +67,13 @@ export class FactsPacker {
     this.#number(facts.status).#string(facts.reason).#message(facts.response);
     for (const us of facts.phases) this.#number(us);
     this.#string(facts.client).#string(facts.connection).#string(facts.serverIp);
-    if (tls && !this.#tlsTexts.has(tls)) this.#tlsTexts.set(tls, JSON.stringify(tls));
-    this.#string(tls && this.#tlsTexts.get(tls)).#number(Number(upstream !== undefined));
+    this.#number(Number(tls !== undefined));
+    if (tls) {
+      this.#string(tls.version).#string(tls.cipher).#string(tls.sni).#string(tls.alpn);
+      this.#string(tls.ja3).#string(tls.ja4);
+      this.#string(tls.clientCertificate && JSON.stringify(tls.clientCertificate));
+    }
+    this.#number(Number(upstream !== undefined));
     if (upstream) {
       this.#string(upstream.name).#string(upstream.target).#string(upstream.protocol);
       this.#number(Number(upstream.reused)).#number(upstream.attempts).#string(upstream.connection);
@@ -167,7 +170,17 @@ export function unpackFacts(numbers: DataView, text: string): Facts {
     client: next.string(),
     connection: next.string(),
     serverIp: next.optional(),
-    tls: next.json(),
+    tls: next.flag()
+      ? {
+          version: next.optional(),
+          cipher: next.optional(),
+          sni: next.optional(),
+          alpn: next.optional(),
+          ja3: next.optional(),
+          ja4: next.optional(),
+          clientCertificate: next.json(),
+        }
+      : undefined,
     upstream: next.flag()
       ? {
           name: next.string(),

@@ -62,6 +62,8 @@ export class BatchWriter {
     slab.writeUInt32LE(bodiesAt - textAt, at + 16);
     slab.writeUInt32LE(requestBody.length, at + 20);
     slab.writeDoubleLE(endedAt - totalMs(facts.phases), at + 24);
+    // Alone in its batch, a large record can be handed on without being copied.
+    if (mostBytes > SLAB_BYTES) this.flush();
   }
 
   flush(): void {

@@ -1,6 +1,7 @@
 /** One worker's capture, as the recorder sees it. */
 import type { Duplex } from 'node:stream';
 import { Link, type Order, type Report } from '../link/link.js';
+import { shredChunks } from '../link/shredder.js';
 import type { Recording } from './recording.js';
 
 /** A worker that sends nothing for this long after an order is stuck, and must not hold up a start or a stop. */
@@ -8,7 +9,7 @@ const SILENCE_MS = 10_000;
 
 interface FeedListener {
   /** Records that belong to no recording. */
-  spare(batch: Buffer): void;
+  spare(batch: Buffer, isGift: boolean): void;
   /** Some of those were lost. */
   gap(): void;
   trigger(why: string): void;
@@ -30,7 +31,8 @@ export class Feed {
   constructor(stream: Duplex, listener: FeedListener) {
     this.#listener = listener;
     this.#link = new Link(stream, {
-      batch: (batch) => (this.#recording ? this.#recording.add(this, batch) : listener.spare(batch)),
+      batch: (batch, isGift) =>
+        this.#recording ? this.#recording.add(this, batch, isGift) : listener.spare(batch, isGift),
       message: (report) => this.#hear(report),
       closed: () => {
         if (this.#isServing && this.#recording) {
@@ -45,6 +47,7 @@ export class Feed {
       this.#chunksHeard++;
       this.#silence?.refresh();
     });
+    shredChunks(stream);
   }
 
   /** What the worker had before it obeys goes to the ring. Also brings the worker's filter up to date. */

@@ -12,27 +12,34 @@ const MAX_QUEUE_BYTES = 64 * 1024 * 1024;
 const SETTLE_MS = 100;
 /** A parcel is full at this size. Its memory has room for one more record, if that is no larger. */
 const PARCEL_BYTES = 1024 * 1024;
+/** Under load the queue swells and shrinks by this much. New memory for each swell would mean full collections. */
+const MAX_SPARE_BYTES = 8 * 1024 * 1024;
 
 export class Queue {
-  readonly #backlog = new Backlog();
+  readonly #backlog = new Backlog(MAX_SPARE_BYTES);
   readonly #clockOffsetMs = sharedClockOffsetMs();
   readonly #firstFilter: Filter;
   #maxBytes = MAX_QUEUE_BYTES;
   /** On the shared clock. From then on every worker knew the filter. */
   #joinedAt = Infinity;
   #epochOffsetMs = performance.timeOrigin - this.#clockOffsetMs;
-  #spare: ArrayBuffer | undefined;
+  #shared = new SharedArrayBuffer(2 * PARCEL_BYTES);
   #isFarBehind = false;
 
   constructor(firstFilter: RecordingFilter) {
     this.#firstFilter = new Filter(firstFilter);
   }
 
+  /** For one parcel after another. */
+  get shared(): SharedArrayBuffer {
+    return this.#shared;
+  }
+
   get isEmpty(): boolean {
     return this.#backlog.entries === 0;
   }
 
-  /** Whether the last `take` left records that were due. */
+  /** Whether the last `take` may have left records that were due. */
   get isFarBehind(): boolean {
     return this.#isFarBehind;
   }
@@ -57,37 +64,32 @@ export class Queue {
   }
 
   /** Tells whether there was room. */
-  add(source: object, batch: Buffer): boolean {
+  add(source: object, batch: Buffer, isGift: boolean): boolean {
     if (this.#backlog.bytes > this.#maxBytes) return false;
-    this.#backlog.add(source, batch);
+    this.#backlog.add(source, batch, isGift);
     return true;
   }
 
-  /** The oldest records that are due, or with `all` any. */
+  /** The oldest records that are due, or with `all` any. The thread must be done with the last parcel. */
   take(all: boolean): Parcel | undefined {
     const time = all ? Infinity : this.#now - SETTLE_MS;
-    let room: Buffer<ArrayBuffer> | undefined;
+    const room = Buffer.from(this.#shared);
     let [seen, bytes, records] = [0, 0, 0];
-    for (let record; seen < PARCEL_BYTES && (record = this.#backlog.take(time));) {
+    this.#isFarBehind = true;
+    while (seen < PARCEL_BYTES && (records === 0 || bytes + this.#backlog.oldestBytes <= room.length)) {
+      const record = this.#backlog.take(time);
+      if (!record) {
+        this.#isFarBehind = false;
+        break;
+      }
       seen += record.length;
       if (!this.#takes(record)) continue;
-      room ??= Buffer.from(this.#spare ?? Buffer.allocUnsafeSlow(2 * PARCEL_BYTES).buffer);
-      this.#spare = undefined;
-      if (bytes + record.length > room.length) {
-        const larger = Buffer.allocUnsafeSlow(bytes + record.length);
-        room.copy(larger, 0, 0, bytes);
-        room = larger;
-      }
+      if (record.length > room.length) return { own: memoryOf(record), bytes: record.length, records: 1 };
       room.set(record, bytes);
       bytes += record.length;
       records++;
     }
-    this.#isFarBehind = seen >= PARCEL_BYTES;
-    return room && { memory: room.buffer, bytes, records };
-  }
-
-  giveBack(memory: ArrayBuffer): void {
-    if (memory.byteLength === 2 * PARCEL_BYTES) this.#spare = memory;
+    return records > 0 ? { own: undefined, bytes, records } : undefined;
   }
 
   /** Lets go of all memory. Tells how many records that belong to the recording were left. */
@@ -95,7 +97,7 @@ export class Queue {
     let left = 0;
     for (let record; (record = this.#backlog.take(Infinity));) if (this.#takes(record)) left++;
     this.#backlog.trim(0);
-    this.#spare = undefined;
+    this.#shared = new SharedArrayBuffer(0);
     return left;
   }
 
@@ -105,4 +107,10 @@ export class Queue {
     const { status, method, authority, target } = recordAt(record, 0).facts;
     return this.#firstFilter.takesStatus(status) && this.#firstFilter.takesRequest(method, authority, target);
   }
+}
+
+/** To copy a body of many megabytes would keep this thread from its probes and signals. */
+function memoryOf(record: Buffer): ArrayBuffer {
+  const { buffer } = record.length === record.buffer.byteLength ? record : new Uint8Array(record);
+  return buffer as ArrayBuffer;
 }

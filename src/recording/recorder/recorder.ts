@@ -99,7 +99,7 @@ export class Recorder {
   attach(link: Duplex): void {
     const tell = (): void => this.#feeds.forEach((each) => each.tellWorkers(this.#feeds.size));
     const feed: Feed = new Feed(link, {
-      spare: (batch) => this.#ring.add(feed, batch),
+      spare: (batch, isGift) => this.#ring.add(feed, batch, isGift),
       gap: () => this.#ring.noteGap(),
       trigger: (why) => this.#trigger(why),
       closed: () => {

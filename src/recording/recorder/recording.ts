@@ -107,8 +107,8 @@ export class Recording {
     if (!this.#queue.beginWith(past)) this.noteGap('a worker died or fell behind within the rewind window');
   }
 
-  add(source: object, batch: Buffer): void {
-    if (this.error || !this.#queue.add(source, batch)) this.drop(countRecords(batch));
+  add(source: object, batch: Buffer, isGift: boolean): void {
+    if (this.error || !this.#queue.add(source, batch, isGift)) this.drop(countRecords(batch));
   }
 
   drop(count: number): void {
@@ -132,7 +132,7 @@ export class Recording {
     const [settings, sink, thread] = [this.#threadSettings, this.#sink, this.#thread];
     const head = harHead(this.#settings.meta);
     try {
-      await thread.start(settings);
+      await thread.start(settings, this.#queue.shared);
       const opening = sink && !settings.folder ? openSink(sink, thread, head) : openFolder(thread, head);
       this.#writing = opening.then((outlet) => (this.#outlet = outlet)).catch(() => {});
       await this.#patience.waitFor(opening, true);
@@ -210,8 +210,7 @@ export class Recording {
     const built = await this.#thread.watched(this.#thread.call('build', parcel, this.#queue.epochOffsetMs));
     this.#offered -= built.failed;
     this.#lost += built.failed;
-    this.#isAmidParcel = !built.spent;
-    if (built.spent) this.#queue.giveBack(built.spent);
+    this.#isAmidParcel = built.isAmidParcel;
     return built;
   }
 

@@ -37,10 +37,11 @@ export class Thread {
     this.#listener = listener;
   }
 
-  async start(settings: ThreadSettings): Promise<void> {
+  async start(settings: ThreadSettings, shared: SharedArrayBuffer): Promise<void> {
     // The process's own flags are about its main script: `--input-type` would refuse this file, and `--import` run twice.
     const worker = (this.#worker = new Worker(ENTRY, {
       execArgv: [],
+      workerData: shared,
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MIB },
     }));
     worker.on('message', (message: ThreadMessage) => this.#hear(message));
@@ -62,11 +63,11 @@ export class Thread {
   /** Has no time limit. */
   call<Name extends keyof ThreadCalls>(name: Name, ...args: Parameters<ThreadCalls[Name]>): Result<Name> {
     const call: Call = { id: ++this.#lastCallId, name, args };
-    const parcel = name === 'build' ? (args[0] as Parcel | undefined) : undefined;
+    const own = name === 'build' ? (args[0] as Parcel | undefined)?.own : undefined;
     return new Promise<unknown>((resolve, reject) => {
       if (this.death || !this.#worker)
         throw this.death ?? new HartapError('RECORDING', 'the recording has no thread');
-      this.#worker.postMessage(call, parcel ? [parcel.memory] : []);
+      this.#worker.postMessage(call, own ? [own] : []);
       this.#calls.set(call.id, { resolve, reject });
     }) as Result<Name>;
   }

@@ -44,20 +44,26 @@ export interface Surroundings {
   log(level: 'info' | 'warn' | 'error', fields: Record<string, unknown>, message: string): void;
 }
 
+interface PartListener {
+  resized(part: Part, byBytes: number): void;
+  /** Another program has moved or deleted it. */
+  lost(part: Part): void;
+}
+
 export class Finisher {
   readonly #around: Surroundings;
-  readonly #resized: (part: Part, byBytes: number) => void;
+  readonly #listener: PartListener;
   readonly #turns = new Turns();
   /** Those that still exist, as far as is known. */
   readonly #parts = new Map<string, Part>();
   /** Those that nothing is working on, and whose tails say that they are swept. */
   readonly #unmarked = new Set<Part>();
-  #syncFailure: HartapError | undefined;
+  #syncFailure: { readonly part: Part; readonly error: HartapError } | undefined;
   #sweepFailure: HartapError | undefined;
 
-  constructor(around: Surroundings, resized: (part: Part, byBytes: number) => void) {
+  constructor(around: Surroundings, listener: PartListener) {
     this.#around = around;
-    this.#resized = resized;
+    this.#listener = listener;
   }
 
   get anyStale(): boolean {
@@ -73,7 +79,7 @@ export class Finisher {
     this.#parts.set(part.path, part);
     void this.#turns.take(async () => {
       for (let sweeps = 1; (await this.#finish(part)) && sweeps < MAX_SWEEPS; sweeps++);
-      if (this.#has(part) && !this.#syncFailure) report?.();
+      if (this.#has(part) && this.#syncFailure?.part !== part) report?.();
     });
   }
 
@@ -107,7 +113,7 @@ export class Finisher {
         }
       }
       await this.markStale();
-      if (this.#syncFailure) throw this.#syncFailure;
+      if (this.#syncFailure) throw this.#syncFailure.error;
       if (this.anyStale)
         throw this.#sweepFailure ?? new HartapError('RECORDING', 'the last sweep still found new secrets');
     });
@@ -134,7 +140,7 @@ export class Finisher {
     try {
       await this.#withFile(part, (file) => sync(file).then(() => syncFolder(dirname(part.path))));
     } catch (error) {
-      this.#syncFailure = this.#failure('sync', part, error);
+      this.#syncFailure = { part, error: this.#failure('sync', part, error) };
     }
     if (this.#has(part) && !part.tail.unswept) this.#unmarked.add(part);
     return found;
@@ -164,7 +170,7 @@ export class Finisher {
     if (swept.kind === 'replaced') {
       const byBytes = swept.bytes - part.bytes;
       Object.assign(part, { bytes: swept.bytes, tail, cleanAt });
-      return this.#resized(part, byBytes);
+      return this.#listener.resized(part, byBytes);
     }
     part.cleanAt = cleanAt;
     await this.#setTail(part, source);
@@ -198,6 +204,7 @@ export class Finisher {
     if (this.#has(part) && this.#isStale(part))
       this.#around.log('warn', { file: part.path }, 'a file was moved or deleted before it could be swept');
     this.forget(part.path);
+    this.#listener.lost(part);
   }
 
   #failure(step: string, { path }: Part, cause: unknown): HartapError {

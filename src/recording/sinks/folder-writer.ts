@@ -45,7 +45,13 @@ export class FolderWriter {
     this.#dir = settings.dir;
     this.#head = head;
     this.#around = around;
-    this.#finisher = new Finisher(around, (part, byBytes) => this.#resized(part, byBytes));
+    this.#finisher = new Finisher(around, {
+      resized: (part, byBytes) => this.#resized(part, byBytes),
+      lost: (part) => {
+        // The last one stays, or the stop would have nothing to report.
+        if (part !== this.#lastPart) this.#paths = this.#paths.filter((path) => path !== part.path);
+      },
+    });
   }
 
   get stored(): Stored {

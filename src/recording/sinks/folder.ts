@@ -3,7 +3,7 @@ import { open, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { SIGNATURE } from '../../har/file/layout.js';
-import { isUnfinished, repairTornEnd } from '../../har/file/torn-end.js';
+import { hasMark, repairTornEnd } from '../../har/file/torn-end.js';
 
 export interface OwnFile {
   readonly path: string;
@@ -48,6 +48,13 @@ async function sizeIfOwn(path: string): Promise<number | undefined> {
   }
 }
 
+async function warnOfMarks(file: string, log: Logger): Promise<void> {
+  if (await hasMark(file, '_unfinished'))
+    log.warn({ file }, 'the last recording was never finished, and may lack its last exchanges');
+  if (await hasMark(file, '_unswept'))
+    log.warn({ file }, 'the last recording was never swept, and may hold values that were found secret');
+}
+
 /** Mends what a crash left behind. Never rejects. */
 export async function repairFolder(dir: string, log: Logger): Promise<void> {
   // A folder that cannot be read is reported when a recording starts.
@@ -56,8 +63,7 @@ export async function repairFolder(dir: string, log: Logger): Promise<void> {
     try {
       if (await repairTornEnd(path))
         log.warn({ file: path }, 'repaired a recording whose last write was torn');
-      else if (path === files.at(-1)?.path && (await isUnfinished(path)))
-        log.warn({ file: path }, 'the last recording was never finished, and may lack its last exchanges');
+      else if (path === files.at(-1)?.path) await warnOfMarks(path, log);
     } catch (err) {
       log.error({ err, file: path }, 'could not repair a recording');
     }

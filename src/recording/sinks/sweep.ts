@@ -65,7 +65,7 @@ export async function sweepFile(sweep: Sweep): Promise<Swept> {
     renameSync(draftPath, path);
     return { kind: 'replaced', bytes: written };
   } finally {
-    await draft?.close().finally(() => rm(draftPath, { force: true }));
+    if (draft) await Promise.allSettled([draft.close(), rm(draftPath, { force: true })]);
   }
 }
 

@@ -19,57 +19,79 @@ import { readMessages } from './websocket-messages.js';
 
 const NO_BODY: Body = { bytes: Buffer.alloc(0), cut: false };
 
-/** `epochOffsetMs` turns the record's clock into the time of day. */
-export async function buildEntry(
-  record: ExchangeRecord,
-  epochOffsetMs: number,
-  maxBytes: number,
-): Promise<HarEntry> {
-  const { facts, requestBody, responseBody } = record;
-  const { arrivals } = facts;
-  const time = totalMs(facts.phases);
-  const startedAt = record.endedAt + epochOffsetMs - time;
+export class EntryBuilder {
+  /** The last of each. To format a date or to check a host costs as much as all the headers of an entry. */
+  #second = { at: NaN, text: '' };
+  #host = { authority: '', valid: 'invalid' };
 
-  const request = toRequest(facts);
-  if (!arrivals && (facts.request.bytes > 0 || facts.unread)) {
-    const cut = facts.unread || requestBody.length < facts.request.bytes;
-    const body = await decodeBody({ bytes: requestBody, cut }, request.headers, maxBytes);
-    request.postData = toPostData(body, request.headers);
+  /** `epochOffsetMs` turns the record's clock into the time of day. */
+  async build(record: ExchangeRecord, epochOffsetMs: number, maxBytes: number): Promise<HarEntry> {
+    const { facts, requestBody, responseBody } = record;
+    const { arrivals } = facts;
+    const time = totalMs(facts.phases);
+    const startedAt = record.endedAt + epochOffsetMs - time;
+
+    const request = toRequest(facts, this.#url(facts));
+    if (!arrivals && (facts.request.bytes > 0 || facts.unread)) {
+      const cut = facts.unread || requestBody.length < facts.request.bytes;
+      const body = await decodeBody({ bytes: requestBody, cut }, request.headers, maxBytes);
+      request.postData = toPostData(body, request.headers);
+    }
+
+    const headers = toHeaders(facts.response.headers);
+    // Chrome leaves it out too, and refuses to play back a response that has it.
+    if (headers[0]?.name === ':status') headers.shift();
+    const wire = arrivals
+      ? NO_BODY
+      : { bytes: responseBody, cut: responseBody.length < facts.response.bytes };
+    const body = decodeBody(wire, headers, maxBytes);
+    const response = toResponse(facts, headers, body instanceof Promise ? await body : body, startedAt);
+
+    const entry: HarEntry = {
+      startedDateTime: this.#dateTime(Math.floor(startedAt)),
+      time,
+      request,
+      response,
+      cache: {},
+      timings: toTimings(facts.phases),
+      connection: facts.connection,
+      _requestId: facts.id,
+      _client: facts.client,
+    };
+    // The format allows no zone, and a Unix socket has no address.
+    const serverIp = facts.serverIp?.replace(/%.*/, '');
+    if (serverIp && isIP(serverIp)) entry.serverIPAddress = serverIp;
+    if (facts.comment !== undefined) entry.comment = facts.comment;
+    if (facts.tls) entry._tls = facts.tls;
+    if (facts.upstream) entry._upstream = facts.upstream;
+    if (facts.error) entry._error = facts.error;
+    if (facts.incomplete) entry._incomplete = true;
+    if (arrivals) await addMessages(entry, record, arrivals, startedAt, maxBytes);
+    return entry;
   }
 
-  const headers = toHeaders(facts.response.headers);
-  // Chrome leaves it out too, and refuses to play back a response that has it.
-  if (headers[0]?.name === ':status') headers.shift();
-  const wire = arrivals ? NO_BODY : { bytes: responseBody, cut: responseBody.length < facts.response.bytes };
-  const response = toResponse(facts, headers, await decodeBody(wire, headers, maxBytes), startedAt);
+  #dateTime(epochMs: number): string {
+    const ms = epochMs % 1000;
+    const at = epochMs - ms;
+    if (at !== this.#second.at)
+      this.#second = { at, text: new Date(at).toISOString().slice(0, -'000Z'.length) };
+    return `${this.#second.text}${`${ms}`.padStart(3, '0')}Z`;
+  }
 
-  const entry: HarEntry = {
-    startedDateTime: new Date(startedAt).toISOString(),
-    time,
-    request,
-    response,
-    cache: {},
-    timings: toTimings(facts.phases),
-    connection: facts.connection,
-    _requestId: facts.id,
-    _client: facts.client,
-  };
-  // The format allows no zone, and a Unix socket has no address.
-  const serverIp = facts.serverIp?.replace(/%.*/, '');
-  if (serverIp && isIP(serverIp)) entry.serverIPAddress = serverIp;
-  if (facts.comment !== undefined) entry.comment = facts.comment;
-  if (facts.tls) entry._tls = facts.tls;
-  if (facts.upstream) entry._upstream = facts.upstream;
-  if (facts.error) entry._error = facts.error;
-  if (facts.incomplete) entry._incomplete = true;
-  if (arrivals) await addMessages(entry, record, arrivals, startedAt, maxBytes);
-  return entry;
+  #url({ scheme, authority, target, arrivals }: Facts): string {
+    if (authority !== this.#host.authority) {
+      const host = authority.replace(/[^\w.:[\]-]/g, escapeByte);
+      // What a refused request gave as its host is in its headers.
+      this.#host = { authority, valid: URL.canParse(`http://${host}`) ? host : 'invalid' };
+    }
+    const path = target.startsWith('/') ? escapeTarget(target) : '';
+    return `${arrivals ? scheme.replace('http', 'ws') : scheme}://${this.#host.valid}${path}`;
+  }
 }
 
-function toRequest(facts: Facts): HarRequest {
+function toRequest(facts: Facts, url: string): HarRequest {
   const { method, version, target } = facts;
   const headers = toHeaders(facts.request.headers);
-  const url = toUrl(facts);
   const query = url.indexOf('?');
   const request: HarRequest = {
     method,
@@ -108,14 +130,6 @@ function toResponse(
   };
   if (facts.response.trailers) response._trailers = toHeaders(facts.response.trailers);
   return response;
-}
-
-function toUrl({ scheme, authority, target, arrivals }: Facts): string {
-  const host = authority.replace(/[^\w.:[\]-]/g, escapeByte);
-  // What a refused request gave as its host is in its headers.
-  const validHost = URL.canParse(`http://${host}`) ? host : 'invalid';
-  const path = target.startsWith('/') ? escapeTarget(target) : '';
-  return `${arrivals ? scheme.replace('http', 'ws') : scheme}://${validHost}${path}`;
 }
 
 /** `wordsLength` is that of the first line's two words beside the version. HTTP/2 compresses its heads. */

@@ -9,9 +9,9 @@ export type ThreadSettings = Pick<RecordingSettings, 'maxBodyBytes' | 'redact'> 
   readonly folder: FolderSettings | undefined;
 };
 
-/** Records in the order of writing. The memory moves between the threads, and is not copied. */
+/** Records in the order of writing. They lie in the memory that the threads share, unless they need their `own`. */
 export interface Parcel {
-  readonly memory: ArrayBuffer;
+  readonly own: ArrayBuffer | undefined;
   readonly bytes: number;
   readonly records: number;
 }
@@ -20,8 +20,8 @@ export interface Built {
   readonly entries: number;
   /** Records of which no entry could be made. */
   readonly failed: number;
-  /** The parcel's memory, once all its records are done. Until then `build` is called without a new parcel. */
-  readonly spent: ArrayBuffer | undefined;
+  /** Records of the parcel are left, and `build` is to be called without a new one. */
+  readonly isAmidParcel: boolean;
   /** The entries as a JSON array, if there is no folder. Otherwise they wait for `write`. */
   readonly json: string | undefined;
 }

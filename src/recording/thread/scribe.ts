@@ -4,7 +4,7 @@ import { recordAt, sizeAt } from '../link/record.js';
 import type { Surroundings } from '../sinks/finisher.js';
 import { FolderWriter, type Losses } from '../sinks/folder-writer.js';
 import { Lines } from '../sinks/lines.js';
-import { buildEntry } from './entry.js';
+import { EntryBuilder } from './entry.js';
 import { toFailure, type Built, type Parcel, type Report } from './messages.js';
 import type { ThreadCalls, ThreadSettings, ThreadState } from './messages.js';
 import { Redaction } from './redaction.js';
@@ -16,11 +16,13 @@ const PROGRESS_EVERY_MS = 1000;
 
 export class Scribe implements ThreadCalls, Surroundings {
   readonly findings = new Redaction();
+  readonly #shared: SharedArrayBuffer;
   readonly #report: (report: Report) => void;
+  readonly #builder = new EntryBuilder();
   readonly #lines = new Lines();
   #settings!: ThreadSettings;
   #writer: FolderWriter | undefined;
-  #records = Buffer.alloc(0);
+  #records: Buffer = Buffer.alloc(0);
   #recordAt = 0;
   #entries = 0;
   /** Present while there are entries to write, which go before any sweep. */
@@ -29,7 +31,8 @@ export class Scribe implements ThreadCalls, Surroundings {
   #progressAt = 0;
   #reportedFiles: readonly string[] | undefined;
 
-  constructor(report: (report: Report) => void) {
+  constructor(shared: SharedArrayBuffer, report: (report: Report) => void) {
+    this.#shared = shared;
     this.#report = report;
   }
 
@@ -48,14 +51,17 @@ export class Scribe implements ThreadCalls, Surroundings {
 
   async build(parcel: Parcel | undefined, epochOffsetMs: number): Promise<Built> {
     this.holdSweeps();
-    if (parcel) [this.#records, this.#recordAt] = [Buffer.from(parcel.memory, 0, parcel.bytes), 0];
+    if (parcel)
+      [this.#records, this.#recordAt] = [Buffer.from(parcel.own ?? this.#shared, 0, parcel.bytes), 0];
     const [records, lines, until] = [this.#records, this.#lines, performance.now() + SLICE_MS];
     let failed = 0;
     do {
       const record = recordAt(records, this.#recordAt);
       this.#recordAt += sizeAt(records, this.#recordAt);
       try {
-        lines.add(this.findings.entry(await buildEntry(record, epochOffsetMs, this.#settings.maxBodyBytes)));
+        lines.add(
+          this.findings.entry(await this.#builder.build(record, epochOffsetMs, this.#settings.maxBodyBytes)),
+        );
         this.#entries++;
       } catch (err) {
         failed++;
@@ -65,7 +71,7 @@ export class Scribe implements ThreadCalls, Surroundings {
     const entries = lines.count;
     const json = this.#writer ? undefined : lines.toJsonArray();
     if (!this.#writer) lines.clear();
-    return { entries, failed, json, spent: this.#recordAt < records.length ? undefined : records.buffer };
+    return { entries, failed, json, isAmidParcel: this.#recordAt < records.length };
   }
 
   holdSweeps(): void {

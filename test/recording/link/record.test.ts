@@ -27,7 +27,13 @@ const record = object({
     serverIp: maybe(text),
     comment: maybe(text),
     error: maybe(text),
-    tls: maybe(object(texts('sni'))),
+    tls: maybe(
+      object({
+        ...texts('version', 'cipher', 'alpn', 'ja3', 'ja4'),
+        sni: maybe(text),
+        clientCertificate: maybe(object(texts('subject'))),
+      }),
+    ),
     upstream: maybe(
       object({
         ...texts('name', 'target'),
