@@ -5,6 +5,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { busyRecorder } from './speed/busy-recorder.js';
 import { footprint, longRecording } from './speed/footprint.js';
 import { LOADS, measure } from './speed/loads.js';
 import { installCaddy, VERSIONS } from './speed/peers.js';
@@ -18,7 +19,7 @@ const { values: flags, positionals } = parseArgs({
     proxy: { type: 'string', multiple: true },
   },
 });
-const FOOTPRINTS = { footprint, 'long-recording': longRecording };
+const FOOTPRINTS = { footprint, 'long-recording': longRecording, 'busy-recorder': busyRecorder };
 const PARTS = [...Object.keys(LOADS), ...Object.keys(FOOTPRINTS)];
 const chosen = positionals.length > 0 ? positionals : PARTS;
 const rounds = Number(flags.rounds);

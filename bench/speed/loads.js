@@ -105,8 +105,9 @@ export const LOADS = {
   recording: {
     ...HTTP1,
     title: 'recording, HTTP/1.1, 1 KiB, 64 connections',
-    proxies: ['hartap', 'hartap, recording', 'hartap, rewind', 'mitmproxy'],
+    proxies: ['hartap', 'hartap, recording', 'hartap, rewind', 'nginx', 'HAProxy', 'mitmproxy'],
     targets: [
+      ['hartap, recording', 3, 'C'],
       ['hartap, recording', 2, 'hartap'],
       ['hartap, recording', 0.125, 'mitmproxy'],
       ['hartap, rewind', 1.25, 'hartap'],

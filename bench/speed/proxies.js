@@ -57,7 +57,7 @@ export async function startOrigin(dir) {
   return { ports, ...(await serve(LOAD_CORE, nginx(dir, 'origin', site), ports.http)) };
 }
 
-function hartap({ routes = 1, recording } = {}) {
+function hartap({ routes = 1, recording, admin } = {}) {
   return ({ dir, port, scheme, origin, node }) => {
     const upstream = `${scheme}://127.0.0.1:${origin}`;
     const others = Array.from({ length: routes - 1 }, (_, i) =>
@@ -68,6 +68,7 @@ function hartap({ routes = 1, recording } = {}) {
       listeners: [{ listen: port, tls: { certificates: [{ cert: 'cert.pem', key: 'key.pem' }] } }],
       routes: [...others, {}].map((conditions) => ({ ...conditions, upstream })),
       recording,
+      admin,
     };
     writeFileSync(join(dir, `${port}.yaml`), JSON.stringify(config));
     return [node, BIN, 'run', '--config', `${port}.yaml`];
@@ -81,6 +82,7 @@ const COMMANDS = {
   'hartap, recording': hartap({
     recording: { on_start: true, max_total: '500MiB', when_full: 'drop-oldest' },
   }),
+  'hartap, large bodies': hartap({ recording: { max_body: '16MiB' }, admin: { listen: '127.0.0.1:0' } }),
   'hartap, rewind': hartap({ recording: { rewind: { window: '60s' } } }),
 
   nginx: ({ dir, port, origin }) =>
