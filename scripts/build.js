@@ -1,4 +1,5 @@
-// Compiles src/ to dist/, file for file, and bundles the viewer's page. Types are checked by `npm run typecheck`.
+// Compiles src/ to dist/, file for file, and bundles the viewer's page and the recording's thread.
+// Types are checked by `npm run typecheck`.
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -28,13 +29,19 @@ function removeStale(outputs) {
 export default async function buildAll() {
   const sources = readdirSync(join(root, 'src'), { recursive: true }).map((name) => `src/${name}`);
   const inPage = (name) => name.startsWith('src/viewer/page/');
+  const forNode = { ...common, platform: 'node', format: 'esm', target: 'node20.19' };
   const results = await Promise.all([
     build({
-      ...common,
+      ...forNode,
       entryPoints: sources.filter((name) => /(?<!\.d)\.ts$/.test(name) && !inPage(name)),
-      platform: 'node',
-      format: 'esm',
-      target: 'node20.19',
+    }),
+    // Every recording loads it anew, and one file loads in half the time. It lies as deep as core/version.js, which it
+    // contains, and which finds package.json from there.
+    build({
+      ...forNode,
+      entryPoints: { 'recording/thread': 'src/recording/thread/main.ts' },
+      bundle: true,
+      packages: 'external',
     }),
     build({
       ...common,

@@ -6,8 +6,8 @@ import type { SecretMarks, Stored } from '../sinks/sinks.js';
 import { fromFailure, type Call, type Parcel, type ThreadCalls } from '../thread/messages.js';
 import type { ThreadMessage, ThreadSettings } from '../thread/messages.js';
 
-/** By way of the package's root, so that this file finds the compiled one from src/ too. */
-const ENTRY = new URL('../../../dist/recording/thread/main.js', import.meta.url);
+/** The bundle of thread/main.ts. By way of the package's root, it is found from src/ too. */
+const ENTRY = new URL('../../../dist/recording/thread.js', import.meta.url);
 const YOUNG_GENERATION_MIB = 12;
 /** How long the thread may work on one entry, or wait for one step of a sweep or a sync. */
 const SILENCE_S = 60;
