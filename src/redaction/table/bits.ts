@@ -3,7 +3,7 @@ import { FOLDED } from './spellings.js';
 export const MAX_POWER = 25;
 
 /** Its highest 20 bits choose a word, and the next five a bit. */
-function mix(hash: number): number {
+export function mix(hash: number): number {
   return Math.imul(hash, 0x9e3779b1);
 }
 

@@ -4,6 +4,8 @@
  * where a filed window stands is the spelling made again and compared.
  */
 import { Bits, MAX_POWER } from './bits.js';
+import { Chains, NONE } from './chains.js';
+import type { Rows } from './rows.js';
 import { FIRST_BASE64, roll, sharedLength, spellingOf, SPELLINGS, WINDOW } from './spellings.js';
 
 const MIN_CUT = 4;
@@ -12,41 +14,41 @@ const MAX_OFFSET = 1024;
 const MAX_SHARING = 32;
 /** For each filed window. With fewer, ordinary text would hit too many. */
 const FILTER_BITS = 64;
-const NONE = -1;
 const CHUNK = 2048;
 
 export interface Match {
   readonly start: number;
   readonly end: number;
-  readonly value: string;
+  readonly row: number;
 }
 
 export class Finder {
   /** Counts down as characters are compared. A search ends when it runs out. */
   workLeft = 0;
-  readonly #values: string[] = [];
-  /** By a window's hash, the last of its chain. A link is three numbers: the one before, the value, and `#pack`. */
-  readonly #chains = new Map<number, number>();
-  #links = new Int32Array(3 * 16);
-  #linkCount = 0;
-  /** By their first characters, for a text that ends before a window does. */
-  readonly #beginnings = new Map<string, string>();
+  readonly #rows: Rows;
+  /** By a window's hash: the row, and the window's end times `SPELLINGS` plus the spelling's kind. */
+  readonly #windows = new Chains();
+  /** By the hash of their first characters, for a text that ends before a window does: the row and the kind. */
+  readonly #beginnings = new Chains();
   readonly #bytes = Buffer.allocUnsafe(CHUNK);
   readonly #hits: number[] = [];
   #filterPower = 13;
   #filter = new Bits(this.#filterPower);
 
+  constructor(rows: Rows) {
+    this.#rows = rows;
+  }
+
   /** False if it is too like too many others to be filed. */
-  add(value: string): boolean {
-    const index = this.#values.push(value) - 1;
+  add(row: number, spellings: readonly (string | undefined)[]): boolean {
     let isWhole = true;
-    for (let kind = 0; kind < SPELLINGS; kind++) {
-      const spelling = spellingOf(value, kind);
-      if (spelling === undefined || spelling.length < WINDOW) continue;
-      if (!this.#file(spelling, index, kind)) isWhole = false;
-      if (kind < FIRST_BASE64)
-        this.#beginnings.set(spelling.slice(0, MIN_CUT), spelling === value ? value : spelling);
-    }
+    spellings.forEach((spelling, kind) => {
+      if (spelling === undefined || spelling.length < WINDOW) return;
+      if (!this.#file(spelling, row, kind)) isWhole = false;
+      const beginning = beginningAt(spelling, 0);
+      if (kind < FIRST_BASE64 && sharing(this.#beginnings, beginning) < MAX_SHARING)
+        this.#beginnings.add(beginning, row, kind);
+    });
     return isWhole;
   }
 
@@ -63,65 +65,77 @@ export class Finder {
     }
     for (let length = MIN_CUT; isCut && length < 2 * WINDOW && length <= text.length; length++) {
       const start = text.length - length;
-      const value = this.#beginnings.get(text.slice(start, start + MIN_CUT));
-      if (value && sharedLength(value, text, start) === length)
-        matches.push({ start, end: text.length, value });
+      const hash = beginningAt(text, start);
+      for (let link = NONE; (link = this.#beginnings.next(hash, link)) !== NONE;) {
+        const row = this.#beginnings.first(link);
+        const spelling = spellingOf(this.#rows.valueAt(row), this.#beginnings.second(link))!;
+        if (sharedLength(spelling, text, start) === length) matches.push({ start, end: text.length, row });
+      }
     }
     return matches;
   }
 
   #compare(text: string, windowEnd: number, hash: number, isCut: boolean, matches: Match[]): void {
-    const links = this.#links;
-    for (let link = this.#chains.get(hash) ?? NONE; link !== NONE; link = links[link]!) {
-      const [value, kind] = [this.#values[links[link + 1]!]!, links[link + 2]! % SPELLINGS];
-      const start = windowEnd - Math.floor(links[link + 2]! / SPELLINGS);
+    const windows = this.#windows;
+    for (let link = NONE; (link = windows.next(hash, link)) !== NONE;) {
+      const [row, kind] = [windows.first(link), windows.second(link) % SPELLINGS];
+      const start = windowEnd - Math.floor(windows.second(link) / SPELLINGS);
       if (start < 0) continue;
+      const value = this.#rows.valueAt(row);
       const spelling = spellingOf(value, kind)!;
       const length = sharedLength(spelling, text, start);
-      this.workLeft -= kind === 0 ? length + 1 : value.length;
+      this.workLeft -= value.length;
       const end = start + length;
       if (length < spelling.length && !(isCut && end === text.length)) continue;
-      if (kind >= FIRST_BASE64) matches.push(withEdges(text, start, end, kind, value));
-      else if (!isChance(text, start, end)) matches.push({ start, end, value });
+      if (kind >= FIRST_BASE64) matches.push({ ...withEdges(text, start, end, kind, value), row });
+      else if (!isChance(text, start, end)) matches.push({ start, end, row });
     }
   }
 
-  #file(spelling: string, index: number, kind: number): boolean {
-    let best = { hash: 0, end: 0, sharing: MAX_SHARING };
-    for (let at = 0, hash = 0; at < Math.min(spelling.length, MAX_OFFSET) && best.sharing > 0; at++) {
+  #file(spelling: string, row: number, kind: number): boolean {
+    let best = { hash: 0, end: 0, count: MAX_SHARING };
+    for (let at = 0, hash = 0; at < Math.min(spelling.length, MAX_OFFSET) && best.count > 0; at++) {
       hash = roll(hash, spelling.charCodeAt(at));
-      if (at + 1 < WINDOW) continue;
-      let sharing = 0;
-      for (let link = this.#chains.get(hash) ?? NONE; link !== NONE; link = this.#links[link]!) sharing++;
-      if (sharing < best.sharing) best = { hash, end: at + 1, sharing };
+      const count = at + 1 < WINDOW ? MAX_SHARING : sharing(this.#windows, hash);
+      if (count < best.count) best = { hash, end: at + 1, count };
     }
     if (best.end === 0) return false;
-    const link = 3 * this.#linkCount++;
-    if (link === this.#links.length) {
-      const links = new Int32Array(2 * link);
-      links.set(this.#links);
-      this.#links = links;
-    }
-    this.#links.set([this.#chains.get(best.hash) ?? NONE, index, best.end * SPELLINGS + kind], link);
-    this.#chains.set(best.hash, link);
-    if (this.#chains.size * FILTER_BITS > 2 ** this.#filterPower && this.#filterPower < MAX_POWER) {
+    this.#windows.add(best.hash, row, best.end * SPELLINGS + kind);
+    if (this.#windows.size * FILTER_BITS > 2 ** this.#filterPower && this.#filterPower < MAX_POWER) {
       this.#filter = new Bits((this.#filterPower += 2));
-      for (const hash of this.#chains.keys()) this.#filter.add(hash);
+      for (const hash of this.#windows.hashes()) this.#filter.add(hash);
     }
     this.#filter.add(best.hash);
     return true;
   }
 }
 
+function sharing(chains: Chains, hash: number): number {
+  let count = 0;
+  for (let link = NONE; (link = chains.next(hash, link)) !== NONE;) count++;
+  return count;
+}
+
+function beginningAt(text: string, start: number): number {
+  let hash = 0;
+  for (let at = start; at < start + MIN_CUT; at++) hash = roll(hash, text.charCodeAt(at));
+  return hash;
+}
+
 /** The characters on both sides of a base64 spelling hold some bits of the value. */
-function withEdges(text: string, start: number, end: number, kind: number, value: string): Match {
+function withEdges(
+  text: string,
+  start: number,
+  end: number,
+  kind: number,
+  value: string,
+): Omit<Match, 'row'> {
   const lead = kind - FIRST_BASE64;
   const isShared = (at: number): boolean => /[\w+/-]/.test(text[at] ?? '');
   const endsGroup = (lead + Buffer.byteLength(value)) % 3 === 0;
   return {
     start: start - (lead > 0 && isShared(start - 1) ? 1 : 0),
     end: end + (!endsGroup && isShared(end) ? 1 : 0),
-    value,
   };
 }
 

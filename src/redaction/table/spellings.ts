@@ -8,6 +8,10 @@ export const SPELLINGS = 6;
 export const FIRST_BASE64 = 3;
 const MAX_BASE64 = 4096;
 
+export function spellingsOf(value: string): (string | undefined)[] {
+  return Array.from({ length: SPELLINGS }, (_, kind) => spellingOf(value, kind));
+}
+
 /** Undefined where the value has no such spelling, or an earlier one is the same. */
 export function spellingOf(value: string, kind: number): string | undefined {
   if (kind === 0) return value;

@@ -3,12 +3,12 @@
  * is bounded, and lives in memory alone. A sweep does work in proportion to its text, however many values there are
  * and however alike; a text that would need more is replaced whole.
  */
-import { mapKey, type MapKey } from '../../core/map-key.js';
 import { Edits } from '../edits.js';
 import { placesOf, unescaped, withoutSplitEscape } from '../escapes.js';
 import { Bits, MAX_POWER } from './bits.js';
 import { Finder, type Match } from './finder.js';
-import { roll, spellingOf, SPELLINGS, WINDOW } from './spellings.js';
+import { Rows, type Row } from './rows.js';
+import { roll, WINDOW, spellingsOf } from './spellings.js';
 
 export interface Bounds {
   readonly values: number;
@@ -24,15 +24,6 @@ const MAX_UNESCAPES = 3;
 const COMMON =
   /^(?:password|passwd|secret|session|cookie|redacted|undefined|deleted|bearer|string|required|optional|enabled|disabled|active|hidden|include|same-origin|default|expired|invalid|missing|username|application|localhost)$/i;
 
-interface Row {
-  readonly value: string;
-  /** Where it is not the value's placeholder. */
-  readonly replacement: string | undefined;
-  /** Text that was swept before the value was known may hold it. */
-  readonly isLate: boolean;
-  usedAt: number;
-}
-
 export class Table {
   /** How many values were late. */
   lateFinds = 0;
@@ -45,9 +36,8 @@ export class Table {
   readonly #bounds: Bounds;
   /** Every window of every text that was swept, in 4 MiB. After some 100 MiB without repeats, all values are late. */
   readonly #seen: Bits;
-  #rows = new Map<MapKey, Row>();
-  #finder = new Finder();
-  #chars = 0;
+  #rows = new Rows();
+  #finder = new Finder(this.#rows);
   #clock = 0;
 
   /** Without bounds it is for one text, and does not tell what is late. */
@@ -58,23 +48,20 @@ export class Table {
   }
 
   /** Tells whether the value is new. */
-  add(found: string, replacement?: string): boolean {
-    if (found.length < WINDOW) return false;
-    const known = this.#rows.get(mapKey(found));
-    if (known) {
-      known.usedAt = this.#clock++;
+  add(value: string, replacement?: string): boolean {
+    if (value.length < WINDOW || this.#rows.touch(value, ++this.#clock)) return false;
+    if (COMMON.test(value) || /^(?:[\s\p{P}]{6,256}|(.)\1{5,15})$/u.test(value)) return false;
+    if (value.length > this.#bounds.chars / 4) {
+      this.overflowed = true;
       return false;
     }
-    if (COMMON.test(found) || /^(?:[\s\p{P}]{6,256}|(.)\1{5,15})$/u.test(found)) return false;
-    if (found.length > this.#bounds.chars / 4) return !(this.overflowed = true);
-    if (this.#rows.size === this.#bounds.values || this.#chars + found.length > this.#bounds.chars)
+    if (this.#rows.size === this.#bounds.values || this.#rows.chars + value.length > this.#bounds.chars)
       this.#forget();
-    // A copy, because a slice would keep the whole body that it was cut from.
-    const value = structuredClone(found);
     this.additions++;
-    const isLate = this.#wasSeen(value);
+    const spellings = spellingsOf(value);
+    const isLate = spellings.some((spelling) => this.#wasSeen(spelling ?? ''));
     if (isLate) this.lateFinds++;
-    this.#keep({ value, replacement, isLate, usedAt: this.#clock++ });
+    this.#keep({ value, replacement, isLate, usedAt: this.#clock }, spellings);
     return true;
   }
 
@@ -91,9 +78,9 @@ export class Table {
     if (matches.length === 0) return text;
     const edits = new Edits(text);
     let done = 0;
-    for (const { start, end, value } of matches.sort((a, b) => a.start - b.start || b.end - a.end)) {
+    for (const { start, end, row } of matches.sort((a, b) => a.start - b.start || b.end - a.end)) {
       if (end <= done) continue;
-      const replacement = this.#rows.get(mapKey(value))?.replacement ?? this.#placeholderOf(value);
+      const replacement = this.#rows.replacementAt(row) ?? this.#placeholderOf(this.#rows.valueAt(row));
       const isInUrl = /%[0-9a-f]{2}|.\+/i.test(text.slice(start, end));
       edits.replace(Math.max(start, done), end, isInUrl ? encodeURIComponent(replacement) : replacement);
       done = end;
@@ -113,50 +100,38 @@ export class Table {
     const inner = this.#matches(plain, isCut, unescapes + 1);
     if (!inner?.length) return inner && matches;
     const places = placesOf(whole);
-    for (const { start, end, value } of inner)
+    for (const { start, end, row } of inner)
       matches.push({
         start: places[start]!,
         end: isCut && end === plain.length ? text.length : places[end]!,
-        value,
+        row,
       });
     return matches;
   }
 
-  #wasSeen(value: string): boolean {
-    const seen = this.#seen;
-    for (let kind = 0; kind < SPELLINGS; kind++) {
-      const spelling = spellingOf(value, kind) ?? '';
-      let at = 0;
-      for (let hash = 0; at < spelling.length; at++) {
-        hash = roll(hash, spelling.charCodeAt(at));
-        if (at + 1 >= WINDOW && !seen.has(hash)) break;
-      }
-      if (at === spelling.length && at >= WINDOW) return true;
+  #wasSeen(spelling: string): boolean {
+    for (let at = 0, hash = 0; at < spelling.length; at++) {
+      hash = roll(hash, spelling.charCodeAt(at));
+      if (at + 1 >= WINDOW && !this.#seen.has(hash)) return false;
     }
-    return false;
+    return spelling.length >= WINDOW;
   }
 
-  #keep(row: Row): void {
-    this.#rows.set(mapKey(row.value), row);
-    this.#chars += row.value.length;
-    if (!this.#finder.add(row.value)) this.overflowed = true;
+  #keep(row: Row, spellings = spellingsOf(row.value)): void {
+    if (!this.#finder.add(this.#rows.add(row), spellings)) this.overflowed = true;
   }
 
   /** Keeps the half that was found last, and a quarter more for late values, which a file is yet to be swept of. */
   #forget(): void {
+    const old = this.#rows;
+    const rows = (this.#rows = new Rows());
+    this.#finder = new Finder(rows);
     this.forgettings++;
-    const rows = [...this.#rows.values()].sort((a, b) => b.usedAt - a.usedAt);
-    [this.#rows, this.#finder, this.#chars, this.overflowed] = [
-      new Map<MapKey, Row>(),
-      new Finder(),
-      0,
-      true,
-    ];
-    for (const row of rows) {
+    this.overflowed = true;
+    for (const row of old.newestFirst()) {
       const share = row.isLate ? 3 / 4 : 1 / 2;
       const { values, chars } = this.#bounds;
-      if (this.#rows.size < share * values && this.#chars + row.value.length <= share * chars)
-        this.#keep(row);
+      if (rows.size < share * values && rows.chars + row.value.length <= share * chars) this.#keep(row);
     }
   }
 }
