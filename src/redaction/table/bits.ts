@@ -21,6 +21,10 @@ export class Bits {
     this.#words[(mixed >> 12) & (this.#words.length - 1)]! |= 1 << (mixed >> 7);
   }
 
+  clear(): void {
+    this.#words.fill(0);
+  }
+
   has(hash: number): boolean {
     const mixed = mix(hash);
     return (this.#words[(mixed >> 12) & (this.#words.length - 1)]! & (1 << (mixed >> 7))) !== 0;

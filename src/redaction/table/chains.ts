@@ -19,6 +19,12 @@ export class Chains {
     this.#hang(link);
   }
 
+  /** Keeps its memory. */
+  clear(): void {
+    this.size = 0;
+    this.#heads.fill(NONE);
+  }
+
   /** The newest link with this hash, or the one that follows `after`. */
   next(hash: number, after = NONE): number {
     let link = after === NONE ? this.#heads[this.#slotOf(hash)]! : this.#links[after]!;

@@ -25,7 +25,7 @@ export interface Match {
 export class Finder {
   /** Counts down as characters are compared. A search ends when it runs out. */
   workLeft = 0;
-  readonly #rows: Rows;
+  #rows: Rows;
   /** By a window's hash: the row, and the window's end times `SPELLINGS` plus the spelling's kind. */
   readonly #windows = new Chains();
   /** By the hash of their first characters, for a text that ends before a window does: the row and the kind. */
@@ -37,6 +37,12 @@ export class Finder {
 
   constructor(rows: Rows) {
     this.#rows = rows;
+  }
+
+  /** Forgets all, and keeps its memory for these. */
+  beginAnew(rows: Rows): void {
+    this.#rows = rows;
+    for (const each of [this.#windows, this.#beginnings, this.#filter]) each.clear();
   }
 
   /** False if it is too like too many others to be filed. */

@@ -15,7 +15,7 @@ export interface Bounds {
   readonly chars: number;
 }
 
-export const BOUNDS: Bounds = { values: 100_000, chars: 16 * 1024 * 1024 };
+export const BOUNDS: Bounds = { values: 100_000, chars: 8 * 1024 * 1024 };
 const WORK_PER_CHAR = 64;
 const SPARE_WORK = 16_384;
 /** Escapes within escapes of another kind, such as JSON's in a URL. */
@@ -37,7 +37,7 @@ export class Table {
   /** Every window of every text that was swept, in 4 MiB. After some 100 MiB without repeats, all values are late. */
   readonly #seen: Bits;
   #rows = new Rows();
-  #finder = new Finder(this.#rows);
+  readonly #finder = new Finder(this.#rows);
   #clock = 0;
 
   /** Without bounds it is for one text, and does not tell what is late. */
@@ -125,7 +125,7 @@ export class Table {
   #forget(): void {
     const old = this.#rows;
     const rows = (this.#rows = new Rows());
-    this.#finder = new Finder(rows);
+    this.#finder.beginAnew(rows);
     this.forgettings++;
     this.overflowed = true;
     for (const row of old.newestFirst()) {
