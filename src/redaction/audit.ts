@@ -5,9 +5,10 @@
 import { isIP } from 'node:net';
 import type { HarReader } from '../har/file/read.js';
 import { unpackBodies } from '../har/file/unpack.js';
+import { normaliseEntry } from '../har/normalise.js';
 import { toPlaceholder } from '../har/placeholder.js';
 import type { HarEntry } from '../har/types.js';
-import type { Field, Verdict } from './field.js';
+import type { Field, Ruling } from './field.js';
 import { Forms } from './forms.js';
 import { Judge } from './judge/judge.js';
 import { isRandom } from './judge/values.js';
@@ -37,6 +38,12 @@ const UNSWEPT = {
   _unfinished: 'it was never finished',
   _secretsOverflowed: 'its table of secrets overflowed',
 };
+/** What caches, browsers and tracers put in these is random, and lets nobody in. */
+const OF_NETWORKS =
+  /^(?:cf-|x-(?:amz-cf|amzn-trace|azure-ref|cache|served|timer|fastly|vercel|github-request|cloud-trace|b3)|report|nel$|via$|server-timing|content-security|sec-|sentry-trace|baggage|if-|alt-svc)/i;
+/** The address of a company, and of nobody in it. */
+const ROLE =
+  /^(?:support|info|help|sales|contact|hello|admin|security|privacy|no-?reply|webmaster|postmaster)@/i;
 const PRIVATE_ADDRESS =
   /^(?:::ffff:)?(?:(?:127|10|0|192\.168|169\.254|172\.(?:1[6-9]|2\d|3[01]))\.|::1?$|f[cde])/i;
 
@@ -63,7 +70,7 @@ export class Audit {
       if (typeof entry._client === 'string') finding.client(entry._client);
     }
     this.#at = { file: reader.path, entry: 0 };
-    const beside = this.#findingIn({ request: { url: '' } } as HarEntry, () => 'log');
+    const beside = this.#findingIn(normaliseEntry({}), () => 'log');
     beside.turnTo('response');
     walkForeign([reader.root, reader.log], () => true, beside);
     for (const [mark, why] of Object.entries(UNSWEPT))
@@ -79,8 +86,10 @@ export class Audit {
   #findingIn(entry: HarEntry, sideOf: (side: string) => string): Finding {
     const { url } = entry.request;
     const finding: Finding = new Finding(entry, this.#judge, this.#forms, {
-      carryOut: (verdict, field) =>
-        this.#noteField(verdict, field, sideOf(finding.side)) ? NOTED : field.value,
+      carryOut: (verdict, field) => {
+        const isQuiet = verdict === 'suspect' && OF_NETWORKS.test(finding.headerName ?? '');
+        return !isQuiet && this.#noteField(verdict, field, sideOf(finding.side)) ? NOTED : field.value;
+      },
       passwordInput: (input) => void this.#forms.learn(input, url),
       unread: (kind, mimeType) => {
         if (kind === 'media') this.media++;
@@ -99,14 +108,15 @@ export class Audit {
   }
 
   /** Tells whether it was worth a note. */
-  #noteField(verdict: Exclude<Verdict, 'keep' | undefined>, field: Field, side: string): boolean {
+  #noteField(verdict: Ruling, field: Field, side: string): boolean {
     const { value } = field;
     const place = `${side} ${placeOf(field)}`;
     const preview = `${value.slice(0, Math.min(4, Math.floor(value.length / 6)))}… (${value.length})`;
     if (verdict === 'secret' || verdict === 'secret here')
       this.#note('secret', verdict === 'secret' ? 6 : 1.5, place, preview, '');
     else if (verdict === 'suspect') this.#note('random', rankOf(field), place, preview, flagFor(field));
-    else if (isPseudonym(verdict, value) || (isIP(value) && PRIVATE_ADDRESS.test(value))) return false;
+    else if (isPseudonym(verdict, value) || ROLE.test(value) || (isIP(value) && PRIVATE_ADDRESS.test(value)))
+      return false;
     else this.#note('personal', 1, place, `${verdict} ${preview}`, '--personal');
     return true;
   }
@@ -147,11 +157,12 @@ function rankOf({ value, place, scope }: Field): number {
 
 /** A name comes from traffic, and may itself be a secret. */
 function shown(name: string): string {
-  return name.length > 60 || isRandom(name, 16) || name.includes('@') ? `${name.slice(0, 4)}…` : name;
+  return name.length > 60 || isRandom(name, 16) || /@|\d{6}/.test(name) ? `${name.slice(0, 4)}…` : name;
 }
 
 function placeOf({ name, place }: Field): string {
-  if (place === 'shape') return name;
+  if (place === 'shape') return name === 'literal' ? 'script' : name;
+  if (name === 'client address') return name;
   if (place === 'sentence' || place === 'captioned' || name === '') return place === 'path' ? 'path' : 'text';
   if (place === 'path') return `path after /${shown(name)}/`;
   if (place === 'credentials') return `header ${shown(name)}`;
@@ -162,6 +173,7 @@ function flagFor({ name, place }: Field): string {
   const isUsable =
     place !== 'sentence' &&
     place !== 'captioned' &&
+    place !== 'shape' &&
     /^[\p{L}\d_][\p{L}\d_.-]*$/u.test(name) &&
     shown(name) === name;
   return isUsable ? `--${place === 'header' ? 'header' : 'field'} ${name}` : '--random';

@@ -3,7 +3,6 @@ import { isUtf8 } from 'node:buffer';
 import { constants, gunzipSync, gzipSync } from 'node:zlib';
 import type { HarBody } from '../har/types.js';
 import { looksLikeJson } from './readers/json.js';
-import { isTextual } from './readers/text.js';
 
 /* eslint-disable no-control-regex -- It is control characters that tell bytes from text. */
 const MAX_INFLATED_BYTES = 16 * 1024 * 1024;
@@ -18,8 +17,8 @@ export interface Opened {
    */
   readonly kind: 'text' | 'binary' | 'media';
   readonly text: string;
-  /** The stored form of a changed text. */
-  close(text: string): string;
+  /** What a changed text is stored as. */
+  close(text: string): string | Buffer;
 }
 
 /** A STOMP frame ends with a zero, and is text. */
@@ -28,10 +27,14 @@ export function hasControls(text: string): boolean {
 }
 
 export function openBody(stored: string, isBase64: boolean, mimeType: string): Opened {
-  if (!isBase64 && !hasControls(stored)) return { kind: 'text', text: stored, close: (text) => text };
-  const encoding = isBase64 ? 'base64' : 'utf8';
-  const { kind, text, toBytes } = openBytes(Buffer.from(stored, encoding), mimeType, true);
-  return { kind, text, close: (changed) => toBytes(changed).toString(encoding) };
+  if (!isBase64 && !hasControls(stored) && !isPacked(mimeType))
+    return { kind: 'text', text: stored, close: (text) => text };
+  const { kind, text, toBytes } = openBytes(
+    Buffer.from(stored, isBase64 ? 'base64' : 'utf8'),
+    mimeType,
+    true,
+  );
+  return { kind, text, close: toBytes };
 }
 
 type OpenedBytes = Omit<Opened, 'close'> & { readonly toBytes: (text: string) => Buffer };
@@ -47,17 +50,15 @@ function openBytes(bytes: Buffer, mimeType: string, mayInflate: boolean): Opened
     const text = inOrder(Buffer.from(bytes.subarray(0, bytes.length & ~1))).toString('utf16le');
     return { kind: 'text', text, toBytes: (changed) => inOrder(Buffer.from(changed, 'utf16le')) };
   }
-  const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
-  const text = bytes.toString(encoding);
-  const toBytes = (changed: string): Buffer => Buffer.from(changed, encoding);
-  const start = text.slice(0, 512);
+  const start = bytes.toString('latin1', 0, 512);
   // An upload may have files among its fields.
   const isBytes = hasControls(start) && !/multipart/i.test(mimeType);
-  const isPacked =
-    /proto|grpc(?!-web-text)|msgpack|cbor|thrift|avro/i.test(mimeType) && !/json/i.test(mimeType);
-  const isText = encoding === 'utf8' || isTextual(mimeType) || looksLikeJson(text);
-  if (isText && !isBytes && !isPacked) return { kind: 'text', text, toBytes };
-  return { kind: MEDIA.test(mimeType) || MEDIA_MAGIC.test(start) ? 'media' : 'binary', text, toBytes };
+  const isUnicode = isUtf8(bytes);
+  const isText =
+    (isUnicode || isTextual(mimeType) || looksLikeJson(start)) && !isBytes && !isPacked(mimeType);
+  const encoding = isText && isUnicode ? 'utf8' : 'latin1';
+  const kind = isText ? 'text' : isMedia(start, mimeType) ? 'media' : 'binary';
+  return { kind, text: bytes.toString(encoding), toBytes: (changed) => Buffer.from(changed, encoding) };
 }
 
 function inflate(bytes: Buffer): Buffer | undefined {
@@ -85,4 +86,16 @@ export function leaveOut(body: HarBody, why: string): void {
   delete body.text;
   body._truncated = true;
   body.comment = `left out: ${why}`;
+}
+
+function isTextual(mimeType: string): boolean {
+  return /^$|^text\/|json|xml(?!formats)|script|form(?!ats)|multipart|graphql|yaml|unknown/i.test(mimeType);
+}
+
+export function isMedia(latin1: string, mimeType: string): boolean {
+  return MEDIA.test(mimeType) || MEDIA_MAGIC.test(latin1.slice(0, 16));
+}
+
+function isPacked(mimeType: string): boolean {
+  return /proto|grpc(?!-web-text)|msgpack|cbor|thrift|avro/i.test(mimeType) && !/json/i.test(mimeType);
 }

@@ -20,6 +20,11 @@ export class Edits {
     if (changed !== stretch) this.replace(start, end, changed);
   }
 
+  /** Up to here, nothing more can be replaced. */
+  get done(): number {
+    return this.#at;
+  }
+
   get result(): string {
     return this.#result + this.#text.slice(this.#at);
   }

@@ -1,7 +1,9 @@
 /** One secret has many spellings: percent-encoded up to eight times, escaped for JSON or for markup. This undoes them. */
 import { unescape } from 'node:querystring';
 
-const MAY_ESCAPE = /[%+\\&]/;
+/** MIME breaks base64 into lines. */
+const BREAK = /\r?\n(?<=[A-Za-z0-9+/]{60}\r?\n)/.source;
+const MAY_ESCAPE = new RegExp(`[%+\\\\&]|${BREAK}`);
 const NEXT_BYTE = '%(?:25){0,7}[89ab][0-9a-f]';
 const NAMED: Readonly<Record<string, string>> = {
   ...{
@@ -46,6 +48,8 @@ const ESCAPE = new RegExp(
   [
     `%(?:25){0,7}(?:[0-7][0-9a-f]|[cd][0-9a-f]${NEXT_BYTE}|e[0-9a-f](?:${NEXT_BYTE}){2}|f[0-4](?:${NEXT_BYTE}){3})`,
     '\\\\{1,8}(?:u[0-9a-f]{4}|x[2-7][0-9a-f]|["\'/nrt])?',
+    '%[a-f][0-9a-f]',
+    BREAK,
     ENTITY.source,
     '\\+',
   ].join('|'),
@@ -56,6 +60,9 @@ const MAX_SPLIT_CHARS = 68;
 const CONTROLS: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
 
 function meaning(escape: string): string {
+  if (escape.endsWith('\n')) return '';
+  // A byte that is not UTF-8 is most likely Latin-1.
+  if (escape.length === 3 && escape[0] === '%') return String.fromCharCode(parseInt(escape.slice(1), 16));
   if (escape[0] === '%') return unescape(escape.replace(/%(?:25)+(?=\w\w)/g, '%'));
   if (escape[0] === '&') {
     const body = escape.slice(1, -1).toLowerCase();
@@ -105,7 +112,10 @@ export function mapEntities(text: string, change: (plain: string) => string): st
   });
   const changed = change(plain);
   if (changed === plain) return text;
-  // The hyphen of a placeholder stays a hyphen.
+  // What the text has both ways needs no entity, and the hyphen of a placeholder stays a hyphen.
+  const bare = text.replace(ENTITY, '');
+  for (const char of written.keys())
+    if (char !== '&' && written.size < 64 && bare.includes(char)) written.delete(char);
   return changed.replace(/[^\w-]/g, (char) => written.get(char) ?? char);
 }
 

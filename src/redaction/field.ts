@@ -52,6 +52,8 @@ export interface Scope {
   readonly realm: Realm | undefined;
   /** The client sent it. */
   readonly isRequest: boolean;
+  /** It is an answer with a status of 400 or above. */
+  readonly isError: boolean;
   /** It goes to, comes from or is part of an address where people prove who they are. */
   readonly isLogin: boolean;
   /** Names that a form for this target gave to inputs of the type `password`. */
@@ -61,6 +63,23 @@ export interface Scope {
 }
 
 export const MAX_SCOPE_NAMES = 32;
+const MAX_NAME = 128;
+
+/** The end of a name is what tells. Many values can share one name, so a long one would make for quadratic work. */
+export function shortName(name: string): string {
+  return name.length > MAX_NAME ? name.slice(-MAX_NAME) : name;
+}
+
+/** Gives the name as it was noted. */
+export function noteName({ names }: Scope, whole: string): string {
+  const name = shortName(whole);
+  if (names.length < MAX_SCOPE_NAMES) names.push(name);
+  return name;
+}
+
+export function withNames(scope: Scope, names: readonly string[]): Scope {
+  return { ...scope, names: names.slice(0, MAX_SCOPE_NAMES).map(shortName) };
+}
 
 export interface Field {
   readonly name: string;
@@ -75,16 +94,23 @@ export type PersonalKind = 'e-mail address' | 'phone number' | 'IBAN' | 'IP addr
 /**
  * - `secret`: to be replaced here and wherever else the recording has it.
  * - `secret here`: to be replaced, but the same text elsewhere means something else.
+ * - `secret within`: it has fields of its own, such as a connection string. If none of them is secret, all of it is.
  * - `suspect`: it looks random, and nothing tells whether it is a secret or an id.
  * - `keep`: the config spares it, and all within it.
  */
-export type Verdict = 'secret' | 'secret here' | 'suspect' | 'keep' | PersonalKind | undefined;
+export type Verdict =
+  'secret' | 'secret here' | 'secret within' | 'suspect' | 'keep' | PersonalKind | undefined;
+
+/** A verdict that calls for something to be done with the whole value. */
+export type Ruling = Exclude<Verdict, 'keep' | 'secret within' | undefined>;
 
 export interface PasswordInput {
   readonly name: string;
   /** Of its form, as the page gives them. */
   readonly action: string;
   readonly method: string;
+  /** Of the page's `<base>`. */
+  readonly base: string;
 }
 
 /** What a reader is given. Each method that takes a text returns what should stand in its place. */
@@ -99,6 +125,8 @@ export interface Reading {
   text(text: string, scope: Scope): string;
   /** The declared type counts only where the text does not speak for itself. */
   body(text: string, mimeType: string, scope: Scope): string;
+  /** What is no text, with a character for each byte. Empty if it is to be left out. */
+  bytes(latin1: string, mimeType: string, scope: Scope): string;
   /** For readers of loose text, who would take too long to find the end of every value. */
   matters(name: string): boolean;
   /** The scope of what stands under a name. */

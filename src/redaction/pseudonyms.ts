@@ -10,24 +10,28 @@ import { ibanRemainder } from './judge/personal.js';
 /** Gives hex digits that depend on the text and on the recording's key. */
 type Digest = (text: string) => string;
 
-const WORD = /\p{L}[\p{L}\p{M}]*|\d+/gu;
+const SUBSCRIBER_DIGITS = 7;
+const WORD = /(?<!\d)\p{L}[\p{L}\p{M}]*|\p{L}{2}[\p{L}\p{M}]*|\d+/gu;
 const MARKED_WORD = /^(?:Anon[a-z]{6}|\d+)$/;
 
 function digitsOf(hex: string, count: number): string {
   return BigInt(`0x${hex}`).toString().slice(-count).padStart(count, '0');
 }
 
-/** The last digits of a made-up number follow from the others. */
+/** The last two digits of a made-up number follow from the others. */
 function withMark(digits: string): string {
-  const length = digits.length >= 10 ? 3 : 2;
-  const free = digits.slice(0, -length);
-  return free + digitsOf(hash('sha256', free), length);
+  const free = digits.slice(0, -2);
+  return free + digitsOf(hash('sha256', free), 2);
 }
 
-/** Puts other digits in the places of a text's, but for the first `kept`. */
-function renumbered(text: string, kept: number, digest: Digest): string {
+/** Puts other digits in the places of the last `count` of a text. The first of them is not 0 or 1, as phones need. */
+function renumbered(text: string, count: number, digest: Digest): string {
   const old = text.replace(/\D/g, '');
-  const digits = [...withMark(old.slice(0, kept) + digitsOf(digest(old), Math.max(1, old.length - kept)))];
+  const own = old.slice(-count);
+  const drawn = digitsOf(digest(own), Math.max(3, own.length)).replace(/^[01]/, (digit) =>
+    String(Number(digit) + 2),
+  );
+  const digits = [...(old.slice(0, -own.length) + withMark(drawn))];
   return text.replace(/\d/g, () => digits.shift()!);
 }
 
@@ -48,10 +52,10 @@ export function pseudonymOf(kind: PersonalKind, value: string, digest: Digest): 
       return `person-${digest(value.replace('%40', '@').toLowerCase()).slice(0, 10)}${at}example.com`;
     }
     case 'phone number':
-      // The country or the trunk prefix stays, or no validator would take it.
-      return renumbered(value, value.replace(/\D/g, '').length >= 10 ? 3 : 1, digest);
+      // What comes before them stays, so that it is a number of its country and area, with or without their codes.
+      return renumbered(value, SUBSCRIBER_DIGITS, digest);
     case 'IBAN': {
-      const [country, account] = [value.slice(0, 2), renumbered(value.slice(4), 0, digest)];
+      const [country, account] = [value.slice(0, 2), renumbered(value.slice(4), value.length, digest)];
       return country + String(98 - ibanRemainder(`${country}00${account}`)).padStart(2, '0') + account;
     }
     case 'IP address': {
@@ -70,6 +74,20 @@ export function isPseudonym(kind: PersonalKind, value: string): boolean {
   if (kind === 'IP address') return /^(?:2(?:4\d|5[0-5])\.|2001:db8:(?:[0-9a-f]{4}:){4}:1$)/.test(value);
   if (kind === 'name' || kind === 'street')
     return (value.match(WORD) ?? []).every((word) => MARKED_WORD.test(word));
-  const digits = value.slice(kind === 'IBAN' ? 4 : 0).replace(/\D/g, '');
+  const digits =
+    kind === 'IBAN' ? value.slice(4).replace(/\D/g, '') : value.replace(/\D/g, '').slice(-SUBSCRIBER_DIGITS);
   return withMark(digits) === digits;
+}
+
+/** Other ways in which a text may have the same datum. `before` is the name found last. */
+export function variantsOf(kind: PersonalKind, value: string, before: string | undefined): string[] {
+  if (kind === 'phone number' || kind === 'IBAN')
+    return [value.replace(/[^\dA-Z]/g, ''), ...(kind === 'IBAN' ? [] : [value.replace(/\D/g, '').slice(-9)])];
+  if (kind !== 'name') return [];
+  // Most first names are too short to be looked for alone.
+  const pairs =
+    before && !/\s/.test(before + value)
+      ? [`${before} ${value}`, `${value} ${before}`, `${value}, ${before}`]
+      : [];
+  return [...pairs, ...value.split(' ', 4).slice(1)];
 }

@@ -5,8 +5,17 @@
  */
 import { isUtf8 } from 'node:buffer';
 import { isForm } from '../har/from-wire/bodies.js';
-import { hasControls } from './bodies.js';
-import type { Field, PasswordInput, Place, Reading, Scope, Verdict } from './field.js';
+import { hasPlaceholder } from '../har/placeholder.js';
+import { hasControls, isMedia } from './bodies.js';
+import {
+  type Field,
+  type PasswordInput,
+  type Place,
+  type Reading,
+  type Scope,
+  type Verdict,
+} from './field.js';
+import { type Ruling, shortName } from './field.js';
 import type { Judge, Wants } from './judge/judge.js';
 import { urlScope } from './judge/scopes.js';
 import { readSecretParts } from './readers/headers.js';
@@ -23,9 +32,8 @@ const CLUE = /[=:<@%/$：\d]/;
 const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|\.{0,2}\/|\?)\S*$/i;
 const FORM_LIKE = /^[\w.%[\]-]{1,128}=[^\s&]{0,4096}&[\w.%[\]-]{1,128}=\S*$/;
 const PERCENT_ENCODED = /^[\w.~*+!'()-]{0,128}%(?:3[ADF]|22|7B|2F)[\w.~*+!'()%-]*$/i;
-/** How JSON, XML, PHP's lists and URLs begin in base64. */
-const BASE64_TEXT =
-  /^(?:ey[JA]|ew[o0]|W3s|PD94|PH|YTo|[\w+/]{0,16}(?:Oi8v|ovL|6Ly))[\w+/-]{16}[\w+/-]*={0,2}$/;
+/** ASCII text in base64: the first character of each group is one of a few. */
+const BASE64_TEXT = /^(?:[C-Za-f][\w+/-]{3}){4}[\w+/-]*={0,2}$/;
 
 function isWorthReading(text: string): boolean {
   if (text.length < LONG_WORD) return text.length >= 5 && SHORT_CLUE.test(text);
@@ -41,8 +49,12 @@ function isWorthReading(text: string): boolean {
 /** What is done about verdicts: a redactor replaces, and an audit takes notes. */
 export interface Sentence {
   /** Gives what should stand in the value's place. */
-  carryOut(verdict: Exclude<Verdict, 'keep' | undefined>, field: Field): string;
+  carryOut(verdict: Ruling, field: Field): string;
   passwordInput(input: PasswordInput): void;
+  /** Bytes that no reader can read by names. Tells whether to leave them out; those of a login always are. */
+  unread(kind: 'binary' | 'media' | 'login', mimeType: string): boolean;
+  /** Takes known secrets out of a text that was wrapped, and will be again. */
+  sweep?(text: string): string;
 }
 
 export class Readers implements Reading {
@@ -59,7 +71,8 @@ export class Readers implements Reading {
     this.wants = judge.wants;
   }
 
-  field(name: string, value: string, place: Place, scope: Scope): string {
+  field(whole: string, value: string, place: Place, scope: Scope): string {
+    const name = shortName(whole);
     if (this.#judge.passes(name, value, place, scope)) {
       if (name !== '') this.named++;
       return place === 'number' && value.length < 13 ? value : this.text(value, scope);
@@ -68,9 +81,10 @@ export class Readers implements Reading {
     const verdict = this.#verdict(field);
     if (verdict === undefined) return this.text(value, scope);
     if (verdict === 'keep') return value;
-    if (verdict === 'suspect') {
+    if (verdict === 'suspect' || verdict === 'secret within') {
       const read = this.text(value, scope);
-      if (read !== value) return read;
+      if (read !== value || hasPlaceholder(value)) return read;
+      return this.#sentence.carryOut(verdict === 'suspect' ? verdict : 'secret', field);
     }
     const parts =
       verdict === 'secret' ? readSecretParts(name, value, place === 'header', scope, this) : undefined;
@@ -80,7 +94,9 @@ export class Readers implements Reading {
   atom(name: string, value: string, place: Place, scope: Scope): string {
     const field = { name, value, place, scope };
     const verdict = this.#verdict(field);
-    return verdict === undefined || verdict === 'keep' ? value : this.#sentence.carryOut(verdict, field);
+    if (verdict === undefined || verdict === 'keep' || (verdict === 'secret within' && hasPlaceholder(value)))
+      return value;
+    return this.#sentence.carryOut(verdict === 'secret within' ? 'secret' : verdict, field);
   }
 
   text(text: string, scope: Scope): string {
@@ -107,8 +123,13 @@ export class Readers implements Reading {
       if (/script|css/i.test(mimeType)) return readScript(text, scope, this);
       if (/csv|tab-separated/i.test(mimeType)) return readCsv(text, scope, this);
       if (isForm(mimeType) && !/^\s*</.test(text)) return readForm(text, scope, this);
-      return hasControls(text) ? readBinary(text, scope, this) : this.text(text, scope);
+      return this.text(text, scope);
     });
+  }
+
+  bytes(latin1: string, mimeType: string, scope: Scope): string {
+    const read = readBinary(latin1, scope, this);
+    return this.#sentence.unread(isMedia(latin1, mimeType) ? 'media' : 'binary', mimeType) ? '' : read;
   }
 
   matters(name: string): boolean {
@@ -146,9 +167,10 @@ export class Readers implements Reading {
   /** Undefined if it holds no text, or nothing to change. */
   #base64(text: string, scope: Scope): string | undefined {
     const bytes = Buffer.from(text, 'base64');
-    if (!isUtf8(bytes)) return undefined;
-    const plain = bytes.toString();
-    const read = this.text(plain, scope);
+    const plain = isUtf8(bytes) ? bytes.toString() : undefined;
+    if (plain === undefined || hasControls(plain)) return undefined;
+    const found = this.text(plain, scope);
+    const read = this.#sentence.sweep?.(found) ?? found;
     return read === plain
       ? undefined
       : Buffer.from(read).toString(/[-_]/.test(text) ? 'base64url' : 'base64');

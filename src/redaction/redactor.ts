@@ -9,21 +9,24 @@ import { isPlaceholder, toPlaceholder } from '../har/placeholder.js';
 import { splitUrl } from '../har/recorded/message.js';
 import type { HarEntry } from '../har/types.js';
 import { unescaped } from './escapes.js';
-import type { Field, Verdict } from './field.js';
+import type { PersonalKind, Place, Ruling } from './field.js';
 import { Forms } from './forms.js';
 import { Judge } from './judge/judge.js';
 import { newScope } from './judge/scopes.js';
 import { Finding, type Findings } from './passes/finding.js';
-import { Repeats } from './passes/repeats.js';
+import { bodyRepeats, headerRepeats, type Repeats } from './passes/repeats.js';
 import { Sweeping } from './passes/sweeping.js';
 import { PLAIN_METHOD, walk, walkForeign, type Side } from './passes/walk.js';
-import { isPseudonym, pseudonymOf } from './pseudonyms.js';
+import { isPseudonym, pseudonymOf, variantsOf } from './pseudonyms.js';
 import { readAuthority } from './readers/headers.js';
 import { readUrl } from './readers/url.js';
 import { Readers } from './reading.js';
 import { BOUNDS, Table, type Bounds } from './table/table.js';
 
 export const BUILT_IN_RULES: RedactSettings = { headers: [], fields: [], keep: [] };
+
+/** Entries refer to a page by its id. */
+const STRUCTURE = /^(?:id|startedDateTime|version)$/;
 
 export interface RedactorOptions {
   /** Also replaces what an audit would call random-looking. */
@@ -32,6 +35,16 @@ export interface RedactorOptions {
   readonly onUnread?: (mimeType: string) => boolean;
   readonly bounds?: Bounds;
 }
+
+/** What is kept in mind within one entry. */
+interface Notes {
+  /** Secrets that the table did not have. */
+  readonly news: string[];
+  issued: Set<string> | undefined;
+  lastName: string | undefined;
+}
+
+const newNotes = (): Notes => ({ news: [], issued: undefined, lastName: undefined });
 
 export class Redactor {
   /** Never stored, so a placeholder cannot be checked against guesses. */
@@ -44,7 +57,7 @@ export class Redactor {
   /** Made with the first entry, so that a redactor of single texts never pays for it. */
   #table: Table | undefined;
   #lateForms = 0;
-  #repeats!: Record<Side, Repeats>;
+  #repeats!: Record<Side | 'bodies', Repeats>;
   #sweeping: Sweeping | undefined;
 
   constructor(settings = BUILT_IN_RULES, options: RedactorOptions = {}) {
@@ -54,11 +67,14 @@ export class Redactor {
 
   /** What was found under the old rules stays known. */
   configure(settings: RedactSettings): void {
-    this.#repeats = { request: new Repeats(), response: new Repeats() };
+    this.#repeats = { request: headerRepeats(), response: headerRepeats(), bodies: bodyRepeats() };
     this.#sweeping = undefined;
     const suspects = this.#options.random === true;
     this.#judge = new Judge(settings, { personal: settings.personal === true, suspects });
-    this.#secondJudge = settings.personal ? new Judge(settings, { personal: false, suspects }) : this.#judge;
+    this.#secondJudge =
+      settings.personal === true || suspects
+        ? new Judge(settings, { personal: false, suspects: false })
+        : this.#judge;
   }
 
   /** Rises whenever something is found secret that earlier entries may hold. */
@@ -86,12 +102,11 @@ export class Redactor {
 
   /** What a file has beside its entries, such as the titles of its pages. Changes them, and returns them. */
   members<T extends object>(members: T): T {
-    const member = (name: string, value: string): string =>
-      this.#alone(
-        value,
-        (_, scope, reading) => reading.field(name, value, 'member', scope),
-        splitUrl(value) ? 'url' : 'text',
-      );
+    const member = (name: string, value: string, place: Place): string => {
+      if (STRUCTURE.test(name) || place === 'number') return value;
+      const read: typeof readAuthority = (_, scope, reading) => reading.field(name, value, place, scope);
+      return this.#alone(value, read, splitUrl(value) ? 'url' : 'text');
+    };
     walkForeign(members, () => true, { member });
     return members;
   }
@@ -116,9 +131,13 @@ export class Redactor {
 
   #alone(text: string, read: typeof readAuthority, as: 'url' | 'text'): string {
     let own: Table | undefined;
-    const carryOut: Findings['carryOut'] = (verdict, field) =>
-      this.#replace(verdict, field, (own ??= new Table(this.#placeholderOf)), []);
-    const found = read(text, newScope({}), new Readers(this.#judge, { carryOut, passwordInput() {} }));
+    const carryOut: Findings['carryOut'] = (ruling, { value }) =>
+      this.#replace(ruling, value, (own ??= new Table(this.#placeholderOf)), newNotes());
+    const found = read(
+      text,
+      newScope({}),
+      new Readers(this.#judge, { carryOut, passwordInput() {}, unread: () => false }),
+    );
     const swept = own ? new Sweeping(this.#judge, own)[as](found) : found;
     return this.#table ? new Sweeping(this.#judge, this.#table)[as](swept) : swept;
   }
@@ -127,19 +146,14 @@ export class Redactor {
     const isFirst = !this.#table;
     const table = (this.#table ??= new Table(this.#placeholderOf, this.#options.bounds ?? BOUNDS));
     const { url } = entry.request;
-    const news: string[] = [];
-    const issued = new Set<string>();
+    const notes = newNotes();
     const finding = new Finding(entry, judge, this.#forms, {
-      carryOut: (verdict, field) => {
-        if (issued.has(field.value)) return field.value;
-        const replacement = this.#replace(verdict, field, table, news);
-        if (judge.wants.personal) issued.add(replacement);
-        return replacement;
-      },
+      carryOut: (ruling, { value }) => this.#replace(ruling, value, table, notes),
+      sweep: (text) => table.sweep(text),
       // A value that the table has forgotten must be found again.
       memory: judge === this.#judge ? { repeats: this.#repeats, state: table.forgettings } : undefined,
       passwordInput: (input) => {
-        if (this.#forms.learn(input, url) && !isFirst && !judge.matters(input.name)) this.#lateForms++;
+        if (this.#forms.learn(input, url) && !isFirst && input.name !== 'password') this.#lateForms++;
       },
       unread: (kind, mimeType) => kind === 'binary' && onUnread?.(mimeType) === true,
     });
@@ -147,29 +161,31 @@ export class Redactor {
     if (judge.wants.personal && typeof entry._client === 'string')
       entry._client = finding.client(entry._client);
     // The search by names may have changed a part of a repeat, so what it makes of a secret is one too.
-    for (const value of news.splice(0)) {
+    for (const value of notes.news.splice(0)) {
       const changed = /[=:]/.test(value) ? finding.text(value) : value;
       if (changed !== value && !isPlaceholder(changed)) table.add(changed, this.#placeholderOf(value));
     }
     walk(entry, (this.#sweeping ??= new Sweeping(this.#judge, table)));
   }
 
-  #replace(
-    verdict: Exclude<Verdict, 'keep' | undefined>,
-    { value }: Field,
-    table: Table,
-    news: string[],
-  ): string {
-    if (verdict === 'secret here') return this.#placeholderOf(value);
-    if (verdict === 'secret' || verdict === 'suspect') {
-      if (table.add(value)) news.push(value);
-      return this.#placeholderOf(value);
-    }
-    // The mark of a number can be chance, so such a number is replaced again rather than trusted.
-    if (verdict !== 'phone number' && verdict !== 'IBAN' && isPseudonym(verdict, value)) return value;
-    const pseudonym = pseudonymOf(verdict, value, this.#digest);
+  #replace(ruling: Ruling, value: string, table: Table, notes: Notes): string {
+    if (ruling !== 'secret' && ruling !== 'secret here' && ruling !== 'suspect')
+      return this.#rename(ruling, value, table, notes);
+    if (ruling !== 'secret here' && table.add(value)) notes.news.push(value);
+    return this.#placeholderOf(value);
+  }
+
+  #rename(kind: PersonalKind, value: string, table: Table, notes: Notes): string {
+    // The mark of a number can be chance, so such a number is trusted only if it was made for this entry.
+    const isNumber = kind === 'phone number' || kind === 'IBAN';
+    if (isNumber ? notes.issued?.has(value) : isPseudonym(kind, value)) return value;
+    const pseudonym = pseudonymOf(kind, value, this.#digest);
+    if (isNumber) (notes.issued ??= new Set()).add(pseudonym);
     // The loopback address is also that of servers.
     if (!/^(?:::ffff:)?127\./.test(value)) table.add(value, pseudonym);
+    for (const variant of variantsOf(kind, value, notes.lastName))
+      table.add(variant, pseudonymOf(kind, variant, this.#digest));
+    if (kind === 'name') notes.lastName = value;
     return pseudonym;
   }
 

@@ -302,7 +302,7 @@ test.for([
 });
 
 test('a text that nearly repeats a long secret everywhere is replaced whole', () => {
-  const { text } = echoed(`${'a'.repeat(30_000)}b`, { text: 'a'.repeat(2 ** 20) });
+  const { text } = echoed(`${'abc'.repeat(2000)}x${'abc'.repeat(2000)}`, { text: 'abc'.repeat(2 ** 18) });
   expect(isPlaceholder(text)).toBe(true);
 });
 

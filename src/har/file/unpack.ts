@@ -65,14 +65,10 @@ async function beside(harPath: string, name: string): Promise<Buffer> {
   if (harPath === '-') throw new Error('standard input has no folder');
   const folder = await realpath(dirname(harPath));
   const isOutside = (path: string): boolean => relative(folder, path).split(sep)[0] === '..';
-  const path = resolve(folder, name);
-  if (isOutside(path) || isOutside(await realpath(path))) throw new Error("it is outside the HAR's folder");
-  if (
-    relative(folder, path)
-      .split(sep)
-      .some((part) => part.startsWith('.'))
-  )
-    throw new Error('it is a hidden file');
+  if (isOutside(resolve(folder, name))) throw new Error("it is outside the HAR's folder");
+  const path = await realpath(resolve(folder, name));
+  if (isOutside(path)) throw new Error("it leads outside the HAR's folder");
+  if (`${sep}${relative(folder, path)}`.includes(`${sep}.`)) throw new Error('it is a hidden file');
   // A named pipe would never open.
   const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
   try {

@@ -1,16 +1,16 @@
 /** The one place that decides what is secret: from a field's name, its value and where it stands. */
 import type { RedactSettings } from '../../core/settings.js';
 import { isPlaceholder } from '../../har/placeholder.js';
-import type { Field, Place, Scope, Verdict } from '../field.js';
+import { shortName, type Field, type Place, type Scope, type Verdict } from '../field.js';
 import {
-  isAsNamed,
+  judgeAsNamed,
   isKey,
   isOneTimeCode,
   isSecretUnderAnyName,
   isNearlyNamed,
   isAsCaptioned,
 } from './named.js';
-import { Names, type Meaning, type Name } from './names.js';
+import { Names, saysPassword, type Meaning, type Name } from './names.js';
 import { judgePersonal } from './personal.js';
 import { isSuspect, judgeCookie, judgeSegment, judgeSentence, judgeShape } from './places.js';
 import { scopeUnder } from './scopes.js';
@@ -21,7 +21,7 @@ export interface Wants {
   readonly suspects: boolean;
 }
 
-const PERSONAL_SHAPE = /^(?:e-mail address|phone number|IBAN)$/;
+const PERSONAL_SHAPE = /^(?:e-mail address|phone number|IBAN|name)$/;
 const COOKIE_ATTRIBUTE = /^(?:name|domain|path|url|expires|expiry|max_age|same_?site|size|priority)$/;
 /** Where a password is changed, the noun may go without saying. */
 const OLD_OR_NEW =
@@ -29,6 +29,18 @@ const OLD_OR_NEW =
 /** The hex in such a URL's query is there to get past caches. */
 const ASSET = /\b(?:css|m?js|jquery|png|svg|woff2?|ico)(?:\.php)?\?/;
 const USER = /^(?:u|l|usr|user|login|username|email)$/i;
+
+/** For the meanings that leave the value to decide. */
+const RULES: Partial<Record<NonNullable<Meaning>, (field: Field, words: string) => boolean>> = {
+  // CodeIgniter's token is under `csrf_test_name`.
+  fact: ({ value }, words) => /[cx]srf/.test(words) && isSuspect(value),
+  // Some links and forms carry their token as a `hash`.
+  id: ({ value, place, scope }, words) =>
+    words === 'hash' && (place === 'hidden input' || (scope.isLogin && scope.isRequest)) && isSuspect(value),
+  key: isKey,
+  'bare code': isOneTimeCode,
+  'near secret': isNearlyNamed,
+};
 
 export class Judge {
   readonly wants: Wants;
@@ -74,16 +86,10 @@ export class Judge {
     if (field.scope.passwords?.has(field.name)) return 'secret';
     if (field.scope.realm === 'jar' && !COOKIE_ATTRIBUTE.test(name.words)) return judgeCookie(value, name);
     const meaning = this.#meaningOf(field, name);
-    if (
-      place === 'captioned'
-        ? isAsCaptioned(field, meaning, name.words)
-        : this.#isSecret(field, meaning, name.words)
-    )
-      return 'secret';
+    const verdict = this.#byMeaning(field, meaning, name.words);
+    if (verdict) return verdict;
     const personal = this.wants.personal ? judgePersonal(field, name.words) : undefined;
-    if (personal || !this.wants.suspects || name.meaning === 'id' || place === 'script') return personal;
-    if (place === 'param' && ASSET.test(field.scope.name) && /^[0-9a-f]+$/.test(value)) return undefined;
-    return isSuspect(value) && !looks.isPublic(value) ? 'suspect' : undefined;
+    return personal ?? (this.wants.suspects && isWorthALook(field, name) ? 'suspect' : undefined);
   }
 
   /** Whether a value under this name can have a verdict for the name's sake. */
@@ -117,7 +123,7 @@ export class Judge {
   /** A configured `pin` also means `user[pin]` and `user.pin`. */
   #ownField(name: string): Verdict {
     if (this.#fields.size === 0) return undefined;
-    const lower = name.toLowerCase();
+    const lower = shortName(name).toLowerCase();
     return this.#fields.get(lower) ?? this.#fields.get(lower.split(/[.[\]]/).findLast(Boolean) ?? '');
   }
 
@@ -131,41 +137,38 @@ export class Judge {
     if (name === 'p' && scope.isRequest && scope.names.some((each) => USER.test(each)))
       return scope.isLogin ? 'password' : 'near secret';
     if (scope.isLogin && scope.isRequest && OLD_OR_NEW.test(words)) return 'password';
+    if (scope.realm === 'holder' && words === 'value') return 'near secret';
     if (scope.realm === 'secret' && place !== 'number') return 'session';
     if (scope.realm !== 'near secret') return undefined;
     return words === 'value' ? 'secret' : 'key';
   }
 
-  #isSecret(field: Field, meaning: Meaning, words: string): boolean {
-    const { value, place, scope } = field;
-    switch (meaning) {
-      case 'fact':
-        // CodeIgniter's token is under `csrf_test_name`.
-        return /[cx]srf/.test(words) && isSuspect(value);
-      case 'id':
-        // Some links and forms carry their token as a `hash`.
-        return (
-          words === 'hash' &&
-          (place === 'hidden input' || (scope.isLogin && scope.isRequest)) &&
-          isSuspect(value)
-        );
-      case undefined:
-        return isSecretUnderAnyName(field);
-      case 'key':
-        return isKey(field, words);
-      case 'bare code':
-        return isOneTimeCode(field, words);
-      case 'near secret':
-        return isNearlyNamed(field, words);
-      default:
-        return isAsNamed(field, meaning, words) && !(meaning !== 'password' && this.#isCaption(field));
-    }
+  #byMeaning(field: Field, meaning: Meaning, words: string): Verdict {
+    if (field.place === 'captioned') return isAsCaptioned(field, meaning, words) ? 'secret' : undefined;
+    const rule = meaning === undefined ? isSecretUnderAnyName : RULES[meaning];
+    if (rule) return rule(field, words) ? 'secret' : undefined;
+    return judgeAsNamed(field, meaning, words, () => this.matters(field.value) || saysPassword(field.value));
   }
+}
 
-  /** `"token": "Jeton"`. */
-  #isCaption({ value, scope }: Field): boolean {
-    return !scope.isRequest && /^\p{Lu}\p{Ll}{2,15}$/u.test(value) && this.matters(value);
-  }
+/** An audit does not list what goes by the name of an id, or it would list everything. */
+function isWorthALook({ value, place, scope }: Field, { words, meaning }: Name): boolean {
+  if (
+    (meaning === 'id' && !(words === 'ref' && value.length >= 32 && /[a-z][A-Z]/.test(value))) ||
+    looks.isPublic(value)
+  )
+    return false;
+  if (place === 'script')
+    return /^[\w-]{24,64}$/.test(value) && /[a-z][A-Z]/.test(value) && /\d/.test(value) && isSuspect(value);
+  if (place === 'param' && ASSET.test(scope.name) && /^[0-9a-f]+$/.test(value)) return false;
+  return (
+    isSuspect(value) ||
+    (place !== 'captioned' &&
+      place !== 'text' &&
+      /^[^\s=/,;:"()]{12,64}$/.test(value) &&
+      looks.isLikePassword(value) &&
+      looks.isRandom(value))
+  );
 }
 
 /** What a language model, a search engine or a style guide calls a token. */

@@ -1,63 +1,71 @@
 /** The judge's rules for a value with a name, by what the name means. */
-import type { Field } from '../field.js';
+import type { Field, Verdict } from '../field.js';
 import type { Meaning } from './names.js';
 import { isSuspect } from './places.js';
 import * as looks from './values.js';
 
-const CAPTION = /^(?:Passw(?:ord|ort)|Kennwort|Wachtwoord|Contraseña|Senha|Hasło|Пароль)$/;
 /** It has fields of its own, of which only some are secret: JSON, a connection string, a URL. */
 const COMPOUND = /^(?:\{\s*"|[a-z+]{2,16}:\/\/|jdbc:|[\w ]{2,32}=[^;]{1,256};[\w ]{2,32}=)/i;
+const COUNTED = /tokens$|^(?:dur|ttl|max|min|num|count|exp)/;
 const OTHER_CODE =
   /error|status|promo|coupon|discount|voucher|product|item|track|country|post|zip|result|response|reason|bank|branch|area|sort|bar|tax|currency|lang|fehler/;
 
-/** Under a secret name, all is secret but what only speaks of a secret. */
-export function isAsNamed({ value, place, scope }: Field, meaning: Meaning, words: string): boolean {
-  if (looks.isBlank(value)) return false;
-  if (place === 'script' || place === 'text' || scope.realm === 'wording') {
+/** Under a secret name, all is secret but what only speaks of a secret. `namesOne` tells if the value names one. */
+export function judgeAsNamed(
+  field: Field,
+  meaning: Meaning,
+  words: string,
+  namesOne: () => boolean,
+): Verdict {
+  const { value, place, scope } = field;
+  if (looks.isBlank(value)) return undefined;
+  if (place === 'script' || place === 'text') {
     const isDigits = meaning === 'code' && place === 'text' && /^\d{3,10}$/.test(value);
-    return (
-      isDigits ||
-      (!/[(){}<>]/.test(value) &&
-        looks.isGuessproof(value) &&
-        !looks.isMasked(value) &&
-        !looks.isPublic(value))
-    );
+    const isLiteral = !/[(){}<>]/.test(value) && looks.isGuessproof(value);
+    return isDigits || (isLiteral && !looks.isMasked(value) && !looks.isPublic(value)) ? 'secret' : undefined;
   }
   if (place === 'number')
-    return (
-      !/tokens$|^(?:dur|ttl|max|min|num|count|exp)/.test(words) && value.length >= 3 && !value.includes('.')
-    );
-  const isTyped =
-    scope.isRequest && place !== 'assignment' && (meaning === 'password' || meaning === 'phrase');
-  if (isTyped || (place === 'header' && !looks.isPublic(value) && !looks.isState(value))) return true;
-  if (looks.isMasked(value) || looks.isState(value) || looks.isTime(value) || looks.isPublic(value))
-    return false;
-  if (meaning === 'phrase') return true;
-  if (words.endsWith('tokens') && /^\d+$/.test(value)) return false;
-  // In India, an address has a PIN code.
-  if (
-    meaning === 'code' &&
-    /^pin_?code$/.test(words) &&
-    /address|ship|deliver|city|state|postal|notes/i.test(scope.name + scope.names.join())
-  )
-    return false;
-  if (COMPOUND.test(value) && !words.includes('cookie')) return false;
-  if (looks.isWording(value) && !/^B(?:earer|asic) \S+$|\w=\S/.test(value)) return false;
-  // In Spanish, a catalogue's entries have keys too.
-  if (meaning === 'password')
-    return !CAPTION.test(value) && !(words === 'clave' && /^[A-Z\d-]{1,8}$/.test(value));
-  const parts = value.split(' ', 8);
-  if (parts.length >= 3 && !parts.some((part) => looks.isGuessproof(part) || part.includes('=')))
-    return false;
-  if (/^[\w.-]{0,64}\/[\w./-]{1,256}$/.test(value) && looks.isFileName(value) && !looks.isRandom(value))
-    return false;
-  if (
-    /(?:id|header|field)$/.test(words) &&
-    /^[a-z]{1,24}[/-][a-z/-]{1,128}$/i.test(value) &&
-    !looks.isRandom(value)
-  )
-    return false;
-  return !(words.endsWith('token') && /^[A-Z]{3,5}$/.test(value));
+    return COUNTED.test(words) || value.length < 3 || value.includes('.') ? undefined : 'secret';
+  const isSent = scope.isRequest && scope.realm !== 'wording';
+  const isTyped = meaning === 'password' || meaning === 'phrase';
+  if (isSent && isTyped) return 'secret';
+  if (looks.isState(value)) return undefined;
+  if (place === 'header') return value.startsWith('pk_') ? undefined : 'secret';
+  if (isNamesake(field, words)) return undefined;
+  if (COMPOUND.test(value) && !words.includes('cookie')) return 'secret within';
+  if (isSent || meaning === 'phrase' || /^B(?:earer|asic) \S+$|\w=\S/.test(value)) return 'secret';
+  return isSaidOfSecret(field, isTyped, namesOne) ? undefined : 'secret';
+}
+
+/** Other things go by a secret's name. */
+function isNamesake({ value, scope }: Field, words: string): boolean {
+  if (looks.isMasked(value) || looks.isTime(value) || looks.isPublic(value)) return true;
+  if (words.endsWith('tokens')) return /^\d+$|^ \p{L}/u.test(value);
+  // A currency, or a piece of a language model's text.
+  if (words.endsWith('token') && /^(?:[A-Z]{3,5}|[A-Z][a-z]{1,5}| \p{L}{1,32})$/u.test(value)) return true;
+  // Of a function, or under a letter.
+  if (words.endsWith('signature')) return value.includes(' ') && !value.includes('=');
+  // In India, an address has a PIN code. In Spanish, a catalogue's entries have keys.
+  if (/^pin_?code$/.test(words))
+    return /address|ship|deliver|city|state|postal|notes/i.test(scope.name + scope.names.join());
+  if (words === 'clave') return /^[A-Z\d-]{1,8}$/.test(value);
+  if (looks.isRandom(value)) return false;
+  // Where the secret is kept, or which header has it.
+  const isPath =
+    /^[\w.-]{0,64}\/[\w./-]{1,256}$/.test(value) && (looks.isFileName(value) || /secret|key/.test(words));
+  return (
+    isPath || (/(?:secret_id|header|field)$/.test(words) && /^[a-z]{1,24}[/-][a-z/-]{1,128}$/i.test(value))
+  );
+}
+
+/** A message or a translation. A passphrase reads like one too, so outside errors it must have a message's words. */
+function isSaidOfSecret({ value, scope }: Field, isTyped: boolean, namesOne: () => boolean): boolean {
+  if (/^\p{Lu}[\p{Ll}\p{M}]{2,24}$/u.test(value)) return scope.realm === 'wording' || namesOne();
+  if (scope.realm === 'wording' && /\s|^[^!-~]+$|^[a-z]+[._][a-z._]+$|^[A-Z]+_[A-Z_]+$/.test(value))
+    return true;
+  if (scope.realm === 'wording' && /^\p{L}+$/u.test(value)) return namesOne();
+  if (!looks.isWording(value)) return false;
+  return !isTyped || scope.isError || looks.isMessage(value) || (namesOne() && !/\bmy\b/i.test(value));
 }
 
 /** Manuals are full of words like `token` before words like `Http2Session`, so the value must be unlike any word. */
@@ -119,12 +127,11 @@ export function isKey({ value, place, scope }: Field, words: string): boolean {
 
 /** `code` is also the name of a country's, a coupon's and an error's. */
 export function isOneTimeCode({ value, place, scope }: Field, words: string): boolean {
-  if (looks.isFileName(value) || place === 'script' || OTHER_CODE.test(words + scope.name.slice(-40)))
-    return false;
+  if (looks.isFileName(value) || OTHER_CODE.test(words + scope.name.slice(-40))) return false;
   if (looks.isRandom(value, 20) && (place !== 'text' || !/^[0-9a-f-]+$/.test(value)))
     return !looks.isUuid(value) || scope.isLogin;
-  if (looks.isGrouped(value) && !/^[A-Z\d -]{1,14}$/.test(value)) return true;
-  if (place === 'text') return false;
+  if (place !== 'script' && looks.isGrouped(value) && !/^[A-Z\d -]{1,14}$/.test(value)) return true;
+  if (place === 'text' || place === 'script') return false;
   const isBare = !words.includes('_') && words.length <= 6;
   if (isBare && scope.names.some((name) => /^(?:grant_?type|redirect_ur[il])$/i.test(name))) return true;
   if (isBare && place !== 'member' && /[a-z]/.test(value) && looks.isRandom(value)) return true;

@@ -1,5 +1,5 @@
 /** What a name says of its value. Names are compared as words: `apiKey`, `API_KEY` and `x-api-key` are alike. */
-import type { Realm } from '../field.js';
+import { shortName, type Realm } from '../field.js';
 import * as words from './vocabulary.js';
 
 /**
@@ -36,8 +36,6 @@ export interface Traits {
   readonly isProof: boolean;
 }
 
-/** The end of a name is what tells. */
-const MAX_NAME = 128;
 const MAX_REMEMBERED = 4096;
 
 function pattern(source: string): RegExp {
@@ -111,12 +109,17 @@ function meaningOf(name: string): Meaning {
   return BARE_CODE.test(name) ? 'bare code' : undefined;
 }
 
+/** Of a sentence, whose last word is not its subject. */
+export function saysPassword(text: string): boolean {
+  return NEAR.test(toWords(text.slice(0, 256)));
+}
+
 /** Traffic repeats a few names without end, and reading one takes some ten patterns. */
 export class Names {
   readonly #known = new Map<string, Name>();
 
   of(whole: string): Name {
-    const name = whole.length > MAX_NAME ? whole.slice(-MAX_NAME) : whole;
+    const name = shortName(whole);
     const known = this.#known.get(name);
     if (known) return known;
     if (this.#known.size === MAX_REMEMBERED) this.#known.clear();

@@ -9,10 +9,12 @@ const CLIENT_IP =
 const SERVER_IP =
   /(?:^|_)(?:server|host|upstream|backend|local|dest|destination|target|node|pod|cluster|bind|listen|gateway)_/;
 const NAME =
-  /(?:^|_)(?:(?:first|last|middle|given|family|full|maiden|sur|fore|f|l|real|legal|birth|holder|cardholder|customer|contact|recipient|sender|billing|shipping|patient|employee|passenger|guest|owner|author|buyer|payer|beneficiary)_?name|name_on_card|card_?holder|account_holder|vorname|nachname|familienname|kontoinhaber|prenom|nom_de_famille|apellidos?|nombre_completo|sobrenome|nome_completo|cognome|voornaam|achternaam|imie|nazwisko|jmeno|prijmeni|fornamn|efternamn|имя|фамилия|отчество|фио|氏名|姓名?|名前|성명|이름)$/;
+  /(?:^|_)(?:(?:first|last|middle|given|family|full|maiden|sur|fore|f|l|real|legal|birth|holder|cardholder|customer|contact|recipient|sender|billing|shipping|card|patient|employee|passenger|guest|owner|author|buyer|payer|beneficiary)_?name|name_on_card|card_?holder|account_holder|vorname|nachname|familienname|kontoinhaber|prenom|nom_de_famille|apellidos?|nombre_completo|sobrenome|nome_completo|cognome|voornaam|achternaam|imie|nazwisko|jmeno|prijmeni|fornamn|efternamn|имя|фамилия|отчество|фио|氏名|姓名?|名前|성명|이름)$/;
 const BARE_NAME = /(?:^|_)(?:name|display_name|nom|nombre|nome|naam|given|family|first|last)$/;
 const PERSON =
-  /(?:^|_)(?:user|customer|person|people|contact|profile|author|owner|member|employee|patient|passenger|guest|recipient|sender|buyer|payer|billing|billing_detail|shipping|address|card|holder|me|viewer|kunde|client|cliente|name)s?(?:_|$)/;
+  /(?:^|_)(?:user|customer|person|people|contact|author|owner|member|employee|patient|passenger|guest|recipient|sender|buyer|payer|holder|me|viewer|kunde|cliente|name)s?(?:_|$)/;
+/** A name there may as well be that of a tariff, so it must have two words. */
+const NEAR_PERSON = /(?:^|_)(?:profile|billing|shipping|address|card|client)s?(?:_|$)/;
 const BESIDE_PERSON = /e-?_?mail|phone|telefon|birth|street|iban|surname|prenom|apellido|cognome/i;
 const STREET =
   /(?:^|_)(?:street(?:_?(?:address|name|line))?|addr(?:ess)?(?:_?lines?)?|strasse|straße|anschrift|adresse|rue|direccion|calle|domicilio|endereco|rua|logradouro|indirizzo|straat|adres|ulica|ulice|gatuadress|адрес|улица|住所|地址|주소)$/;
@@ -35,9 +37,10 @@ export function ibanRemainder(iban: string): number {
 function ofShape({ name, value }: Field): PersonalKind | undefined {
   // `logo@2x.png` is a file, and `git@host` a login.
   if (name === 'e-mail address')
-    return /^git@|\.(?:png|jpe?g|gif|svg|webp|avif|js|css)$/i.test(value) ? undefined : name;
+    return /^git@|\.(?:png|jpe?g|gif|svg|webp|avif|js|css|service)$/i.test(value) ? undefined : name;
   if (name === 'IBAN') return ibanRemainder(value) === 1 ? name : undefined;
-  return name === 'phone number' && isPhone(value) ? name : undefined;
+  if (name === 'name') return name;
+  return isPhone(value) && !/^[^.]*\.\d\d?$/.test(value) ? 'phone number' : undefined;
 }
 
 export function judgePersonal(field: Field, words: string): PersonalKind | undefined {
@@ -61,11 +64,15 @@ export function judgePersonal(field: Field, words: string): PersonalKind | undef
     (/(?:^|_)lines?$/.test(words) && /address|billing|shipping/.test(scope.name + words));
   if (isStreet && !NOT_STREET.test(words) && /[^ -~]| /.test(value)) return 'street';
   if (/street$|strasse$/.test(words)) return 'street';
-  if (/\d/.test(value)) return undefined;
+  if (/[\d/]/.test(value)) return undefined;
   if (NAME.test(words)) return 'name';
   if (!BARE_NAME.test(words)) return undefined;
   const owner = words.replace(BARE_NAME, '');
   // `user_name` is a login.
   if (owner !== '') return owner !== 'user' && PERSON.test(owner.split('_').at(-1)!) ? 'name' : undefined;
-  return PERSON.test(scope.name) || scope.names.some((name) => BESIDE_PERSON.test(name)) ? 'name' : undefined;
+  return PERSON.test(scope.name) ||
+    (NEAR_PERSON.test(scope.name) && value.includes(' ')) ||
+    scope.names.some((name) => BESIDE_PERSON.test(name))
+    ? 'name'
+    : undefined;
 }

@@ -29,8 +29,9 @@ export function judgeSegment({ name, value, scope }: Field): Verdict {
   const isNext = before.endsWith(`/${name}/`);
   if (value.length >= 48 && /[a-z][A-Z]/.test(value) && !/^ey[JA]|[.=]/.test(value)) return 'secret';
   const isId = isUuid(value) || PREFIXED_ID.test(value) || /^[0-9a-f]{24}$/.test(value);
-  if (isNext && (OWN_ID.test(name) || (COLLECTION.test(name) && (isId || value.length < 20))))
-    return undefined;
+  const isLong = value.length >= 28 && !isId && !/^[0-9a-f]+$/.test(value);
+  if (isNext && OWN_ID.test(name)) return isLong ? 'suspect' : undefined;
+  if (isNext && COLLECTION.test(name) && (isId || value.length < 16)) return undefined;
   const nearest = before
     .replace(/^[a-z]+:\/\/(?!hook)[^/]*/i, '')
     .split('/')
@@ -91,7 +92,7 @@ export function isSuspect(value: string): boolean {
     !/[a-z]/i.test(value.slice(0, 64)) ||
     isUuid(value) ||
     isFileName(value) ||
-    /^(?:[0-9a-f]{24}|sha\d+-.*)$/.test(value)
+    /^(?:[0-9a-f]{24}|sha\d+-.*|[A-Z]{2}\d\d[A-Z\d]{11,30})$/.test(value)
   )
     return false;
   return isRandom(value, 20) && !(PREFIXED_ID.test(value) && value.length < 32);
@@ -101,6 +102,8 @@ export function judgeShape({ name, value }: Field): Verdict {
   if (name === 'card number') return isCardNumber(value) ? 'secret' : undefined;
   if (name === 'JWT') return isJwt(value) ? 'secret' : undefined;
   if (name === 'Bearer') return /\d/.test(value) || isRandom(value) ? 'secret' : undefined;
+  if (name === 'literal')
+    return /[a-z][A-Z]/.test(value) && /\d/.test(value) && isSuspect(value) ? 'suspect' : undefined;
   if (name !== 'Basic') return 'secret';
   return /^[ -9;-~]*:[ -~]*$/.test(Buffer.from(value, 'base64').toString('latin1')) ? 'secret' : undefined;
 }

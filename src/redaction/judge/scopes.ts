@@ -15,13 +15,15 @@ const PROOF =
 const OPERATION =
   /(?:^|&)(?:do|action|op|cmd|task|act|mode|page|route|r|view|grant_type)=([\w./%-]{1,64})|\bmutation\b([\w\s({$:!,)\\]{1,160})|"(?:operationName|action|method|type|op|grant_?[tT]ype)" ?: ?"([^"]{1,64})"|<methodName>([^<]{1,64})/;
 const TRANSLATIONS =
-  /\/(?:locales?|i18n|l10n|lang(?:uage)?s?|translations?|messages)[/.][\w/.-]{0,64}(?:json|js|properties|ya?ml|po|\b[a-z]{2}(?:[-_][A-Z]{2})?)(?:\?|$)|openapi|swagger|api-docs/;
+  /\/(?:locales?|i18n|l10n|lang(?:uage)?s?|translations?)[/.][\w/.-]{0,64}(?:json|js|properties|ya?ml|po|\b[a-z]{2}(?:[-_][A-Z]{2})?)(?:\?|$)|\/messages[/._][a-z]{2}(?:[-_][A-Z]{2})?\b|openapi|swagger|api-docs/;
 
 const VAULT = /\/(?:secrets?|credentials|kv)\//;
 const HAS_PASSWORD = new RegExp(`(?:${PASSWORD}|\\b(?:pin|otp|pass|pw))\\w{0,16}(?:"\\s?:|=|>)`, 'i');
 
 const WORDING =
   /(?:^|_)(?:errors?|violations|validation|model_state|translations?|i_n|l_n|locales?|labels|strings|placeholders|hints|schemas?|definitions|fehler|erreurs|errores|erros|errori|fouten|bledy)$/;
+/** An error may quote the request that caused it. */
+const ECHO = /^(?:config|request|req|headers|data|params|input|env|environ|payload|options|variables)$/;
 const REALMS: readonly (readonly [Realm, RegExp])[] = [
   ['wording', WORDING],
   ['jar', /^cookie(?:s|_jar)$/],
@@ -48,8 +50,8 @@ function isProofAt(target: string): boolean {
 }
 
 export function newScope(like: Partial<Scope>): Scope {
-  const { name = '', realm, isRequest = false, isLogin = false, passwords } = like;
-  return { name, realm, isRequest, isLogin, passwords, names: [] };
+  const { name = '', realm, isRequest = false, isError = false, isLogin = false, passwords } = like;
+  return { name, realm, isRequest, isError, isLogin, passwords, names: [] };
 }
 
 /** `target` is a URL without its scheme and host. */
@@ -59,11 +61,12 @@ export function requestScope(target: string, body: string, passwords: Scope['pas
 }
 
 /** The answer to a password holds what the password was given for. */
-export function responseScope(target: string, sent: string): Scope {
+export function responseScope(target: string, sent: string, status: number): Scope {
   const isLogin = sent !== '' && (isProofAt(target) || HAS_PASSWORD.test(sent.slice(0, MAX_LOOKED_AT)));
   const start = target.slice(0, MAX_LOOKED_AT);
   return newScope({
     isLogin,
+    isError: status >= 400,
     realm: TRANSLATIONS.test(start) ? 'wording' : VAULT.test(start) ? 'near secret' : undefined,
   });
 }
@@ -87,11 +90,13 @@ function traitsOf({ words, meaning }: Name): Traits {
 }
 
 export function scopeUnder(parent: Scope, name: Name): Scope {
-  const { isRequest, passwords } = parent;
+  const { isRequest, isError, passwords } = parent;
   const traits = (name.traits ??= traitsOf(name));
   const isWithin = (parent.realm === 'secret' || parent.realm === 'near secret') && name.meaning !== 'fact';
   const realm =
-    parent.realm === 'wording' ? 'wording' : (traits.realm ?? (isWithin ? 'near secret' : undefined));
+    parent.realm === 'wording' && !ECHO.test(name.words)
+      ? 'wording'
+      : (traits.realm ?? (isWithin ? 'near secret' : undefined));
   const isLogin = name.meaning !== 'id' && (parent.isLogin || (isRequest && traits.isProof));
-  return { name: name.words, realm, isRequest, isLogin, passwords, names: [] };
+  return { name: name.words, realm, isRequest, isError, isLogin, passwords, names: [] };
 }

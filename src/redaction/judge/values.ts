@@ -1,15 +1,13 @@
 /** What a value looks like, whatever its name. */
 import { splitAtPlaceholders } from '../../har/placeholder.js';
+import { isNoise } from './randomness.js';
 
 /** The start of a long value tells as much as all of it. */
 const MAX_LOOKED_AT = 256;
-const PIECE = /[A-Z]?[a-z]+|[A-Z]{1,256}(?![a-z])|\d+/g;
-const UNSPEAKABLE = /[^aeiouy]{4}|^[^aeiouy]*$|q[^u]|[jvwxz][^aeiouyhs]|[^aeiounbdrs][jqxz]/i;
-const NO_VOWELS = /^[^aeiouy]*$|[^aeiouy]{5}/i;
 const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const BLANK =
   /^(?:true|false|null|none|nil|undefined|yes|no|on|off|n\/a|-|\[\]|\{\}|[<[(]?(?:filtered|redacted|hidden|masked|empty|not set)[>\])]?|\$?\{\{?[\w .:-]{1,64}\}\}?|%s|<[a-z_ -]{1,32}>|x{4,64})$/i;
-const MASKED = /\*{3}|[•●]{3}|…|\w\.{3}\w{0,6}$/;
+const MASKED = /\*{4}|^\*{3}$|[•●]{3}|…|\w\.{3}\w{0,6}$/;
 const ADDRESS = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|\.{0,2}\/[\w.~-]{1,24}(?:[/?#]|$)|\/$|arn:|urn:)/i;
 const FILE = /\.(?:[a-z]{2,4}|woff2|mp[34])$/;
 const TIME = /^\d{4}-\d\d-\d\d(?:$|[T ]\d\d:\d\d)/;
@@ -20,27 +18,10 @@ const STATE =
 const SMALL_WORD =
   /(?:^|\s)(?:is|are|was|be|not|must|too|has|the|your|of|to|or|can't|cannot|does|ist|nicht|muss|zu|est|pas|de|doit|trop|es|no|debe|non|moet|niet|nie|jest|não|не)(?:\s|$)/i;
 
-/** Pieces of words and numbers have few seams, and can be spoken. */
-function isNoise(text: string, minLength: number): boolean {
-  // Where the case changes at random, a run of four letters is rare, and needs no further test than a vowel.
-  const hasCases = /[a-z][A-Z]/.test(text);
-  let [length, spoken, unspoken, seams, end] = [0, 0, 0, 0, -1];
-  for (const { 0: piece, index } of text.matchAll(PIECE)) {
-    if (index === end) seams++;
-    end = index + piece.length;
-    length += piece.length;
-    if (piece.charCodeAt(0) <= 0x39) continue;
-    if (piece.length >= 3 && !(hasCases && piece.length > 3 ? NO_VOWELS : UNSPEAKABLE).test(piece))
-      spoken += piece.length;
-    else if (piece.length >= 12) unspoken += piece.length;
-  }
-  return length >= minLength && spoken < length / 2 && (seams >= 3 || unspoken >= 16);
-}
-
 /** Undefined for what is no token at all. A placeholder in it is no sign of one. */
 function startOfToken(value: string): string | undefined {
   const start = value.slice(0, MAX_LOOKED_AT);
-  if (/\s/.test(start) || isAddress(start) || EMAIL.test(start) || TIME.test(start)) return undefined;
+  if (/\s/.test(start) || ADDRESS.test(start) || EMAIL.test(start) || TIME.test(start)) return undefined;
   return start.includes('redacted-') ? splitAtPlaceholders(start).join('.') : start;
 }
 
@@ -49,13 +30,6 @@ export function isRandom(value: string, minLength = 12): boolean {
   if (value.length < minLength) return false;
   const start = startOfToken(value);
   if (start === undefined) return false;
-  // Short ones are often half speakable, but words do not change their case so.
-  if (
-    /^[A-Za-z\d]+$/.test(start) &&
-    (start.match(/[a-z][A-Z]{2}|[A-Z]\d+[A-Z]|[a-z]\d+[a-z]/g)?.length ?? 0) >= 2 &&
-    start.length <= 20
-  )
-    return true;
   return isNoise(start, minLength) || start.split(/[^A-Za-z0-9]/).some((part) => isNoise(part, 16));
 }
 
@@ -78,10 +52,6 @@ export function isLikePassword(value: string): boolean {
 
 export function isUuid(value: string): boolean {
   return UUID.test(value);
-}
-
-export function isAddress(value: string): boolean {
-  return ADDRESS.test(value);
 }
 
 export function isFileName(value: string): boolean {
@@ -112,13 +82,7 @@ export function isGrouped(value: string): boolean {
   const isEven =
     groups.length >= 2 &&
     groups.every((each) => /^[a-z\d]{4,6}$/i.test(each) && each.length === groups[0]!.length);
-  return (
-    isEven &&
-    groups.filter((each) => /[a-z]\d|\d[a-z]/i.test(each) || UNSPEAKABLE.test(each.replace(/\d+/, 'a')))
-      .length >=
-      groups.length / 2 &&
-    /[a-z]\d|\d[a-z]|[a-z]{4}.[a-z]{4}.[a-z]{4}/i.test(value)
-  );
+  return isEven && isNoise(value, 8);
 }
 
 /** A sentence or a caption, in any script. A passphrase has no capital, no stop and none of the small words. */
@@ -137,7 +101,15 @@ export function isWording(value: string): boolean {
   return /^[\p{Lu}\p{Lo}][\p{L}\p{M}'’-]*,? [\p{L}(]/u.test(start) && !/\d$/.test(start);
 }
 
-/** Two of its three parts are JSON, and the first says so. */
+/** What is said about a password that was refused, or asked for. */
+const MESSAGE =
+  /\b(?:must|should|requir|(?:in)?valid|incorrect|wrong|too |least|characters|match|enter|forgot|cannot|can't|blank|empty|expired|muss|darf|falsch|ungültig|zeichen|doit|caract|obligato|debe|moet|wymaga|musi)/i;
+
+export function isMessage(value: string): boolean {
+  return MESSAGE.test(value.slice(0, MAX_LOOKED_AT));
+}
+
+/** Given that it begins as JSON does in base64. */
 export function isJwt(value: string): boolean {
   return value.split('.', 3).length === 3;
 }
@@ -158,7 +130,7 @@ export function isCardNumber(value: string): boolean {
 
 /** Publishable keys, the ids of access keys, checkout sessions, Twilio's ids, public keys and fingerprints. */
 const PUBLIC =
-  /^(?:pk_(?:live|test)_|cs_(?:live|test)_[A-Za-z0-9]+$|A[KS]IA[A-Z0-9]{16}(?:$|\/)|[A-Z]{2}[0-9a-f]{32}$|ssh-|ecdsa-|SHA256:)/;
+  /^(?:pk_(?:live|test)_|cs_(?:live|test)_[A-Za-z0-9]+$|A[KS]IA[A-Z0-9]{16}(?:$|\/)|(?:AC|SM|MM|CA|VA|VE|PN|MG|IS|CH|RE)[0-9a-f]{32}$|ssh-|ecdsa-|SHA256:)/;
 
 export function isPublic(value: string): boolean {
   return PUBLIC.test(value);

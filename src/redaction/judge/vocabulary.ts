@@ -13,7 +13,7 @@ export const PASSWORD = anyOf(`
   palavra_?passe haslo hasla heslo hesla geslo jelszo salasana l.?senord passord adgangskode kodeord lykilord parool
   slaptazodis lozinka zaporka contrasenya sifre(?!le) kata_?(?:sandi|laluan) mat_?khau pasuwado ansho_?(?:bango)? bimil
   parola_?(?:chiave|d_ordine) geheim(?:zahl|wort) aikotoba angoubangou ansyo bimilbeonho slaptazod kontrasenya pasahitz parolasi requirepass
-  парол лозинк συνθηματικ κωδικος_?προσβασης パスワード ぱすわーど 暗証 合言葉 密码 密碼 口令 비밀번호 암호 패스워드
+  парол лозинк συνθηματικ κωδικο[σς](?:$|_?προσβασ) パスワード ぱすわーど 暗証 合言葉 密码 密碼 口令 비밀번호 암호 패스워드
   รหัสผ่าน पासवर्ड كلمة_?(?:المرور|السر) رمز_?عبور גישה_?קוד סיסמ
 `);
 /** The same, but only as a whole word. */
@@ -104,7 +104,7 @@ export const FACT_ENDING = anyOf(`
 /** As the last word: it may look random, and is public. */
 export const ID = anyOf(`
   ids? [ug]?uid ulid oid kid ref reference arn etag sha hash digest vingerafdruk fingerabdruck impronta empreinte huella prufsumme checksum fingerprint thumbprint commit revision rev
-  head keyids hashes open_?id token_?id return client cursor after before marker offset trace traceparent tracestate span challenge integrity slug sku number no nr
+  ray served_by site_verification domain_verification head keyids hashes open_?id token_?id return client cursor after before marker offset trace traceparent tracestate span challenge integrity slug sku number no nr
   viewstate viewstategenerator eventvalidation jti sub boundary gclid fbclid address
 `);
 

@@ -2,7 +2,7 @@
 import { decodeComponent } from '../../har/from-wire/fields.js';
 import type { HarEntry, HarPair } from '../../har/types.js';
 import type { Opened } from '../bodies.js';
-import { MAX_SCOPE_NAMES, type Scope } from '../field.js';
+import { type Scope, withNames, type Place } from '../field.js';
 import type { Forms } from '../forms.js';
 import type { Judge } from '../judge/judge.js';
 import { isSignIn, newScope, requestScope, responseScope, urlScope } from '../judge/scopes.js';
@@ -14,10 +14,9 @@ import type { Repeats } from './repeats.js';
 import type { LeftOut, Pass, Side } from './walk.js';
 
 export interface Findings extends Sentence {
-  /** While `state` stays the same, a header that was read before need not be read again. */
-  readonly memory?: { readonly repeats: Record<Side, Repeats>; readonly state: number } | undefined;
-  /** A body that no reader can read by names. Tells whether to leave it out; that of a login always is. */
-  unread(kind: 'binary' | 'media' | 'login', mimeType: string): boolean;
+  /** While `state` stays the same, a text that was read before need not be read again. */
+  readonly memory?:
+    { readonly repeats: Record<Side | 'bodies', Repeats>; readonly state: number } | undefined;
 }
 
 const ORIGIN = /^[a-z][a-z0-9+.-]{0,31}:\/\/[^/?#]*/i;
@@ -25,6 +24,8 @@ const UNREAD: LeftOut = { why: 'it could not be read, so it could not be redacte
 
 export class Finding implements Pass {
   side: Side = 'response';
+  /** Of the header that is being read. */
+  headerName: string | undefined;
   readonly #judge: Judge;
   readonly #forms: Forms;
   readonly #findings: Findings;
@@ -33,9 +34,10 @@ export class Finding implements Pass {
   readonly #target: string;
   readonly #sent: string;
   readonly #hasBody: boolean;
+  readonly #status: number;
   #scope!: Scope;
 
-  constructor({ request }: HarEntry, judge: Judge, forms: Forms, findings: Findings) {
+  constructor({ request, response }: HarEntry, judge: Judge, forms: Forms, findings: Findings) {
     this.#judge = judge;
     this.#forms = forms;
     this.#findings = findings;
@@ -43,6 +45,7 @@ export class Finding implements Pass {
     this.#url = request.url;
     this.#target = request.url.replace(ORIGIN, '');
     this.#sent = request.postData?.text ?? '';
+    this.#status = response.status;
     this.#hasBody = request.postData !== undefined;
   }
 
@@ -50,21 +53,24 @@ export class Finding implements Pass {
     this.side = side;
     const passwords = side === 'request' ? this.#forms.passwordsOf('query', this.#url) : undefined;
     this.#scope =
-      side === 'request' ? newScope({ isRequest: true, passwords }) : responseScope(this.#target, this.#sent);
+      side === 'request'
+        ? newScope({ isRequest: true, passwords })
+        : responseScope(this.#target, this.#sent, this.#status);
   }
 
   url(url: string): string {
     return url === '' ? url : readUrl(url, this.#scope, this.#readers);
   }
 
-  header(header: HarPair): string {
-    const { realm, isLogin, passwords } = this.#scope;
-    const { memory } = this.#findings;
-    if (!memory || realm || isLogin || passwords) return this.#readHeader(header);
-    return memory.repeats[this.side].of(header, memory.state, this.#readHeader);
+  header({ name, value }: HarPair): string {
+    this.headerName = name;
+    const read = this.#remembered('headers', name, value, this.#readHeader);
+    this.headerName = undefined;
+    return read;
   }
 
-  readonly #readHeader = (header: HarPair): string => readHeader(header, this.#scope, this.#readers);
+  readonly #readHeader = (name: string, value: string): string =>
+    readHeader({ name, value }, this.#scope, this.#readers);
 
   cookie(cookie: HarPair): string {
     if (this.#judge.keepsHeader(this.side === 'request' ? 'cookie' : 'set-cookie')) return cookie.value;
@@ -76,7 +82,7 @@ export class Finding implements Pass {
     // Chrome leaves the names percent-encoded.
     const names = params.map(({ name }) => (name.includes('%') ? decodeComponent(name) : name));
     const outer = isForm ? this.#bodyScope() : urlScope(this.#scope, this.#url);
-    const scope = { ...outer, names: names.slice(0, MAX_SCOPE_NAMES) };
+    const scope = withNames(outer, names);
     params.forEach((param, i) => {
       if (param.value !== undefined)
         param.value = this.#readers.field(names[i]!, param.value, 'param', scope);
@@ -94,10 +100,14 @@ export class Finding implements Pass {
       if (kind === 'binary' && isLogin()) return this.#unreadLogin(mimeType);
       return this.#findings.unread(kind, mimeType) ? UNREAD : read;
     }
+    if (!isRequest && !mimeType.startsWith('multipart'))
+      return this.#remembered('bodies', `${mimeType} ${this.#url}`, text, () =>
+        this.#readers.body(text, mimeType, scope),
+      );
     const before = this.#readers.named;
     const read = this.#readers.body(text, mimeType, scope);
-    const isNameless = isRequest && this.#readers.named === before && read === text;
-    return isNameless && !/^\s*[{<]|^.{0,4}$|^redacted-\w+$/s.test(text) && isLogin()
+    const isNameless = isRequest && this.#readers.named === before;
+    return isNameless && !/^\s*[{<]|^.{0,4}$|^redacted-\w+\s?$/s.test(read) && isLogin()
       ? this.#unreadLogin(mimeType)
       : read;
   }
@@ -109,8 +119,8 @@ export class Finding implements Pass {
     return this.#findings.unread(kind, 'WebSocket message') ? UNREAD : read;
   }
 
-  member(name: string, value: string): string {
-    return this.#readers.field(name, value, 'member', this.#scope);
+  member(name: string, value: string, place: Place): string {
+    return this.#readers.field(name, value, place, this.#scope);
   }
 
   text(text: string): string {
@@ -122,6 +132,18 @@ export class Finding implements Pass {
     return client.replace(/^\d+\.\d+\.\d+\.\d+|(?<=^\[)[^\]]+|^[\da-f]*:[\da-f]*:[\da-f:.]*$/i, (ip) =>
       this.#readers.atom('client address', ip, 'member', this.#scope),
     );
+  }
+
+  #remembered(
+    kind: 'headers' | 'bodies',
+    key: string,
+    text: string,
+    read: (key: string, text: string) => string,
+  ): string {
+    const { realm, isLogin, isError, passwords } = this.#scope;
+    const { memory } = this.#findings;
+    if (!memory || realm || isLogin || isError || passwords) return read(key, text);
+    return memory.repeats[kind === 'bodies' ? kind : this.side].of(key, text, memory.state, read);
   }
 
   #unreadLogin(mimeType: string): LeftOut {

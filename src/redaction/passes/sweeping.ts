@@ -1,20 +1,24 @@
 /** The pass that takes the table's values out of an entry, wherever they stand. */
 import type { HarPair } from '../../har/types.js';
 import type { Opened } from '../bodies.js';
+import type { Place } from '../field.js';
 import type { Judge } from '../judge/judge.js';
 import { isJson, looksLikeJson, mapTokens } from '../readers/json.js';
+import { mapProtobuf } from '../readers/protobuf.js';
 import type { Table } from '../table/table.js';
-import { Repeats } from './repeats.js';
+import { headerRepeats, bodyRepeats } from './repeats.js';
 import type { Pass } from './walk.js';
 
 /** The URL shows what they hold anyway. */
 const HOST = /^(?:host|:authority)$/i;
+const OF_CONTENT = /^(?:content-(?:type|encoding|length)|accept(?:-encoding)?)$/i;
 const ORIGIN = /^[a-z][a-z0-9+.-]*:\/\/[^/?#@]*(?:[/?#]|$)|^[a-z][a-z0-9+.-]*:/i;
 
 export class Sweeping implements Pass {
   readonly #judge: Judge;
   readonly #table: Table;
-  readonly #repeats = new Repeats();
+  readonly #headers = headerRepeats();
+  readonly #bodies = bodyRepeats();
 
   constructor(judge: Judge, table: Table) {
     this.#judge = judge;
@@ -30,13 +34,16 @@ export class Sweeping implements Pass {
     return origin + this.#table.sweep(url.slice(origin.length));
   }
 
-  header(header: HarPair): string {
-    return this.#repeats.of(header, this.#table.additions, this.#sweepHeader);
+  header({ name, value }: HarPair): string {
+    return this.#headers.of(name, value, this.#table.additions, this.#sweepHeader);
   }
 
-  readonly #sweepHeader = ({ name, value }: HarPair): string => {
+  readonly #sweepHeader = (name: string, value: string): string => {
     const swept = this.#table.sweep(value);
-    return swept !== value && (HOST.test(name) || this.#judge.keepsHeader(name)) ? value : swept;
+    if (swept === value || HOST.test(name) || this.#judge.keepsHeader(name)) return value;
+    // A client can call anything its password, and must not get to hide what kind of body follows.
+    const type = OF_CONTENT.test(name) ? /^[\w.+/, -]{0,128}/.exec(value)![0] : '';
+    return type === '' ? swept : type + this.#table.sweep(value.slice(type.length));
   };
 
   cookie({ value }: HarPair): string {
@@ -48,18 +55,29 @@ export class Sweeping implements Pass {
   }
 
   body({ kind, text }: Opened, mimeType: string, isCut: boolean): string {
+    if (kind !== 'text' || isCut) return this.#body(kind, text, mimeType, isCut);
+    return this.#bodies.of(`${text.length} ${mimeType}`, text, this.#table.additions, () =>
+      this.#body(kind, text, mimeType, false),
+    );
+  }
+
+  #body(kind: Opened['kind'], text: string, mimeType: string, isCut: boolean): string {
     if (!isCut && !this.#table.mayRepeatIn(text)) return text;
-    if (kind !== 'text' || !isJson(text, mimeType)) return this.#table.sweep(text, isCut);
-    const swept = this.#json(text);
-    return isCut ? this.#table.sweep(swept, true) : swept;
+    let swept: string;
+    if (kind === 'binary') swept = mapProtobuf(text, (bytes) => this.#table.sweep(bytes));
+    else if (kind === 'text' && isJson(text, mimeType)) swept = this.#json(text);
+    else return this.#table.sweep(text, isCut);
+    // Bytes may only have looked like a message, and hold a secret across its fields.
+    return isCut || kind === 'binary' ? this.#table.sweep(swept, isCut) : swept;
   }
 
   message(message: Opened, isCut: boolean): string {
     return this.body(message, '', isCut);
   }
 
-  member(_: string, value: string): string {
-    return this.text(value);
+  member(_: string, value: string, place: Place): string {
+    // Other tools' own numbers are sizes and times.
+    return place === 'number' ? value : this.text(value);
   }
 
   text(text: string): string {

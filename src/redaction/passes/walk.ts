@@ -1,4 +1,6 @@
 /** Goes over every text of an entry, hartap's or another tool's, and puts what a pass makes of it in its place. */
+import { isUtf8 } from 'node:buffer';
+import { isOurs } from '../../har/recorded/body.js';
 import type { HarBody, HarEntry, HarMessage, HarPair } from '../../har/types.js';
 import { leaveOut, openBody, type Opened } from '../bodies.js';
 
@@ -20,7 +22,7 @@ export interface Pass {
   body(body: Opened, mimeType: string, isCut: boolean): string | LeftOut;
   message(message: Opened, isCut: boolean): string | LeftOut;
   /** A member that another tool has added, a comment or an error. */
-  member(name: string, value: string): string;
+  member(name: string, value: string, place: 'member' | 'number'): string;
   text(text: string): string;
 }
 
@@ -45,6 +47,7 @@ export function walk(entry: HarEntry, pass: Pass): void {
   response.redirectURL = pass.url(response.redirectURL);
   walkBody(response.content, response.content.encoding === 'base64', ended, pass);
   walkForeign(entry, (key) => !KNOWN.has(key), pass);
+  if (!isOurs(entry)) walkRemarks(entry, pass);
 
   pass.turnTo('request');
   if (!PLAIN_METHOD.test(request.method)) request.method = pass.text(request.method);
@@ -67,7 +70,8 @@ export function walk(entry: HarEntry, pass: Pass): void {
     const opened = openBody(message.data, message.opcode === 2, '?');
     const read = pass.message(opened, message._truncated === true);
     if (typeof read !== 'string') Object.assign(message, { data: '', _truncated: true });
-    else if (read !== opened.text) message.data = opened.close(read);
+    else if (read !== opened.text)
+      message.data = opened.close(read).toString(message.opcode === 2 ? 'base64' : 'utf8');
   }
 }
 
@@ -91,8 +95,7 @@ function walkMessage(message: HarMessage, pass: Pass): void {
 }
 
 function walkBody(body: HarBody, isBase64: boolean, ended: boolean, pass: Pass): void {
-  body.mimeType = pass.text(body.mimeType);
-  if (body.comment !== undefined) walkForeign(body, (key) => key === 'comment', pass);
+  body.mimeType = pass.header({ name: 'Content-Type', value: body.mimeType });
   if (!body.text) return;
   // Anyone could decompress it, and read what was in it.
   if (body._contentEncoding && body.text.startsWith(ZSTD_IN_BASE64))
@@ -100,7 +103,33 @@ function walkBody(body: HarBody, isBase64: boolean, ended: boolean, pass: Pass):
   const opened = openBody(body.text, isBase64, body._contentEncoding ? '?' : body.mimeType);
   const read = pass.body(opened, body.mimeType, body._truncated === true || !ended);
   if (typeof read !== 'string') leaveOut(body, read.why);
-  else if (read !== opened.text) body.text = opened.close(read);
+  else if (read !== opened.text) store(body, opened.close(read), isBase64);
+}
+
+/** The lengths in a binary message may make bytes of what could be stored as text. */
+function store(body: HarBody, content: string | Buffer, wasBase64: boolean): void {
+  const isBase64 = wasBase64 || (typeof content !== 'string' && !isUtf8(content));
+  body.text = content.toString(isBase64 ? 'base64' : 'utf8');
+  if (isBase64 && !wasBase64) Object.assign(body, { ['size' in body ? 'encoding' : '_encoding']: 'base64' });
+}
+
+/** hartap writes none of these. */
+function walkRemarks({ request, response, cache, _webSocketMessages = [] }: HarEntry, pass: Pass): void {
+  const isRemark = (key: string): boolean =>
+    key === 'comment' || (key[0] === '_' && !/^_(?:encoding|contentEncoding|file)$/.test(key));
+  const pairs = [
+    request.headers,
+    request.cookies,
+    request.queryString,
+    request.postData?.params ?? [],
+    response.headers,
+    response.cookies,
+  ];
+  for (const part of [...pairs.flat(), request.postData ?? {}, response.content])
+    walkForeign(part, isRemark, pass);
+  walkForeign(cache, () => true, pass);
+  for (const message of _webSocketMessages)
+    if (typeof message.data !== 'string') walkForeign(message, (key) => key === 'data', pass);
 }
 
 /** Comments, errors, and what other tools add, such as the URLs in Chrome's `_initiator`. The parser bounds the depth. */
@@ -108,12 +137,16 @@ export function walkForeign(
   value: object,
   takes: (key: string) => boolean,
   pass: Pick<Pass, 'member'>,
+  listName = '',
 ): void {
   const members = value as Record<string, unknown>;
   for (const key in members) {
     if (!takes(key)) continue;
-    const member = members[key];
-    if (typeof member === 'string') members[key] = pass.member(key, member);
-    else if (typeof member === 'object' && member !== null) walkForeign(member, () => true, pass);
+    const [name, member] = [Array.isArray(value) ? listName : key, members[key]];
+    if (typeof member === 'object' && member !== null) walkForeign(member, () => true, pass, name);
+    else if (typeof member === 'string' || Number.isInteger(member)) {
+      const read = pass.member(name, String(member), typeof member === 'string' ? 'member' : 'number');
+      if (read !== String(member)) members[key] = read;
+    }
   }
 }

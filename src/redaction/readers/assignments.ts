@@ -109,10 +109,12 @@ function endOfValue(text: string, found: Assignment): number {
 }
 
 /** A call, a variable or a type, as code and GraphQL have them after a name. */
-function isCode({ quote }: Assignment, value: string): boolean {
+function isCode({ quote, kind }: Assignment, value: string, reading: Reading): boolean {
   // In `"token:" + token + "!"`, the quotes end and begin strings.
   if (quote) return /^ ?\+.{1,256}\+ ?$/.test(value);
-  return /^(?:[\w.]{1,64}\.$|[\w.]{0,64}\([\w.]{0,64}\),?$|\$[a-z_]{1,64}(?:$|[\s,)])|\[?(?:String|Int|ID)\b|[{[(|>]\s*$)/i.test(
+  if (/^\$\w{1,64}(?:$|[\s,)])/.test(value))
+    return kind === 'loose' || /^\$[A-Z_\d]+$/.test(value) || reading.matters(value);
+  return /^(?:[\w.]{1,64}\.$|[\w.]{0,64}\([\w.]{0,64}\),?$|[a-z_.]{1,64}\.[a-z_]{1,64}[[(]|\[?(?:String|Int|ID)\b|[{[(|>]\s*$)/i.test(
     value,
   );
 }
@@ -139,7 +141,7 @@ export function readAssignments(text: string, scope: Scope, reading: Reading, in
     signs.lastIndex = done = endOfValue(text, found);
     edits.map(start, done, (value) => {
       if (kind === 'in-url') return decoded(value, read) ?? value;
-      return isCode(found, value) ? reading.text(value, scope) : read(value);
+      return isCode(found, value, reading) ? reading.text(value, scope) : read(value);
     });
   }
   return edits.result;

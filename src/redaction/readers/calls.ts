@@ -9,7 +9,8 @@ const PASSWORD_AT: readonly (readonly [RegExp, number])[] = [
 const LOGIN = /log_?[io]n|sign_?in|auth(?!or)|passw|(?:get|create|open|start)_?(?:session|token)/i;
 
 /** `count` is how many plain arguments the call has. */
-export function argumentName(method: string, index: number, count: number): string | undefined {
+export function argumentName(whole: string, index: number, count: number): string | undefined {
+  const method = whole.slice(0, 128);
   const known = PASSWORD_AT.find(([pattern]) => pattern.test(method));
   if (known) return index === known[1] ? 'password' : undefined;
   if (!LOGIN.test(method)) return undefined;

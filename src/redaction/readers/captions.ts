@@ -2,7 +2,7 @@
  * Names the texts of a markup document. In XML the element names its text. On a page, and in lists of settings,
  * the name is the text before: the cell to the left, the head of the column, a `dt`, a `<name>`.
  */
-import { MAX_SCOPE_NAMES, type Place, type Reading, type Scope } from '../field.js';
+import { MAX_SCOPE_NAMES, type Place, type Reading, type Scope, noteName } from '../field.js';
 import { argumentName } from './calls.js';
 
 export interface Tag {
@@ -70,8 +70,7 @@ export class Captions {
     if (isEmpty || /^(?:input|meta|br|hr|img|link)$/.test(element)) return;
     const parent = this.#open.at(-1)?.scope ?? this.#root;
     const isNamed = !HTML.has(element) && !WRAPPER.test(element);
-    if (isNamed && parent.names.length < MAX_SCOPE_NAMES && parent !== this.#root)
-      parent.names.push(tag.name);
+    if (isNamed && parent !== this.#root) noteName(parent, tag.name);
     if (this.#open.length === MAX_OPEN) this.#open.shift();
     const cell = CELLS.has(element) ? element : this.#open.at(-1)?.cell;
     this.#open.push({ tag, scope: isNamed ? this.#reading.enter(parent, tag.name) : parent, cell });

@@ -10,7 +10,7 @@ const PARAMETER = /([\w-]{1,64})=(?:"([^"]*)"|([^\s,"]*))/g;
 const PARAMETERS = /^[\w-]{1,64}=(?:"[^"]{0,512}"|[^\s,"]{1,512}), ?[\w-]{1,64}=/;
 /** What tells why a signature was refused, and does not help to forge one. */
 const OPEN_PARAMETER =
-  /^(?:t|ts|created|expires|realm|algorithm|(?:signed)?headers|credential|keyid|(?:oauth_)?(?:timestamp|version|signature_method|consumer_key|callback))$/i;
+  /^(?:(?:t|ts|created|expires|(?:oauth_)?timestamp)="?\d+"?$|credential=\w+\/\d{8}\/|(?:realm|algorithm|(?:signed)?headers|keyid|(?:oauth_)?(?:version|signature_method|consumer_key|callback))=)/i;
 /** A comma begins another cookie, unless it is that of a date. */
 const SET_COOKIE =
   /(^|\n|,(?= ?[\w!#$%&'*+.^`|~-]{1,256}=))([^;\n,]*(?:,(?! ?[\w!#$%&'*+.^`|~-]{1,256}=)[^;\n,]*){0,64})/g;
@@ -113,13 +113,13 @@ function readCredentials(name: string, value: string, scope: Scope, reading: Rea
     return (
       scheme +
       credentials.replace(PARAMETER, (whole, key: string, quoted?: string, bare?: string) => {
-        if (OPEN_PARAMETER.test(key)) return whole;
+        if (OPEN_PARAMETER.test(whole)) return whole;
         return quoted === undefined ? `${key}=${hide(bare!)}` : `${key}="${hide(quoted)}"`;
       })
     );
   } else if (/[ "=,:]/.test(credentials)) {
     reading.text(credentials, scope);
-    reading.atom(name, credentials.slice(credentials.search(/[^ =,:]{0,512}={0,2}$/)), 'text', scope);
+    reading.atom(name, /[^ =,:]{0,512}={0,2}$/.exec(credentials.slice(-512))![0], 'text', scope);
   }
   return scheme + hide(credentials);
 }

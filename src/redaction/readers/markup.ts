@@ -2,13 +2,15 @@
 import { isNamed } from '../../core/headers.js';
 import { Edits } from '../edits.js';
 import { mapEntities } from '../escapes.js';
-import { MAX_SCOPE_NAMES, type Reading, type Scope } from '../field.js';
+import { type Reading, type Scope, withNames } from '../field.js';
 import { Captions, type Tag } from './captions.js';
+import { PageForms } from './page-forms.js';
 import { readScript } from './text.js';
 
 const OPENING = /<(?:\/?[A-Za-z_\u00c0-\uffff][\w:.\u00c0-\uffff-]{0,127}(?=[\s/>])|!\[CDATA\[)/;
 const ATTRIBUTE = /[\s/]*(?:([^\s<>/=]+)(?:\s{0,64}=\s{0,64}("[^"]*"?|'[^']*'?|[^\s>]*))?|=)?/y;
-const MAX_ATTRIBUTES = 1024;
+const MAX_ATTRIBUTES = 64;
+const MAX_ACTION = 1024;
 /** These name what is in `value`, or in the element. */
 const LABELS = ['name', 'key', 'id', 'property', 'type', 'autocomplete', 'data-name'];
 /** They hold presentation, or names, whatever they look like. */
@@ -29,7 +31,7 @@ export function readMarkup(text: string, scope: Scope, reading: Reading): string
   const edits = new Edits(text);
   const captions = new Captions(text, scope, reading);
   const openings = new RegExp(OPENING, 'g');
-  let form = { action: '', method: 'post' };
+  const forms = new PageForms();
   let at = 0;
   const readUpTo = (end: number, read: (part: string) => string): void => {
     if (end > at) edits.map(at, end, read);
@@ -55,7 +57,10 @@ export function readMarkup(text: string, scope: Scope, reading: Reading): string
     const tag = toTag(name, attributes, reading);
     const within =
       attributes.length > 1
-        ? { ...scope, names: attributes.slice(0, MAX_SCOPE_NAMES).map((each) => each.name) }
+        ? withNames(
+            scope,
+            attributes.map((each) => each.name),
+          )
         : scope;
     for (const { name: key, value, start } of attributes)
       edits.map(start, start + value.length, () =>
@@ -66,13 +71,8 @@ export function readMarkup(text: string, scope: Scope, reading: Reading): string
 
     if (opening[0][1] === '/') captions.close(tag);
     else captions.open(tag, isEmpty);
-    if (tag.element === 'form') {
-      const isOpen = opening[0][1] !== '/';
-      form = { action: tag.get('action') ?? '', method: tag.get('method') ?? (isOpen ? 'get' : 'post') };
-    } else if (isPasswordInput(tag)) {
-      const input = tag.get('name') ?? tag.get('id');
-      if (input) reading.passwordInput({ name: input, ...form });
-    } else if (/^(?:script|style)$/.test(tag.element) && opening[0][1] !== '/' && !isEmpty) {
+    forms.note(tag, opening[0][1] === '/');
+    if (/^(?:script|style)$/.test(tag.element) && opening[0][1] !== '/' && !isEmpty) {
       const isData = /json|template|html/i.test(tag.get('type') ?? '');
       readUpTo(indexOf(/<\/(?:script|style)/gi), (code) =>
         isData ? reading.text(code, scope) : readScript(code, scope, reading),
@@ -80,6 +80,7 @@ export function readMarkup(text: string, scope: Scope, reading: Reading): string
     }
   }
   readUpTo(text.length, readText);
+  for (const input of forms.passwordInputs()) reading.passwordInput(input);
   return edits.result;
 }
 
@@ -108,7 +109,9 @@ function readAttributes(text: string, from: number, attributes: Attribute[]): nu
 
 function toTag(name: string, attributes: readonly Attribute[], reading: Reading): Tag {
   const get = (key: string): string | undefined => {
-    let plain = attributes.find((each) => isNamed(each.name, key))?.value;
+    let plain = attributes
+      .find((each) => isNamed(each.name, key))
+      ?.value.slice(0, /action|href/.test(key) ? MAX_ACTION : 128);
     if (plain !== undefined) mapEntities(plain, (decoded) => (plain = decoded));
     return plain;
   };
@@ -117,26 +120,21 @@ function toTag(name: string, attributes: readonly Attribute[], reading: Reading)
   return { name, element: name.toLowerCase(), label, get };
 }
 
-function isPasswordInput(tag: Tag): boolean {
-  if (tag.element !== 'input') return false;
-  return (
-    tag.get('type')?.toLowerCase() === 'password' ||
-    /-password|one-time-code|cc-(?:number|csc)/.test(tag.get('autocomplete') ?? '')
-  );
-}
-
 function readAttribute(tag: Tag, name: string, value: string, scope: Scope, reading: Reading): string {
   const key = name.toLowerCase();
   if (key !== 'value' && key !== 'content') {
     if (key === 'd' || key === 'points' || key === 'integrity') return value;
+    // Joomla's token is the name of an input.
+    if (key === 'name' && /^[0-9a-f]{32}$/.test(value) && tag.get('value') === '1')
+      return reading.atom('token', value, 'member', scope);
     if (INERT.test(key)) return value.length < 16 ? value : reading.field('id', value, 'text', scope);
-    // In HTML, an attribute with a secret name is mostly a setting of some script.
-    return reading.field(name, value, key.includes('-') ? 'text' : 'member', scope);
+    // A selector is the setting of some script.
+    return reading.field(name, value, /^[#.][a-z]/.test(value) ? 'text' : 'member', scope);
   }
   const type = tag.get('type')?.toLowerCase() ?? '';
   // The value of one of these is its caption, or a choice.
   if (tag.element === 'button' || /^(?:submit|button|reset|checkbox|radio)$/.test(type))
-    return reading.text(value, scope);
+    return reading.field(tag.label ?? '', value, 'captioned', scope);
   const label = reading.matters(tag.name) ? tag.name : (tag.label ?? tag.get('id') ?? name);
   if (type === 'password' && tag.element === 'input')
     return reading.field('password', value, 'member', scope);

@@ -1,26 +1,25 @@
 /** Text of no fixed grammar, and the formats that are little more: it is searched for what other readers can read. */
 import { asUtf8 } from '../../har/from-wire/fields.js';
 import { boundaryOf, partsOf } from '../../wire/multipart.js';
+import { hasControls } from '../bodies.js';
 import { Edits } from '../edits.js';
-import { MAX_SCOPE_NAMES, type Reading, type Scope } from '../field.js';
+import { type Reading, type Scope, withNames, noteName } from '../field.js';
 import { readAssignments } from './assignments.js';
 import { readJsonWithin } from './json.js';
+import { mapProtobuf } from './protobuf.js';
 import { readSentences } from './sentences.js';
 import { readShapes } from './shapes.js';
 import { readUrl } from './url.js';
 
 const LINK = /(?:\b(?:https?|wss?|otpauth):\/\/|(?<=^|[\s"'(<])\/(?=\w))[^\s"'<>\\`]*/g;
-const LINK_IN_SCRIPT = /(?<=["'`])(?:(?:https?|wss?):\/)?\/[^\s"'<>\\`]*/g;
+const LINK_IN_SCRIPT = /(?<=["'`]|url\()(?:(?:https?|wss?):\/)?\/[^\s"'<>\\`]*/g;
+const MAX_OWN_SCRIPT = 16 * 1024;
 /** PHP's `serialize`, up to the length of a string that a string names. */
 const SERIALIZED = /s:\d{1,3}:"([^"]{1,128})";s:\d{1,6}:"([^"]*)"/g;
 
 /** A call with literals, as in a stack trace or in PHP's `define`. */
 const CALL =
   /(\w{1,64})\( ?((?:(?:'[^'\n]{0,256}'|"[^"\n]{0,256}"|\w{1,16}), ?){1,6}(?:'[^'\n]{0,256}'|"[^"\n]{0,256}"))/g;
-
-export function isTextual(mimeType: string): boolean {
-  return /^$|^text\/|json|xml(?!formats)|script|form(?!ats)|multipart|graphql|yaml|unknown/i.test(mimeType);
-}
 
 function readLinks(text: string, links: RegExp, read: (url: string) => string): string {
   if (!text.includes('/')) return text;
@@ -48,7 +47,12 @@ export function readProse(text: string, scope: Scope, reading: Reading): string 
 /** In a script, `token = next` is code, so only literals are fields. */
 export function readScript(text: string, scope: Scope, reading: Reading): string {
   const linked = readLinks(text, LINK_IN_SCRIPT, (url) => readUrl(url, scope, reading, 'script'));
-  return readShapes(readAssignments(linked, scope, reading, true), scope, reading);
+  const read = readShapes(readAssignments(linked, scope, reading, true), scope, reading);
+  // A library is full of tables and digests. It is a page's own script that has the page's keys.
+  if (!reading.wants.suspects || text.length > MAX_OWN_SCRIPT) return read;
+  return read.replace(/(?<=["'])[\w-]{24,64}(?=["'])/g, (literal) =>
+    reading.atom('literal', literal, 'shape', scope),
+  );
 }
 
 function readSerialized(text: string, scope: Scope, reading: Reading): string {
@@ -102,18 +106,17 @@ export function readMultipart(
 ): string | undefined {
   const boundary = boundaryOf(mimeType);
   if (!boundary || !text.includes(`--${boundary}`)) return undefined;
-  const scope = { ...outer, names: [] as string[] };
-  for (const { name } of partsOf(text, boundary)) if (scope.names.push(name) === MAX_SCOPE_NAMES) break;
+  const scope = withNames(outer, []);
+  for (const { name } of partsOf(text, boundary)) noteName(scope, name);
   const edits = new Edits(text);
   for (const { name: raw, fileName, contentType = '', start, end } of partsOf(text, boundary)) {
     const name = /[\u0100-\uffff]/.test(raw) ? raw : (asUtf8(raw) ?? raw);
     edits.map(start, end, (value) => {
       if (fileName === undefined && contentType === '') return reading.field(name, value, 'param', scope);
-      const isText = isTextual(contentType) || !value.includes('\0');
-      const judged = isText ? reading.atom(name, value, 'param', scope) : value;
-      return judged === value
-        ? reading.body(value, isText ? contentType : 'application/octet-stream', scope)
-        : judged;
+      if (hasControls(value) && !/^multipart/i.test(contentType))
+        return reading.bytes(value, contentType, scope);
+      const judged = reading.atom(name, value, 'param', scope);
+      return judged === value ? reading.body(value, contentType, scope) : judged;
     });
   }
   return edits.result;
@@ -142,10 +145,10 @@ export function readCsv(text: string, scope: Scope, reading: Reading): string {
   return edits.result;
 }
 
-/** Text within bytes. A replacement changes lengths, so only what can hardly be chance is taken, and no program. */
+/** Text within bytes. Only what can hardly be chance is taken, and nothing of a program. */
 export function readBinary(latin1: string, scope: Scope, reading: Reading): string {
   if (latin1.startsWith('\0asm')) return latin1;
-  return latin1.replace(/[ -~]{12}[ -~]*/g, (run) =>
-    readJsonWithin(run, scope, reading, (part) => readShapes(part, scope, reading)),
-  );
+  const readRun = (run: string): string =>
+    readJsonWithin(run, scope, reading, (part) => readShapes(part, scope, reading));
+  return mapProtobuf(latin1, (bytes) => bytes.replace(/[ -~]{12}[ -~]*/g, readRun));
 }

@@ -1,10 +1,11 @@
 /** URLs, and forms in the same encoding. */
 import { decodeComponent } from '../../har/from-wire/fields.js';
 import { Edits } from '../edits.js';
-import { MAX_SCOPE_NAMES, type Place, type Reading, type Scope } from '../field.js';
+import { MAX_SCOPE_NAMES, type Place, type Reading, type Scope, withNames } from '../field.js';
 import { readShapes } from './shapes.js';
 
 const AUTHORITY = /^(?:[a-z][a-z0-9+.-]{0,31}:)?\/\/[^/]*/i;
+const CHARSETS = ['shift_jis', 'euc-jp', 'gbk', 'euc-kr', 'windows-1250', 'windows-1251'];
 const MIN_TOKEN = 10;
 /** How much of what comes before a segment the judge is shown. */
 const MAX_BEFORE = 256;
@@ -63,8 +64,8 @@ function readPath(whole: string, scope: Scope, reading: Reading, place: Place): 
 
 export function readForm(form: string, outer: Scope, reading: Reading, place: Place = 'param'): string {
   const pairs = form.split('&');
-  const nameOf = (pair: string): string => decodeComponent(pair.slice(0, Math.max(0, pair.indexOf('='))));
-  const scope = { ...outer, names: pairs.slice(0, MAX_SCOPE_NAMES).map(nameOf) };
+  const nameOf = (pair: string): string => decodeName(pair.slice(0, Math.max(0, pair.indexOf('='))), reading);
+  const scope = withNames(outer, pairs.slice(0, MAX_SCOPE_NAMES).map(nameOf));
   let isChanged = false;
   // In `a[0][name]=password&a[0][value]=…`, the first names the second.
   const labelOf = (i: number): string => {
@@ -82,9 +83,26 @@ export function readForm(form: string, outer: Scope, reading: Reading, place: Pl
   return isChanged ? read.join('&') : form;
 }
 
+function bytesOf(encoded: string): Buffer {
+  const latin1 = encoded
+    .replaceAll('+', ' ')
+    .replace(/%([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  return Buffer.from(latin1, 'latin1');
+}
+
+/** An old page sends its form in its own charset, and does not say which. */
+function decodeName(encoded: string, reading: Reading): string {
+  const name = decodeComponent(encoded);
+  if (!name.includes('\ufffd') || encoded.length > 256) return name;
+  const readings = CHARSETS.map((charset) => new TextDecoder(charset).decode(bytesOf(encoded)));
+  return readings.find((each) => reading.matters(each)) ?? name;
+}
+
 /** What `change` makes of the decoded text, encoded again. Undefined if it changes nothing. */
 export function decoded(encoded: string, change: (value: string) => string): string | undefined {
-  const value = decodeComponent(encoded);
+  const inUtf8 = decodeComponent(encoded);
+  const value =
+    inUtf8.includes('\ufffd') && /^[ -~]*$/.test(encoded) ? bytesOf(encoded).toString('latin1') : inUtf8;
   const changed = change(value);
   if (changed === value) return undefined;
   // Through a Buffer, a lone surrogate becomes a character that can be encoded.

@@ -1,16 +1,21 @@
 /**
  * Finds any of many values in a text, in time that does not grow with their number. Each spelling of each value is
- * filed under one window of six characters that few others share. A text is hashed window by window, and only
- * where a filed window stands is the spelling made again and compared.
+ * filed under one window of six characters that few others share, as near its end as can be: tokens of one issuer
+ * begin alike. A text is hashed window by window. Where a filed window stands, a digest of the characters around it is
+ * checked, and only then is the spelling made again and compared.
  */
-import { Bits, MAX_POWER } from './bits.js';
+import { splitAtPlaceholders } from '../../har/placeholder.js';
+import { Bits, MAX_POWER, mix } from './bits.js';
 import { Chains, NONE } from './chains.js';
 import type { Rows } from './rows.js';
 import { FIRST_BASE64, roll, sharedLength, spellingOf, SPELLINGS, WINDOW } from './spellings.js';
 
 const MIN_CUT = 4;
-/** How far into a spelling a window is looked for, and how many spellings may share one. */
-const MAX_OFFSET = 1024;
+/** A longer value is not looked for. A link has room for this times `SPELLINGS`, below its digest. */
+export const MAX_VALUE = 16 * 1024;
+const DIGEST_SHIFT = 19;
+const DIGESTED = 16;
+/** How many spellings may share a window, and how many that begin alike are tried on a text that was cut. */
 const MAX_SHARING = 32;
 /** For each filed window. With fewer, ordinary text would hit too many. */
 const FILTER_BITS = 64;
@@ -26,12 +31,13 @@ export class Finder {
   /** Counts down as characters are compared. A search ends when it runs out. */
   workLeft = 0;
   #rows: Rows;
-  /** By a window's hash: the row, and the window's end times `SPELLINGS` plus the spelling's kind. */
+  /** By a window's hash: the row, and the digest above the window's end times `SPELLINGS` plus the spelling's kind. */
   readonly #windows = new Chains();
   /** By the hash of their first characters, for a text that ends before a window does: the row and the kind. */
   readonly #beginnings = new Chains();
   readonly #bytes = Buffer.allocUnsafe(CHUNK);
   readonly #hits: number[] = [];
+  #longest = 0;
   #filterPower = 13;
   #filter = new Bits(this.#filterPower);
 
@@ -50,10 +56,9 @@ export class Finder {
     let isWhole = true;
     spellings.forEach((spelling, kind) => {
       if (spelling === undefined || spelling.length < WINDOW) return;
+      this.#longest = Math.max(this.#longest, spelling.length);
       if (!this.#file(spelling, row, kind)) isWhole = false;
-      const beginning = beginningAt(spelling, 0);
-      if (kind < FIRST_BASE64 && sharing(this.#beginnings, beginning) < MAX_SHARING)
-        this.#beginnings.add(beginning, row, kind);
+      if (kind < FIRST_BASE64) this.#beginnings.add(hashOf(spelling, 0, MIN_CUT), row, kind);
     });
     return isWhole;
   }
@@ -66,47 +71,65 @@ export class Finder {
       const length = this.#bytes.write(text.length > CHUNK ? text.slice(from, from + CHUNK) : text, 'latin1');
       const count = this.#filter.sift(this.#bytes, length, hash, seen, this.#hits);
       for (let i = 0; i < count && this.workLeft >= 0; i += 2)
-        this.#compare(text, from + this.#hits[i]!, this.#hits[i + 1]!, isCut, matches);
+        this.#compare(text, from + this.#hits[i]!, this.#hits[i + 1]!, matches);
       hash = this.#hits[count]!;
     }
-    for (let length = MIN_CUT; isCut && length < 2 * WINDOW && length <= text.length; length++) {
-      const start = text.length - length;
-      const hash = beginningAt(text, start);
-      for (let link = NONE; (link = this.#beginnings.next(hash, link)) !== NONE;) {
-        const row = this.#beginnings.first(link);
-        const spelling = spellingOf(this.#rows.valueAt(row), this.#beginnings.second(link))!;
-        if (sharedLength(spelling, text, start) === length) matches.push({ start, end: text.length, row });
-      }
-    }
-    return matches;
+    const cut = isCut && this.#cutMatch(text);
+    return cut ? [...matches, cut] : matches;
   }
 
-  #compare(text: string, windowEnd: number, hash: number, isCut: boolean, matches: Match[]): void {
+  #cutMatch(text: string): Match | undefined {
+    const beginnings = this.#beginnings;
+    for (let start = Math.max(0, text.length - this.#longest); start + MIN_CUT <= text.length; start++) {
+      const hash = hashOf(text, start, start + MIN_CUT);
+      for (
+        let link = NONE, tries = 0;
+        tries++ < MAX_SHARING && (link = beginnings.next(hash, link)) !== NONE;
+      ) {
+        const row = beginnings.first(link);
+        if (3 * this.#rows.lengthAt(row) < text.length - start) continue;
+        const spelling = spellingOf(this.#rows.valueAt(row), beginnings.second(link))!;
+        const length = sharedLength(spelling, text, start);
+        if (start + length === text.length) return { start, end: text.length, row };
+        if ((this.workLeft -= length + (spelling.length >> 4)) < 0) return undefined;
+      }
+    }
+    return undefined;
+  }
+
+  #compare(text: string, windowEnd: number, hash: number, matches: Match[]): void {
     const windows = this.#windows;
-    for (let link = NONE; (link = windows.next(hash, link)) !== NONE;) {
-      const [row, kind] = [windows.first(link), windows.second(link) % SPELLINGS];
-      const start = windowEnd - Math.floor(windows.second(link) / SPELLINGS);
-      if (start < 0) continue;
+    for (let link = NONE; (link = windows.next(hash, link)) !== NONE; this.workLeft--) {
+      const packed = windows.second(link) % 2 ** DIGEST_SHIFT;
+      const [row, kind, offset] = [windows.first(link), packed % SPELLINGS, Math.floor(packed / SPELLINGS)];
+      const start = windowEnd - offset;
+      if (start < 0 || digestOf(text, start, offset) !== windows.second(link) >> DIGEST_SHIFT) continue;
       const value = this.#rows.valueAt(row);
       const spelling = spellingOf(value, kind)!;
-      const length = sharedLength(spelling, text, start);
-      this.workLeft -= value.length;
-      const end = start + length;
-      if (length < spelling.length && !(isCut && end === text.length)) continue;
+      const end = start + sharedLength(spelling, text, start);
+      // To copy a value is cheap, and to spell it anew is not.
+      this.workLeft -= end - start + (kind === 0 ? value.length >> 4 : value.length);
+      if (end - start < spelling.length) continue;
       if (kind >= FIRST_BASE64) matches.push({ ...withEdges(text, start, end, kind, value), row });
       else if (!isChance(text, start, end)) matches.push({ start, end, row });
     }
   }
 
   #file(spelling: string, row: number, kind: number): boolean {
-    let best = { hash: 0, end: 0, count: MAX_SHARING };
-    for (let at = 0, hash = 0; at < Math.min(spelling.length, MAX_OFFSET) && best.count > 0; at++) {
-      hash = roll(hash, spelling.charCodeAt(at));
-      const count = at + 1 < WINDOW ? MAX_SHARING : sharing(this.#windows, hash);
-      if (count < best.count) best = { hash, end: at + 1, count };
+    let best = { hash: 0, end: 0, count: Infinity };
+    for (let end = spelling.length; end >= WINDOW && best.count > 0; end--) {
+      // Lines, indents and zeros would stand at every place of a run.
+      if (isMonotonous(spelling, end)) continue;
+      const hash = hashOf(spelling, end - WINDOW, end);
+      const count = sharing(this.#windows, hash);
+      if (count < best.count) best = { hash, end, count };
     }
-    if (best.end === 0) return false;
-    this.#windows.add(best.hash, row, best.end * SPELLINGS + kind);
+    if (best.count >= MAX_SHARING) return best.end === 0;
+    this.#windows.add(
+      best.hash,
+      row,
+      (digestOf(spelling, 0, best.end) << DIGEST_SHIFT) + best.end * SPELLINGS + kind,
+    );
     if (this.#windows.size * FILTER_BITS > 2 ** this.#filterPower && this.#filterPower < MAX_POWER) {
       this.#filter = new Bits((this.#filterPower += 2));
       for (const hash of this.#windows.hashes()) this.#filter.add(hash);
@@ -122,10 +145,25 @@ function sharing(chains: Chains, hash: number): number {
   return count;
 }
 
-function beginningAt(text: string, start: number): number {
+function hashOf(text: string, start: number, end: number): number {
   let hash = 0;
-  for (let at = start; at < start + MIN_CUT; at++) hash = roll(hash, text.charCodeAt(at));
+  for (let at = start; at < end; at++) hash = roll(hash, text.charCodeAt(at));
   return hash;
+}
+
+/** Twelve bits of the characters before a window's end, which is `offset` after the spelling's `start`. */
+function digestOf(text: string, start: number, offset: number): number {
+  let digest = 0;
+  for (let at = start + Math.max(0, offset - DIGESTED); at < start + offset; at++)
+    digest = mix(digest + roll(0, text.charCodeAt(at)) + 1);
+  return digest >>> 20;
+}
+
+/** The window has fewer than three different characters. */
+function isMonotonous(text: string, end: number): boolean {
+  const codes = new Set<number>();
+  for (let at = end - WINDOW; at < end; at++) codes.add(roll(0, text.charCodeAt(at)));
+  return codes.size < 3;
 }
 
 /** The characters on both sides of a base64 spelling hold some bits of the value. */
@@ -147,15 +185,26 @@ function withEdges(
 
 /** A short value or a word inside a longer word, a number inside a longer number, or a word that is a name here. */
 function isChance(text: string, start: number, end: number): boolean {
-  if (end - start >= 16) return false;
-  const found = text.slice(start, end);
-  const neighbours = (text[start - 1] ?? '') + (text[end] ?? '');
-  if (/^[a-z]+$/i.test(found))
-    return /[a-z\d]/i.test(neighbours) || /^(?:":|=)/.test(text.slice(end, end + 2));
-  if (found.length < 8)
-    return (
-      /[a-z\d]/i.test(neighbours) ||
-      (/^\d+$/.test(found) && /\d\.$/.test(text.slice(Math.max(0, start - 2), start)))
-    );
-  return /\d/.test(neighbours) && /^[\d.]+$/.test(found);
+  if (end - start > 21) return false;
+  const [before, found, after] = [
+    text.slice(Math.max(0, start - 20), start),
+    text.slice(start, end),
+    text.slice(end, end + 20),
+  ];
+  if (
+    splitAtPlaceholders(before + found + after).length >
+    splitAtPlaceholders(`${before} ${found} ${after}`).length
+  )
+    return true;
+  if (
+    /^[0-9a-f]/i.test(found) &&
+    /%[0-9a-f]?$/i.test(before.slice(-2)) &&
+    /^%[0-9a-f]{2}/i.test((before + found).slice(before.lastIndexOf('%')))
+  )
+    return true;
+  if (found.length >= 16) return false;
+  const neighbours = before.slice(-1) + after.slice(0, 1);
+  if (/^[\d.]+$/.test(found) && (/\d\.?$/.test(before.slice(-2)) || /^\.?\d/.test(after))) return true;
+  if (/^[a-z]+$/i.test(found) && /^(?:":|=)/.test(after)) return true;
+  return (found.length < 8 || /^[a-z]+$/i.test(found)) && /[a-z\d]/i.test(neighbours);
 }

@@ -59,6 +59,11 @@ export class Rows {
     return this.#bytes.toString(encoding, this.#get(row, START), this.#get(row, END));
   }
 
+  /** In bytes. */
+  lengthAt(row: number): number {
+    return this.#get(row, END) - this.#get(row, START);
+  }
+
   replacementAt(row: number): string | undefined {
     return this.#replacements.get(row);
   }

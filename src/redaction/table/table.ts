@@ -6,7 +6,7 @@
 import { Edits } from '../edits.js';
 import { placesOf, unescaped, withoutSplitEscape } from '../escapes.js';
 import { Bits, MAX_POWER } from './bits.js';
-import { Finder, type Match } from './finder.js';
+import { Finder, type Match, MAX_VALUE } from './finder.js';
 import { Rows, type Row } from './rows.js';
 import { roll, WINDOW, spellingsOf } from './spellings.js';
 
@@ -27,7 +27,7 @@ const COMMON =
 export class Table {
   /** How many values were late. */
   lateFinds = 0;
-  /** It has had to forget values. */
+  /** It has had to forget values, or had more that were alike than it can tell apart. */
   overflowed = false;
   /** How many values it has been given, and how often it has had to forget some. */
   additions = 0;
@@ -39,6 +39,8 @@ export class Table {
   #rows = new Rows();
   readonly #finder = new Finder(this.#rows);
   #clock = 0;
+  /** Then the beginning of a value is enough for it to be late. */
+  #hasSweptCut = false;
 
   /** Without bounds it is for one text, and does not tell what is late. */
   constructor(placeholderOf: (value: string) => string, bounds?: Bounds) {
@@ -48,18 +50,18 @@ export class Table {
   }
 
   /** Tells whether the value is new. */
-  add(value: string, replacement?: string): boolean {
+  add(whole: string, replacement?: string): boolean {
+    // Of a whole document, the beginning is enough to spoil a copy.
+    const value = whole.slice(0, Math.min(MAX_VALUE, this.#bounds.chars / 4));
     if (value.length < WINDOW || this.#rows.touch(value, ++this.#clock)) return false;
-    if (COMMON.test(value) || /^(?:[\s\p{P}]{6,256}|(.)\1{5,15})$/u.test(value)) return false;
-    if (value.length > this.#bounds.chars / 4) {
-      this.overflowed = true;
-      return false;
-    }
+    if (COMMON.test(value) || !/[\p{L}\d]/u.test(value)) return false;
     if (this.#rows.size === this.#bounds.values || this.#rows.chars + value.length > this.#bounds.chars)
       this.#forget();
     this.additions++;
     const spellings = spellingsOf(value);
-    const isLate = spellings.some((spelling) => this.#wasSeen(spelling ?? ''));
+    const isLate = spellings.some((spelling = '') =>
+      this.#wasSeen(this.#hasSweptCut ? spelling.slice(0, 2 * WINDOW) : spelling),
+    );
     if (isLate) this.lateFinds++;
     this.#keep({ value, replacement, isLate, usedAt: this.#clock }, spellings);
     return true;
@@ -74,6 +76,8 @@ export class Table {
   sweep(text: string, isCut = false): string {
     if (text.length < WINDOW && !isCut) return text;
     const matches = this.#matches(text, isCut);
+    this.#hasSweptCut ||= isCut;
+    this.overflowed ||= !matches;
     if (!matches) return this.#placeholderOf(text);
     if (matches.length === 0) return text;
     const edits = new Edits(text);
@@ -82,7 +86,14 @@ export class Table {
       if (end <= done) continue;
       const replacement = this.#rows.replacementAt(row) ?? this.#placeholderOf(this.#rows.valueAt(row));
       const isInUrl = /%[0-9a-f]{2}|.\+/i.test(text.slice(start, end));
-      edits.replace(Math.max(start, done), end, isInUrl ? encodeURIComponent(replacement) : replacement);
+      // Values that overlap go under one placeholder. Through a Buffer, a lone surrogate can be encoded.
+      if (start < done) edits.replace(done, end, '');
+      else
+        edits.replace(
+          start,
+          end,
+          isInUrl ? encodeURIComponent(Buffer.from(replacement).toString()) : replacement,
+        );
       done = end;
     }
     return edits.result;

@@ -48,7 +48,7 @@ test('each doubt has its entry, its place and a flag that removes it, and no who
     [2, 1, 'unread', 'response body', '--drop-unread'],
     [1, 1, 'personal', 'response e-mail address', '--personal'],
     [1, 1, 'personal', 'response field phone', '--personal'],
-    [1, 1, 'personal', 'request field client address', '--personal'],
+    [1, 1, 'personal', 'request client address', '--personal'],
   ]);
   expect([text.code, json.code, text.stdout]).toEqual([
     1,
