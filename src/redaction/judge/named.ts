@@ -20,6 +20,7 @@ export function judgeAsNamed(
   const { value, place, scope } = field;
   if (looks.isBlank(value)) return undefined;
   if (place === 'script' || place === 'text') {
+    if (/^x-[a-z-]{1,64}$/i.test(value)) return undefined;
     const isDigits = meaning === 'code' && place === 'text' && /^\d{3,10}$/.test(value);
     const isLiteral = !/[(){}<>]/.test(value) && looks.isGuessproof(value);
     return isDigits || (isLiteral && !looks.isMasked(value) && !looks.isPublic(value)) ? 'secret' : undefined;
@@ -33,7 +34,8 @@ export function judgeAsNamed(
   if (place === 'header') return value.startsWith('pk_') ? undefined : 'secret';
   if (isNamesake(field, words)) return undefined;
   if (COMPOUND.test(value) && !words.includes('cookie')) return 'secret within';
-  if (isSent || meaning === 'phrase' || /^B(?:earer|asic) \S+$|\w=\S/.test(value)) return 'secret';
+  if ((isSent && place !== 'assignment') || meaning === 'phrase' || /^B(?:earer|asic) \S+$|\w=\S/.test(value))
+    return 'secret';
   return isSaidOfSecret(field, isTyped, namesOne) ? undefined : 'secret';
 }
 
@@ -63,7 +65,7 @@ function isSaidOfSecret({ value, scope }: Field, isTyped: boolean, namesOne: () 
   if (/^\p{Lu}[\p{Ll}\p{M}]{2,24}$/u.test(value)) return scope.realm === 'wording' || namesOne();
   if (scope.realm === 'wording' && /\s|^[^!-~]+$|^[a-z]+[._][a-z._]+$|^[A-Z]+_[A-Z_]+$/.test(value))
     return true;
-  if (scope.realm === 'wording' && /^\p{L}+$/u.test(value)) return namesOne();
+  if (scope.realm === 'wording' && /^(?:[A-Z]{2,4}-)?\p{L}+$/u.test(value)) return namesOne();
   if (!looks.isWording(value)) return false;
   return !isTyped || scope.isError || looks.isMessage(value) || (namesOne() && !/\bmy\b/i.test(value));
 }

@@ -58,7 +58,7 @@ const NEAR = anywhere(
   `(?:${words.PASSWORD_WORD}|${words.SECRET_WORD}|${words.CODE_WORD})`,
 );
 const QUESTION =
-  /^(?:has|is|use|show|allow|require|need|enable|can)s?_|^(?:tipo|typ|type|estado|stato|etat|status|duree|fecha|data_de)_/;
+  /^(?:has|is|use|show|allow|require|need|enable|can)s?_|^(?:pregunta|pergunta|domanda|tipo|typ|type|estado|stato|etat|status|duree|fecha|data_de)_/;
 const COUNT =
   /(?:^|_)(?:max|min|num|total|n)_.{0,32}token|(?:^|_)tokens_(?:per|used)|rate_?limit.{0,64}tokens$/;
 const PUBLIC = pattern(
@@ -95,7 +95,7 @@ function meaningOf(name: string): Meaning {
   if (PUBLIC.test(name) || NAMESAKE.test(name)) return 'id';
   if (
     COUNT.test(name) ||
-    (FACT_ENDING.test(name) && !/challenge|captcha|auth|login/.test(name)) ||
+    (FACT_ENDING.test(name) && !/(?:challenge|captcha|auth|login)_?res|maiden|[cx]srf/.test(name)) ||
     QUESTION.test(name)
   )
     return 'fact';

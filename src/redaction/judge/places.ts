@@ -6,7 +6,7 @@ import { PASSWORD } from './vocabulary.js';
 
 /** A link with one of these words before a random segment lets its holder in. */
 const LINK =
-  /(?:^|[^a-z])(?:reset|recover|forgot|passw|invit|verif|confirm|activat|magic|unlock|unsubscribe|token|secret|(?:web)?hook|share|join|accept|claim|redeem|log-?in|sign-?in|auth(?!or)|sso|otp|session|einladung|bestaetig|aktivier|zuruecksetzen|reinitialis|restablec|recuper|convite|uitnodig|herstel|zaprosz|private|ical|key|bot|trigger|signed)/i;
+  /(?:^|[^a-z])(?:reset|recover|forgot|passw|invit|verif|confirm|activat|magic|unlock|unsubscribe|token|secret|(?:web)?hook|share|join|accept|claim|redeem|log-?in|sign-?in|auth(?!or)|sso|otp|session|einladung|bestaetig|aktivier|zuruecksetzen|reinitialis|restablec|recuper|convite|uitnodig|herstel|zaprosz|rejoindre|beitreten|nulstil|aterstall|tilbakestill|palauta|obnov|odhlas|abmelden|desabonn|desinscri|reimposta|redefinir|convit|kutsu|inbjud|davet|sifre|haslo|senha|wachtwoord|bevestig|bekraeft|bekreft|potwierd|private|ical|key|bot|trigger|signed)/i;
 /** A collection's members have ids, which are not what lets one in. */
 const COLLECTION =
   /^(?:[\w-]*(?:invitations|invites|sessions|tokens|keys|secrets|hooks|shares|verifications|endpoints|triggers|bots|challenges|authorizations))$/i;
@@ -27,7 +27,7 @@ export function judgeSegment({ name, value, scope }: Field): Verdict {
   if (KEY_IN_PATH.test(before)) return 'secret';
   if (SLACK_HOOK.test(before)) return value.length >= 20 ? 'secret' : undefined;
   const isNext = before.endsWith(`/${name}/`);
-  if (value.length >= 48 && /[a-z][A-Z]/.test(value) && !/^ey[JA]|[.=]/.test(value)) return 'secret';
+  if (value.length >= 46 && /[a-z][A-Z]/.test(value) && !/^ey[JA]|[.=]/.test(value)) return 'secret';
   const isId = isUuid(value) || PREFIXED_ID.test(value) || /^[0-9a-f]{24}$/.test(value);
   const isLong = value.length >= 28 && !isId && !/^[0-9a-f]+$/.test(value);
   if (isNext && OWN_ID.test(name)) return isLong ? 'suspect' : undefined;
@@ -54,13 +54,13 @@ const PASSWORD_WORDS = new RegExp(
   'i',
 );
 const SECRET_WORDS = new RegExp(
-  `(?:token|secret|key|session(?: id)?|bearer|schlüssel|jeton|clé|токен|密钥|令牌|トークン)${LINKING}`,
+  `(?:authorization: \\w{1,24}|(?<!_)key|token|secret|session(?: id)?|bearer|schlüssel|jeton|clé|токен|密钥|令牌|トークン)${LINKING}`,
   'i',
 );
 
 /** Whether a text has any word that `judgeSentence` acts on. */
 export const TELLING = new RegExp(
-  `${PASSWORD.replaceAll('_?', ' ?')}|ł|ñ|[ck][oó]d|pin|otp|tan\\b|token|secret|key|session|bearer|jeton|pass|identified|[^ -~\\s]`,
+  `${PASSWORD.replaceAll('_?', ' ?')}|ł|ñ|[ck][oó]d|pin|otp|tan\\b|token|secret|key|session|bearer|authorization|jeton|pass|identified|[^ -~\\s]`,
   'i',
 );
 

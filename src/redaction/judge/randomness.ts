@@ -34,10 +34,12 @@ function oddnessOf(first: string, second: string, hasCases: boolean): number | u
 
 export function isNoise(text: string, minLength: number): boolean {
   if (text.length < minLength) return false;
-  if (/^[0-9a-f]{16,256}$/i.test(text) && /[a-f]/i.test(text)) return true;
+  if (/^[0-9a-f]{10,256}$/i.test(text) && /[a-f]\d|\d[a-f]/i.test(text)) return true;
   const hasCases = /[a-z][A-Z]/.test(text);
   let [pairs, oddness] = [0, 0];
-  for (let at = 1; at < text.length; at++) {
+  // People put a number or a version after a word.
+  const end = text.length - (/(?:[-_]v)?\d{1,4}$/.exec(text.slice(-6))?.[0].length ?? 0);
+  for (let at = 1; at < end; at++) {
     const own = oddnessOf(text[at - 1]!, text[at]!, hasCases);
     if (own === undefined) continue;
     pairs++;

@@ -59,7 +59,7 @@ export const PHRASE = anyOf(
 
 /** As the last word. An object under it is judged name by name. */
 export const SESSION_WORD = anyOf(
-  `o?auth authentication sess session cookies? sitzung sessie sesion sessao sessione sesja`,
+  `(?:o|temp|basic|user|api)?auth authentication sess session cookies? sitzung sessie sesion sessao sessione sesja`,
 );
 
 /** As the last word: secret if the value looks so. */
@@ -95,11 +95,11 @@ export const FACT = anyOf(`
   description desc hint help placeholder prompt question format mode strength score prefix suffix last four scopes? source
   provider issuer audience owner user username login email role roles permissions region host domain port driver backend
   attempts remaining left sent set valid verified created updated issued seconds minutes days ms min max budget index
-  permission access_level origin system number_of identity symbol amount balance price currency brand month year channel location realm note comment subject env environment
+  permission access_level origin system number_of identity level symbol amount balance price currency brand month year channel location realm note comment subject env environment
 `);
 /** The same at the end of a name whose words run together. */
 export const FACT_ENDING = anyOf(`
-  response(?<!saml_?response) result check(?<=cv[vc]_?check) length laenge lange datum ablauf richtlinie 日 日時 期限 有効期間 長さ 时间 時間 长度 有效期 类型 策略 일자 만료
+  response(?<!saml_?response) result check(?<=cv[vc]_?check) name naam namn question frage parole_chiave staerke starke length laenge lange datum ablauf richtlinie 日 日時 期限 有効期間 長さ 时间 時間 长度 有效期 类型 策略 일자 만료
 `);
 /** As the last word: it may look random, and is public. */
 export const ID = anyOf(`
@@ -116,6 +116,6 @@ export const PUBLIC = anyOf(`
 `);
 /** Before `key`: what is looked up by it. */
 export const INDEX = anyOf(`
-  request file doc node lock slot site cache surrogate partition routing sort row range foreign object storage bucket project issue group
+  process def change business request file doc node lock slot site cache surrogate partition routing sort row range foreign object storage bucket project issue group
   translation message shard websocket correlation lookup evaluated sender host gpg ref state image query item entity
 `);

@@ -13,7 +13,7 @@ export function readSentences(text: string, scope: Scope, reading: Reading): str
   for (const match of text.matchAll(WORD)) {
     const nameLength = /^[\w.-]{1,64}=(?=[^=])/.exec(match[0])?.[0].length ?? 0;
     const [word, index] = [match[0].slice(nameLength), match.index + nameLength];
-    if (word.length < 4 || (word.length < 16 && !/\d/.test(word))) continue;
+    if (word.length < 4 || (word.length < 16 && !/\d|[a-z][A-Z]/.test(word))) continue;
     const end = index + word.length - (word.endsWith('.') || /^\d+!$/.test(word) ? 1 : 0);
     const after = text.slice(end, end + MAX_WORDS_CHARS);
     const isSubject = /^ (?:is|ist|est|es) /.test(after) && /^[\dA-Z -]+$/.test(word);

@@ -22,6 +22,7 @@ const SECRETS: readonly (readonly [name: string, source: string])[] = [
   ],
   ['key', /(?<!\d)(\d{8,10}(?::|%3A)AA[\w-]{30,36})/.source],
   ['key', /_secret_(?<=\b(?:pi|seti|cs)_\w{8,80}_secret_)([A-Za-z0-9]{16,64})/.source],
+  ['session', /\/\(S\(([a-z\d]{24})/.source],
   ['password hash', /(\$(?:2[aby]\$\d\d|argon2i?d?|apr1|[56])\$[\w$=,+./]{22,160})/.source],
   ['Bearer', /[Bb]earer ([\w.~+/=|-]{8}[\w.~+/=|-]*)/.source],
   ['Basic', /Basic ([\w+/=]{8}[\w+/=]*)/.source],
