@@ -38,6 +38,9 @@ export interface About {
   readonly comment?: string;
   readonly dropped?: number;
   readonly uncounted?: boolean;
+  /** `false` takes back what an earlier batch said. */
+  readonly unswept?: boolean;
+  readonly secretsOverflowed?: boolean;
 }
 
 export interface Batch<Item> {

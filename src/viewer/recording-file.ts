@@ -143,8 +143,9 @@ async function copyPlain(
       if (separator === '') throw error;
       problem = messageOf(error);
     }
-    const { creator = {}, comment, _dropped, _uncounted } = reader.log;
-    yield `],${JSON.stringify({ creator, comment, _dropped, _uncounted }).slice(1)}}`;
+    const { creator = {}, comment, _dropped, _uncounted, _unswept, _secretsOverflowed } = reader.log;
+    const about = { creator, comment, _dropped, _uncounted, _unswept, _secretsOverflowed };
+    yield `],${JSON.stringify(about).slice(1)}}`;
   }
   await pipeline(text, createWriteStream(to, { mode: 0o600, highWaterMark: 1 << 20 }), { signal });
   return problem;

@@ -58,6 +58,8 @@ export function aboutOf({
   comment,
   _dropped,
   _uncounted,
+  _unswept,
+  _secretsOverflowed,
 }: Readonly<Record<string, unknown>>): About {
   const { name, version } = (creator ?? {}) as Record<string, unknown>;
   return {
@@ -65,5 +67,8 @@ export function aboutOf({
     ...(typeof comment === 'string' && { comment: clip(comment) }),
     ...(typeof _dropped === 'number' && { dropped: _dropped }),
     ...(_uncounted === true && { uncounted: true }),
+    // A sweep that changes no entry only takes its mark from the tail, and every tail has `_dropped`.
+    ...((_unswept === true || typeof _dropped === 'number') && { unswept: _unswept === true }),
+    ...(_secretsOverflowed === true && { secretsOverflowed: true }),
   };
 }

@@ -14,7 +14,7 @@ async function open(path) {
 }
 
 const paths = ({ items }) => items.map(({ url }) => decodeURI(new URL(url).pathname));
-const two = harText([entry('/é'), entry('/b')], { _dropped: 3 });
+const two = harText([entry('/é'), entry('/b')], { _dropped: 3, _unswept: true, _secretsOverflowed: true });
 
 test.for([
   ['plain', two],
@@ -24,7 +24,8 @@ test.for([
 ])('each row of a file that is %s leads to its entry', async ([, content]) => {
   const file = await open(harFile(content));
   const batch = await file.rows('');
-  expect(batch).toMatchObject({ state: 'end', problem: undefined, about: { creator: 'test 1', dropped: 3 } });
+  const about = { creator: 'test 1', dropped: 3, unswept: true, secretsOverflowed: true };
+  expect(batch).toMatchObject({ state: 'end', problem: undefined, about });
   const entries = await Promise.all(batch.items.map(({ place }) => json(file.bytesAt(place))));
   expect(entries).toEqual([entry('/é'), entry('/b')]);
 });

@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
+import { tailText } from '../../../src/har/file/layout.js';
 import { toCurl } from '../../../src/har/curl.js';
 import { serveViewer } from '../../../src/viewer/server.js';
 import { standalonePage } from '../../../src/viewer/standalone.js';
@@ -161,6 +162,15 @@ test('the list and a search follow a file that grows, is replaced, and is cut', 
   await listed().toEqual([2]);
   await text('.chip.error b').toBe('0');
   await text('[role=alert]').toMatch(/cut short.*har repair/);
+});
+
+test('marks about secrets are shown, and that of a sweep goes when the tail loses it', async (context) => {
+  const marked = (marks) => harText([entry('/a')]).replace(/\n]}}\n$/, tailText({ dropped: 0, ...marks }));
+  const file = harFile(marked({ unswept: true, secretsOverflowed: true }));
+  const { text } = await open(context, await served(file));
+  await text('[role=alert]').toMatch(/^Not swept.*Too many secrets/s);
+  writeFileSync(file, marked({ secretsOverflowed: true }), { flag: 'r+' });
+  await text('[role=alert]').toMatch(/^Too many secrets/);
 });
 
 test('of a long list and a long body, only what is on screen exists', async (context) => {

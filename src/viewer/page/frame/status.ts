@@ -47,6 +47,8 @@ export class Status {
       loading.problem ?? search?.problem,
       about.dropped && `The recorder dropped ${plural(about.dropped, 'entry', 'entries')}.`,
       about.uncounted && 'Exchanges may be missing that the recorder could not count.',
+      about.unswept && 'Not swept: early entries may hold values that were found secret later.',
+      about.secretsOverflowed && 'Too many secrets to remember: some may be left where they are repeated.',
       parseFilter(view.filter).complaint,
     ];
     say(this.notices, notices.filter(Boolean).join('\n'));
