@@ -10,6 +10,8 @@ import { report, type OutOptions } from './rewriting.js';
 
 export type CutOptions = OutOptions & FilterOptions;
 
+const MAX_WARNINGS = 5;
+
 export async function mergeFiles(inputs: string[], options: OutOptions, terminal: Terminal): Promise<void> {
   await write(await allFiles(inputs), undefined, options, terminal);
 }
@@ -28,11 +30,18 @@ async function write(
   terminal: Terminal,
 ): Promise<void> {
   let count = 0;
+  let missing = 0;
   const readers = files.map((file) => open(file, terminal));
   const text = merge(readers, {
     selected,
     onWritten: (written, total) => terminal.progress('writing entries', (count = written), total),
+    onMissing(file, number, { side, why }) {
+      if (++missing <= MAX_WARNINGS)
+        terminal.remark(`warning: ${file}, entry ${number}: the ${side}'s body is missing: ${why}`);
+    },
   });
   await writeOutput(out, text, { inputs: files, force });
+  if (missing > MAX_WARNINGS)
+    terminal.remark(`warning: and ${missing - MAX_WARNINGS} more could not be read`);
   await report(terminal, out, `${out}: ${countOfEntries(count)} from ${countOf(files.length, 'file')}`);
 }

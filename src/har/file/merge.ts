@@ -6,15 +6,23 @@ import type { HarEntry } from '../types.js';
 import { MergedLog, type Input, type Renamed } from './merged-log.js';
 import type { HarReader } from './read.js';
 import { Timeline } from './timeline.js';
+import { unpackBodies, type Missing } from './unpack.js';
 import { harText } from './write.js';
 
 interface MergeOptions {
   /** Keeps only these entries, and the pages and sources that they refer to. To choose none is an error. */
   readonly selected?: Selector;
   readonly onWritten?: (entries: number, total: number) => void;
+  /** Of a body that stays in a file beside its HAR. `number` is its entry's, in the HAR at `path`. */
+  readonly onMissing?: (path: string, number: number, missing: Missing) => void;
 }
 
 type Sourced = HarEntry & { _source?: unknown };
+
+/** Playwright's `_file` is relative to the HAR, so it would lead nowhere from the result. */
+function hasBodyBeside({ request, response }: HarEntry): boolean {
+  return [request.postData, response.content].some((body) => body && '_file' in body);
+}
 
 /** Every browser calls its first page `page_1`, so an id that an earlier file took gets a suffix. */
 class PageIds {
@@ -41,12 +49,14 @@ class Merger {
   entriesRead = 0;
   readonly #timeline: Timeline;
   readonly #selected: Selector | undefined;
+  readonly #onMissing: MergeOptions['onMissing'];
   readonly #pageIds = new PageIds();
   readonly #files: { readonly ending: string; readonly renamed: Renamed }[] = [];
 
-  constructor(timeline: Timeline, selected: Selector | undefined) {
+  constructor(timeline: Timeline, { selected, onMissing }: MergeOptions) {
     this.#timeline = timeline;
     this.#selected = selected;
+    this.#onMissing = onMissing;
   }
 
   async add(reader: HarReader): Promise<void> {
@@ -78,6 +88,9 @@ class Merger {
     for await (const { entry, number } of reader) {
       this.entriesRead++;
       if (selected && !selected(entry, number)) continue;
+      if (hasBodyBeside(entry))
+        for (const missing of await unpackBodies(entry, reader.path))
+          this.#onMissing?.(reader.path, number, missing);
       if (entry.pageref !== undefined) entry.pageref = this.#pageIds.unique(entry.pageref, pageIds);
       const source = (entry as Sourced)._source;
       if (source === undefined) isOrigin = true;
@@ -96,11 +109,12 @@ class Merger {
 /** The text of the merged file. Each entry's `_source` names the file that it first came from. */
 export async function* merge(
   readers: readonly HarReader[],
-  { selected, onWritten }: MergeOptions = {},
+  options: MergeOptions = {},
 ): AsyncGenerator<string, void> {
+  const { selected, onWritten } = options;
   const timeline = await Timeline.create();
   try {
-    const merger = new Merger(timeline, selected);
+    const merger = new Merger(timeline, options);
     for (const reader of readers) await merger.add(reader);
     if (selected && timeline.length === 0)
       throw new HartapError(

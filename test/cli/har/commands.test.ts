@@ -1,6 +1,6 @@
 import { closeSync, existsSync, openSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { gunzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { Command } from 'commander';
 import { har as validate } from 'har-validator';
 import { describe, expect, test } from 'vitest';
@@ -253,6 +253,26 @@ describe('har cut', () => {
       stderr: expect.stringContaining('each of the 2 files'),
     });
     expect(await urlsIn(out)).toEqual(Array(2).fill(traffic[2].request.url));
+  });
+
+  test('brings in the bodies that lie beside the file, and warns of one that is missing', async () => {
+    const entries = [
+      entry('POST /a', { postData: { _file: 'sent.txt' }, content: { _file: 'got.bin' } }),
+      entry('GET /b', { content: { _file: 'gone.txt' } }),
+      entry('GET /c', { answerHeaders: ['Content-Encoding: gzip'], body: gzipSync('as it was') }),
+      entry('GET /d', { content: { _file: 'not-chosen.txt' } }),
+    ];
+    const bodies = { 'sent.txt': 'sent', 'got.bin': Buffer.of(0xff, 0) };
+    const file = join(scratchDir({ 'a.har': JSON.stringify(harOf(entries)), ...bodies }), 'a.har');
+    const out = join(scratchDir(), 'out.har');
+    expect(await har('cut', file, '--entry', '1-3', '--out', out)).toMatchObject({
+      code: 0,
+      stderr: expect.stringMatching(/^warning: .*a\.har, entry 2: the response's body is missing.*\n$/),
+    });
+    const [a, b, c] = (await logIn(out)).entries;
+    expect([a.request.postData.text, a.response.content.text]).toEqual(['sent', '/wA=']);
+    expect(JSON.stringify(a)).not.toContain('"_file"');
+    expect([b.response, c.response]).toEqual([entries[1].response, entries[2].response]);
   });
 
   test('fails and writes no file if nothing is chosen', async () => {
