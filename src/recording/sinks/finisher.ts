@@ -56,7 +56,7 @@ export class Finisher {
   readonly #turns = new Turns();
   /** Those that still exist, as far as is known. */
   readonly #parts = new Map<string, Part>();
-  /** Those that nothing is working on, and whose tails say that they are swept. */
+  /** Those that are not being swept, and whose tails say that they are swept. */
   readonly #unmarked = new Set<Part>();
   #syncFailure: { readonly part: Part; readonly error: HartapError } | undefined;
   #sweepFailure: HartapError | undefined;
@@ -77,6 +77,7 @@ export class Finisher {
 
   add(part: Part, report?: () => void): void {
     this.#parts.set(part.path, part);
+    this.#watch(part);
     void this.#turns.take(async () => {
       for (let sweeps = 1; (await this.#finish(part)) && sweeps < MAX_SWEEPS; sweeps++);
       if (this.#has(part) && this.#syncFailure?.part !== part) report?.();
@@ -103,6 +104,7 @@ export class Finisher {
   /** Takes the last part, and sweeps all that are stale. Throws if one stays so, or is not synced. */
   finishAll(last: Part): Promise<void> {
     this.#parts.set(last.path, last);
+    this.#watch(last);
     return this.#turns.take(async () => {
       for (let sweeps = 0, again = true; again && sweeps < MAX_SWEEPS; sweeps++) {
         again = false;
@@ -123,26 +125,33 @@ export class Finisher {
     return this.#parts.has(part.path);
   }
 
+  #watch(part: Part): void {
+    if (this.#has(part) && !part.tail.unswept) this.#unmarked.add(part);
+  }
+
   #isStale(part: Part): boolean {
     return this.#around.findings.lateFinds > part.cleanAt;
   }
 
   /** Tells whether its sweep found a secret. Never rejects. */
   async #finish(part: Part): Promise<boolean> {
-    this.#unmarked.delete(part);
     let found = false;
-    try {
-      if (this.#isStale(part))
+    if (this.#isStale(part)) {
+      this.#unmarked.delete(part);
+      try {
         await this.#withFile(part, (file) => this.#sweep(part, file, () => (found = true)));
-    } catch (error) {
-      this.#sweepFailure = this.#failure('sweep', part, error);
+      } catch (error) {
+        this.#sweepFailure = this.#failure('sweep', part, error);
+      }
+      this.#watch(part);
+      // What was found during the sweep may have come with the last write.
+      await this.markStale();
     }
     try {
       await this.#withFile(part, (file) => sync(file).then(() => syncFolder(dirname(part.path))));
     } catch (error) {
       this.#syncFailure = { part, error: this.#failure('sync', part, error) };
     }
-    if (this.#has(part) && !part.tail.unswept) this.#unmarked.add(part);
     return found;
   }
 

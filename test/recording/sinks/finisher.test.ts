@@ -128,6 +128,37 @@ test('a part is swept beside the next, is marked when it grows stale again, and 
   expect(rig.writer.stored.bytes).toBe(statSync(first).size + statSync(second).size);
 });
 
+test('a part that waits behind the sweep of another is marked when it grows stale', async () => {
+  const rig = await start({ partBytes: 1 });
+  await rig.write('early');
+  rig.find('early');
+  await rig.write();
+  let resume;
+  const paused = new Promise((resolve) => (resume = resolve));
+  rig.around.turn = () => paused;
+  await rig.write('late', 'third');
+  const second = rig.files()[1];
+  expect(marksOf(second)).toEqual([]);
+  rig.find('late');
+  await rig.write();
+  expect(marksOf(second)).toEqual(['_unswept']);
+  resume();
+  await rig.stop();
+  expect([textsOf(second), rig.files().flatMap(marksOf)]).toEqual([['a-long-placeholder'], []]);
+});
+
+test('a part that grows stale while its draft is synced is marked without a further write', async () => {
+  const rig = await start({ partBytes: 1 });
+  await rig.write('early late');
+  rig.find('early');
+  const { spy } = await spyOnHandles('sync');
+  spy.mockImplementationOnce(async () => rig.find('late'));
+  await rig.write('second');
+  await rig.rotated(1);
+  expect(marksOf(rig.files()[0])).toEqual(['_unswept']);
+  await rig.stop();
+});
+
 test.for([
   ['deleted', (file) => rmSync(file), []],
   ['renamed', (file) => renameSync(file, `${file}.kept`), [['_unswept']]],
