@@ -16,6 +16,8 @@ import { sweepFile } from './sweep.js';
 
 /** A sweep can itself find a secret, and so make files stale again. */
 const MAX_SWEEPS = 2;
+/** Another hartap that starts in the same folder takes a draft for what a crash left, and removes it. */
+const MAX_DRAFTS = 3;
 
 /** What a recording has found secret. */
 export interface Findings {
@@ -155,7 +157,7 @@ export class Finisher {
     return found;
   }
 
-  async #sweep(part: Part, source: FileHandle, onFind: () => void): Promise<void> {
+  async #sweep(part: Part, source: FileHandle, onFind: () => void, drafts = 1): Promise<void> {
     const { findings } = this.#around;
     await this.#setTail(part, source);
     const cleanAt = findings.lateFinds;
@@ -176,6 +178,10 @@ export class Finisher {
       isWanted: () => this.#has(part),
     });
     if (swept.kind === 'gone') return this.#lose(part);
+    if (swept.kind === 'draft removed') {
+      if (drafts === MAX_DRAFTS) throw new Error('another program keeps removing its draft');
+      return this.#sweep(part, source, onFind, drafts + 1);
+    }
     if (swept.kind === 'replaced') {
       const byBytes = swept.bytes - part.bytes;
       Object.assign(part, { bytes: swept.bytes, tail, cleanAt });

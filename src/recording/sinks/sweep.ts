@@ -29,7 +29,8 @@ export interface Sweep {
 }
 
 export type Swept =
-  { readonly kind: 'unchanged' | 'gone' } | { readonly kind: 'replaced'; readonly bytes: number };
+  | { readonly kind: 'unchanged' | 'gone' | 'draft removed' }
+  | { readonly kind: 'replaced'; readonly bytes: number };
 
 export async function sweepFile(sweep: Sweep): Promise<Swept> {
   const { path, source } = sweep;
@@ -62,6 +63,7 @@ export async function sweepFile(sweep: Sweep): Promise<Swept> {
     const found = statSync(path, { bigint: true, throwIfNoEntry: false });
     if (!sweep.isWanted() || found?.ino !== fstatSync(source.fd, { bigint: true }).ino)
       return { kind: 'gone' };
+    if (!statSync(draftPath, { throwIfNoEntry: false })) return { kind: 'draft removed' };
     renameSync(draftPath, path);
     return { kind: 'replaced', bytes: written };
   } finally {

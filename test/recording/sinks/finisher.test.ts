@@ -2,9 +2,11 @@
 import { readdirSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { basename } from 'node:path';
+import { pino } from 'pino';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { harHead, headText } from '../../../src/har/file/layout.js';
 import { FolderWriter } from '../../../src/recording/sinks/folder-writer.js';
+import { repairFolder } from '../../../src/recording/sinks/folder.js';
 import { Lines } from '../../../src/recording/sinks/lines.js';
 import { scratchDir } from '../../support/scratch.js';
 
@@ -174,6 +176,17 @@ test.for([
   expect(others.map((name) => marksOf(`${rig.dir}/${name}`))).toEqual(marks);
   expect([others.includes(basename(first)), rig.files()]).toEqual([false, [second]]);
   expect(rig.logs.at(-1)).toMatchObject({ level: 'warn', file: first });
+});
+
+test('a sweep begins again if another hartap that starts in the folder removes its draft', async () => {
+  const rig = await start();
+  await rig.write('key');
+  rig.find('key');
+  const { spy } = await spyOnHandles('sync');
+  spy.mockImplementationOnce(() => repairFolder(rig.dir, pino({ enabled: false })));
+  await rig.stop();
+  const [file] = rig.files();
+  expect([textsOf(file), marksOf(file), rig.findings.swept]).toEqual([['a-long-placeholder'], [], [0, 0]]);
 });
 
 test('what a sweep adds counts toward max_total', async () => {
