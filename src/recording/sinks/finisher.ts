@@ -12,6 +12,7 @@ import { Turns } from '../../core/turns.js';
 import { TAIL_BYTES, tailText, type Tail } from '../../har/file/layout.js';
 import type { HarEntry } from '../../har/types.js';
 import { diskReason, sync, syncFolder, writeAt } from './disk.js';
+import type { SecretMarks } from './sinks.js';
 import { sweepFile } from './sweep.js';
 
 /** A sweep can itself find a secret, and so make files stale again. */
@@ -101,6 +102,18 @@ export class Finisher {
       // What fails here is tried again, and reported, by the part's last sweep.
       await this.#withFile(part, (file) => this.#setTail(part, file)).catch(() => {});
     }
+  }
+
+  /** For a writer that cannot sweep, and learns only at its end what is true of all its parts. */
+  markAll(marks: SecretMarks): Promise<void> {
+    return this.#turns.take(async () => {
+      for (const part of this.#parts.values()) {
+        const tail = { ...part.tail, ...marks };
+        await this.#withFile(part, (file) => this.#setTail(part, file, tail).then(() => sync(file))).catch(
+          (error: unknown) => this.#failure('mark', part, error),
+        );
+      }
+    });
   }
 
   /** Takes the last part, and sweeps all that are stale. Throws if one stays so, or is not synced. */
@@ -199,9 +212,9 @@ export class Finisher {
     };
   }
 
-  async #setTail(part: Part, file: FileHandle): Promise<void> {
+  async #setTail(part: Part, file: FileHandle, given?: Tail): Promise<void> {
     if ((await file.stat()).size !== part.bytes) throw new Error('another program has changed it');
-    const tail = this.#tailOf(part);
+    const tail = given ?? this.#tailOf(part);
     await writeAt(file, Buffer.from(tailText(tail)), part.bytes - TAIL_BYTES);
     part.tail = tail;
   }

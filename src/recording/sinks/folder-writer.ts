@@ -121,10 +121,13 @@ export class FolderWriter {
     });
   }
 
-  /** Writes the last counts. */
+  /** Writes the last counts, and `marks` into every part. */
   close(losses: Losses, marks?: SecretMarks): Promise<void> {
     const part = (this.#lastPart = this.#toPart({ ...this.#tail(losses), ...marks }));
-    return this.#explained(() => this.#file.close(part.tail));
+    return this.#explained(async () => {
+      await this.#file.close(part.tail);
+      if (marks?.unswept || marks?.secretsOverflowed) await this.#finisher.markAll(marks);
+    });
   }
 
   /** After `close`: sweeps and syncs. */

@@ -125,6 +125,16 @@ test("a user's sink gets forward redaction only, and the status says so", async 
   expect(seen).toEqual([true, false, false]);
 });
 
+test('a sink that wraps `fileSink` has every part marked, as any may hold the value', async () => {
+  const inner = fileSink(scratchDir(), { rotate: { bytes: 1, everyMs: Infinity } });
+  const rig = await startRig({ on_start: true }, { sink: { open: (head) => inner.open(head) } });
+  issue(rig);
+  use(rig);
+  const { files, error } = await rig.recorder.stop();
+  const marks = await Promise.all(files.map(async (file) => (await readHar(file)).log._unswept));
+  expect([marks, error]).toEqual([[true, true], undefined]);
+});
+
 test('secrets are remembered while a reload turns redaction off, and what it lets through stays', async () => {
   const rig = await startRig({ on_start: true });
   for (const [i, [step, redact]] of [
