@@ -48,26 +48,28 @@ async function sizeIfOwn(path: string): Promise<number | undefined> {
   }
 }
 
-async function warnOfMarks(file: string, log: Logger): Promise<void> {
-  if (await hasMark(file, '_unfinished'))
-    log.warn({ file }, 'the last recording was never finished, and may lack its last exchanges');
-  if (await hasMark(file, '_unswept'))
-    log.warn({ file }, 'the last recording was never swept, and may hold values that were found secret');
-}
-
 /** Mends what a crash left behind. Never rejects. */
 export async function repairFolder(dir: string, log: Logger): Promise<void> {
   // A folder that cannot be read is reported when a recording starts.
   const files = await listOwnFiles(dir, MOST_TO_CHECK).catch(() => []);
+  const unswept: string[] = [];
   for (const { path } of files) {
     try {
       if (await repairTornEnd(path))
         log.warn({ file: path }, 'repaired a recording whose last write was torn');
-      else if (path === files.at(-1)?.path) await warnOfMarks(path, log);
+      else if (path === files.at(-1)?.path && (await hasMark(path, '_unfinished')))
+        log.warn({ file: path }, 'the last recording was never finished, and may lack its last exchanges');
+      if (await hasMark(path, '_unswept')) unswept.push(path);
     } catch (err) {
       log.error({ err, file: path }, 'could not repair a recording');
     }
   }
+  // After a rotation it is the earlier parts that hold a late find, and the last may be clean.
+  if (unswept.length > 0)
+    log.warn(
+      { file: unswept.at(-1), unsweptFiles: unswept.length },
+      'a recording was never swept, and may hold values that were found secret',
+    );
   const drafts = (await readdir(dir).catch(() => [])).filter((name) => DRAFT_NAME.test(name));
   await Promise.allSettled(drafts.map((name) => rm(join(dir, name))));
 }

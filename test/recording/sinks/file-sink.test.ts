@@ -100,7 +100,9 @@ test('a torn file is repaired when the recorder opens', async () => {
   truncateSync(file, bytes - 200);
   const second = await startRig({}, { base: first.base });
   expect(pathsOf(await readEntries(second.dir))).toEqual(['/0', '/1']);
-  expect(second.logs).toMatchObject([{ level: 40, file }]);
+  expect(second.logs).toMatchObject(
+    [/repaired/, /never swept/].map((words) => ({ level: 40, file, msg: expect.stringMatching(words) })),
+  );
 });
 
 test('recorders that share a folder never overwrite each other', async () => {

@@ -189,6 +189,22 @@ test('a sweep begins again if another hartap that starts in the folder removes i
   expect([textsOf(file), marksOf(file), rig.findings.swept]).toEqual([['a-long-placeholder'], [], [0, 0]]);
 });
 
+test('a start warns of an unswept part, though the last one is clean', async () => {
+  const rig = await start({ partBytes: 1 });
+  await rig.write('key');
+  rig.find('key');
+  await rig.write();
+  rig.around.turn = () => Promise.reject(new Error('cut short'));
+  await rig.write('plain');
+  await expect(rig.stop()).rejects.toThrow('cut short');
+  const warn = vi.fn();
+  await repairFolder(rig.dir, { warn });
+  expect(rig.files().map(marksOf)).toEqual([['_unswept'], []]);
+  expect(warn.mock.calls).toEqual([
+    [{ file: rig.files()[0], unsweptFiles: 1 }, expect.stringContaining('never swept')],
+  ]);
+});
+
 test('what a sweep adds counts toward max_total', async () => {
   const rig = await start({ partBytes: 1, maxTotalBytes: 2000, whenFull: 'drop-oldest' });
   await rig.write('key '.repeat(85), 'plain');
