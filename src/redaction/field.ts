@@ -125,6 +125,8 @@ export interface Reading {
   text(text: string, scope: Scope): string;
   /** The declared type counts only where the text does not speak for itself. */
   body(text: string, mimeType: string, scope: Scope): string;
+  /** What may be text in base64. */
+  base64(encoded: string, scope: Scope): string;
   /** What is no text, with a character for each byte. Empty if it is to be left out. */
   bytes(latin1: string, mimeType: string, scope: Scope): string;
   /** For readers of loose text, who would take too long to find the end of every value. */

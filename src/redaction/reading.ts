@@ -32,8 +32,6 @@ const CLUE = /[=:<@%/$：\d]/;
 const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|\.{0,2}\/|\?)\S*$/i;
 const FORM_LIKE = /^[\w.%[\]-]{1,128}=[^\s&]{0,4096}&[\w.%[\]-]{1,128}=\S*$/;
 const PERCENT_ENCODED = /^[\w.~*+!'()-]{0,128}%(?:3[ADF]|22|7B|2F)[\w.~*+!'()%-]*$/i;
-/** ASCII text in base64: the first character of each group is one of a few. */
-const BASE64_TEXT = /^(?:[C-Za-f][\w+/-]{3}){4}[\w+/-]*={0,2}$/;
 
 function isWorthReading(text: string): boolean {
   if (text.length < LONG_WORD) return text.length >= 5 && SHORT_CLUE.test(text);
@@ -107,7 +105,7 @@ export class Readers implements Reading {
       if (looksLikeMarkup(text)) return readMarkup(text, scope, this);
       if (FORM_LIKE.test(text)) return readForm(text, scope, this);
       if (PERCENT_ENCODED.test(text)) return decoded(text, (plain) => this.text(plain, scope)) ?? text;
-      return (BASE64_TEXT.test(text) && this.#base64(text, scope)) || readProse(text, scope, this);
+      return readProse(text, scope, this);
     });
   }
 
@@ -125,6 +123,17 @@ export class Readers implements Reading {
       if (isForm(mimeType) && !/^\s*</.test(text)) return readForm(text, scope, this);
       return this.text(text, scope);
     });
+  }
+
+  base64(encoded: string, scope: Scope): string {
+    const bytes = Buffer.from(encoded, 'base64');
+    const plain = isUtf8(bytes) ? bytes.toString() : undefined;
+    if (plain === undefined || hasControls(plain)) return encoded;
+    const found = this.text(plain, scope);
+    const read = this.#sentence.sweep?.(found) ?? found;
+    return read === plain
+      ? encoded
+      : Buffer.from(read).toString(/[-_]/.test(encoded) ? 'base64url' : 'base64');
   }
 
   bytes(latin1: string, mimeType: string, scope: Scope): string {
@@ -162,17 +171,5 @@ export class Readers implements Reading {
     } finally {
       this.#depth--;
     }
-  }
-
-  /** Undefined if it holds no text, or nothing to change. */
-  #base64(text: string, scope: Scope): string | undefined {
-    const bytes = Buffer.from(text, 'base64');
-    const plain = isUtf8(bytes) ? bytes.toString() : undefined;
-    if (plain === undefined || hasControls(plain)) return undefined;
-    const found = this.text(plain, scope);
-    const read = this.#sentence.sweep?.(found) ?? found;
-    return read === plain
-      ? undefined
-      : Buffer.from(read).toString(/[-_]/.test(text) ? 'base64url' : 'base64');
   }
 }

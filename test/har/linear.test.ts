@@ -29,6 +29,12 @@ describe('redaction', () => {
     );
   });
 
+  test.for([
+    ['class', `<div class="${repeated('&amp;', MEGA / 4)}">${repeated('1<br>', MEGA / 4)}`],
+    ['key', `{"${repeated('c', MEGA / 4)}":1,"pincode":[${repeated('"123",', MEGA / 4)}1]}`],
+    ['method', `{"method":"${repeated('a', MEGA / 4)}","params":[${repeated('1,', MEGA / 4)}1]}`],
+  ])('many values beside a long %s', ([, text]) => expect(body(text).length).toBeGreaterThan(MEGA / 4));
+
   test('a private key with many spaces after it', () => {
     expect(body(`PRIVATE KEY-----\n${repeated('A')}${repeated(' ')}`).trim()).toBe('PRIVATE KEY-----\n***');
   });

@@ -61,6 +61,9 @@ test('any secret goes in any spelling, before it is known and after', () => {
     base64('base64url'),
     (text, lead) => encodeURIComponent(base64('base64')(text, lead)),
   );
+  // Text that is base64 as a whole is read, and encoded again.
+  const unwrapped = (text) =>
+    text.includes('redacted-') ? text : `( ${Buffer.from(text.slice(2, -2), 'base64')} )`;
   const secrets = fc
     .stringMatching(/^[A-Za-z0-9]{4}[?>~/+"&é<]{0,4}[A-Za-z0-9]{6}$/)
     .map((text) => `Zq${text}7`);
@@ -69,7 +72,9 @@ test('any secret goes in any spelling, before it is known and after', () => {
       const text = `( ${spell(secret, lead)} )`;
       const [before, , after] = redact([shown(text), used(secret), shown(text)]);
       for (const each of [before, after])
-        expect(bodyOf(each)).toMatch(/^\( (?:%22|[\w%]{0,4})\*\*\*[\w%=]{0,12} \)$/);
+        expect(masked(unwrapped(each.response.content.text))).toMatch(
+          /^\( (?:%22|[\w%]{0,4})\*\*\*[\w%=;]{0,12} \)$/,
+        );
     }),
   );
 });
@@ -89,6 +94,41 @@ test('a password that is a word does not take names or longer words with it', ()
   expect(bodyOf(later)).toContain('summers, ***');
 });
 
+test('what a client calls its token does not take types, keys, lines or placeholders with it', () => {
+  const tokens = ['application/json', 'customer_id', `${'+'.repeat(300)}x`, 'redacted-'];
+  const text = `{"customer_id":"${'-'.repeat(2000)}"}`;
+  const [, { request, response }] = redact([
+    entry(`GET /?${tokens.map((each) => `token=${encodeURIComponent(each)}`).join('&')}`),
+    entry('GET /', { headers: [`X-Api-Key: ${S}`], body: text, content: { mimeType: 'application/json' } }),
+  ]);
+  expect([masked(request.headers[0].value), response.content]).toMatchObject([
+    '***',
+    { mimeType: 'application/json', text },
+  ]);
+});
+
+test('thousands of tokens that begin alike are each found', () => {
+  const tokens = Array.from(
+    { length: 3000 },
+    () => 'issuer.audience.'.repeat(20) + randomBytes(16).toString('hex'),
+  );
+  const [, later] = redact([shown({ tokens }), shown(`${tokens[0]} and ${tokens[2999]}`)]);
+  expect(bodyOf(later)).toBe('*** and ***');
+});
+
+test('a token at which an earlier body was cut goes from it', () => {
+  const [cut] = redact([
+    entry('GET /', { body: `a ${S.slice(0, -1)}`, content: { _truncated: true } }),
+    used(S),
+  ]);
+  expect(bodyOf(cut)).toBe('a ***');
+});
+
+test('an answer that comes again is swept of what was found since', () => {
+  const redactor = new Redactor();
+  expect([shown(S), used(S), shown(S)].map((each) => bodyOf(redactor.entry(each)))).toEqual([S, '', '***']);
+});
+
 describe('an input of the type password', () => {
   const page = (action) =>
     entry('GET /wiki/start', {
@@ -99,6 +139,8 @@ describe('an input of the type password', () => {
 
   test.for([
     ['action="save?id=1&amp;a=2"', '/wiki/save?id=2', 'q=ann&zz=***'],
+    ['action="save"><base href="/b/"', '/b/save', 'q=ann&zz=***'],
+    ['><button formaction="/other"', '/other', 'q=ann&zz=***'],
     ['', '/wiki/start', 'q=ann&zz=***'],
     ['action="/wiki/save"', '/wiki/search', 'q=ann&zz=sesame'],
     ['action="/wiki/save"', 'https://other.test/wiki/save', 'q=ann&zz=sesame'],

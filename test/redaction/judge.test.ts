@@ -1,11 +1,16 @@
 // Kinds of secret, and kinds of harmless value. What stands in ‹…› must go, and all else must stay.
+import { createHash } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { responseCookies } from '../../src/har/from-wire/fields.js';
 import { splitAtPlaceholders } from '../../src/har/placeholder.js';
+import { isRandom } from '../../src/redaction/judge/values.js';
+import { mapProtobuf } from '../../src/redaction/readers/protobuf.js';
 import { Redactor } from '../../src/redaction/redactor.js';
 import { entry } from '../har/samples.js';
 import { bytesOf } from '../support/portable/har.js';
+import { holds } from '../support/properties.js';
 
 const S = 'Zk3fQ9xT2mLp7VwB4nRc8HdY';
 const [JSON_TYPE, FORM, HTML, XML] = [
@@ -49,6 +54,13 @@ test.for([
     '{"password":"‹It is my secret.›","max_new_tokens":128,"note":"‹4111 1111 1111 1111›","id":4111111111111112}',
   ],
   ['/mfa', JSON_TYPE, '{"code":"‹482913›","country_code":"49"}'],
+  [
+    '/graphql',
+    JSON_TYPE,
+    '{"variables":{"a":"ann","b":"‹sesame›"},"query":"mutation{m(user:$a,password:$b)}"}',
+  ],
+  ['/', JSON_TYPE, '{"client_secret":"‹open the door›","credentials":{"user":"ann","key":"‹k9›"}}'],
+  ['/', FORM, '%83p%83X%83%8F%81%5B%83h=‹sesame›'],
   ['/cart', JSON_TYPE, '{"code":"SPRING10"}'],
   ['/rpc', JSON_TYPE, '{"params":["ann","‹sesame›"],"method":"login"}'],
   ['/xmlrpc.php', XML, call('wp.getUsersBlogs', 'ann', '‹sesame›')],
@@ -102,6 +114,9 @@ test.for([
   ],
   [HTML, '<script>var ajax = {"url":"/a","nonce":"‹8f3a1c9b2e›"};</script>'],
   [XML, '<a>&lt;password&gt;‹x›&lt;/password&gt;</a><add key="ApiKey" value="‹y›"/>'],
+  [JSON_TYPE, '{"error":{"config":{"password":"‹sesame›"}},"wifi":{"password":"‹This is my password!›"}}'],
+  [JSON_TYPE, `{"https://a.test/?access_token=‹${S}›":1}`],
+  ['text/plain', '["password"]=> string(6) "‹sesame›"\n    token = request.headers["X"]'],
   ['text/csv', 'user,password,role\nann,"‹a,b›",admin\r\nbob,‹c›,guest'],
   ['text/plain', "- name: DB_PASSWORD\n  value: ‹x›\ndefine('AUTH_KEY', '‹y›');\nmysql -u app -p‹z› shop"],
 ])('answered as %s: %s', ([mimeType, text]) => {
@@ -149,8 +164,9 @@ describe('a body keeps its wrapping', () => {
 });
 
 describe('protobuf', () => {
+  const withLength = (text) => String.fromCharCode(text.length) + text;
   const message = (text) =>
-    Buffer.from(`\0\0\0\0\x20\n\x03ann\x12${String.fromCharCode(text.length)}${text}\x18\x01`);
+    Buffer.from(`\0\0\0\0${withLength(`\n\x03ann\x12${withLength(`\n${withLength(text)}`)}\x18\x01`)}`);
   const exchange = (path, text) => {
     const [body, type] = [message(text), { mimeType: 'application/grpc' }];
     const { request, response } = redact(`POST ${path}`, { send: body, postData: type, body, content: type });
@@ -167,8 +183,54 @@ describe('protobuf', () => {
     }
   });
 
-  test.for([`ghp_${S}`, '4111111111111111'])('of another call loses %s', (secret) => {
-    for (const body of exchange('/shop.Orders/Create', secret))
-      expect(masked(bytesOf(body).toString())).toBe(message(secret).toString().replace(secret, '***'));
+  test.for([`ghp_${S}`, '4111111111111111'])('of another call loses %s, and its lengths follow', (secret) => {
+    for (const body of exchange('/shop.Orders/Create', secret)) {
+      const [placeholder] = /redacted-\w{12}/.exec(bytesOf(body));
+      expect(bytesOf(body)).toEqual(message(placeholder));
+    }
   });
+
+  test('any bytes come through its reader as they are', () => {
+    const bytes = fc.uint8Array({ max: 40 }).map((each) => Buffer.from(each).toString('latin1'));
+    holds(fc.property(bytes, (text) => void expect(mapProtobuf(text, (same) => same)).toBe(text)));
+  });
+});
+
+test('pieces of every format, with no secret among them, stay as they are', () => {
+  const piece = fc.constantFrom(
+    ...'< > </ td tr input form = " \' { } [ ] : , & ; % %3D ? # / \\ \n a 1 <![CDATA[ ]]> --b \ud800'.split(
+      ' ',
+    ),
+    ' ',
+  );
+  const type = fc.constantFrom(
+    '',
+    JSON_TYPE,
+    FORM,
+    HTML,
+    'text/csv',
+    'text/javascript',
+    'multipart/mixed; boundary=b',
+  );
+  holds(
+    fc.property(fc.array(piece, { maxLength: 40, size: 'max' }), type, (pieces, mimeType) => {
+      const text = pieces.join('');
+      expect(redact('GET /', { body: text, content: { mimeType } }).response.content.text).toBe(text);
+    }),
+  );
+});
+
+test('random tokens are told from words', () => {
+  const random = (i, encoding) => createHash('sha256').update(String(i)).digest(encoding).slice(0, 24);
+  const tokens = Array.from({ length: 500 }, (_, i) => [random(i, 'base64url'), random(i, 'hex')]).flat();
+  const words = [
+    'WritableStreamDefaultWriter',
+    'password-reset-instructions',
+    'ERR_HTTP2_INVALID_SESSION',
+    'kundenservice2026',
+  ];
+  expect([tokens.filter((each) => !isRandom(each)), words.filter((each) => isRandom(each))]).toEqual([
+    [],
+    [],
+  ]);
 });

@@ -35,7 +35,7 @@ test('each pseudonym has the shape of its value, and the rest stays', () => {
       name: expect.stringMatching(/^[A-Z][a-z]+ [A-Z][a-z]+$/),
       first_name: redacted.customer.name.split(' ')[0],
       email: expect.stringMatching(/^[\w-]+@example\.com$/),
-      phone: expect.stringMatching(/^\+49 \(3\d\) \d{3}-\d{4}$/),
+      phone: expect.stringMatching(/^\+49 \(30\) \d{3}-\d{4}$/),
       iban: expect.stringMatching(/^DE\d\d(?: \d{4}){4} \d\d$/),
       address: { street: expect.stringMatching(/^[A-Z][a-z]+ \d\d$/), city: 'Kassel' },
     },
@@ -85,4 +85,23 @@ test("a client's address is replaced wherever it stands, and a server's is not",
     `from ${four}, not 203.0.113.77`,
     '10.0.0.2',
   ]);
+});
+
+test('a short name and a number go from other spellings too, and what only looks like one stays', () => {
+  const other = { delta: '+1234567.89', repo: { full_name: 'acme/shop' }, shipping: { name: 'Express' } };
+  const text = 'Hello Ada Test, we wrote to 015123456789 and Bo Probe <bö@müller.test>';
+  const redacted = answer(new Redactor(PERSONAL), {
+    first_name: 'Ada',
+    last_name: 'Test',
+    mobile: '+49 151 23456789',
+    text,
+    other,
+  });
+  const { first_name, last_name, mobile } = redacted;
+  expect(redacted.text).toMatch(
+    new RegExp(
+      `^Hello ${first_name} ${last_name}, we wrote to 0151${mobile.slice(-8)} and Anon\\w+ Anon\\w+ <person-`,
+    ),
+  );
+  expect(redacted.other).toEqual(other);
 });

@@ -133,6 +133,8 @@ export class Judge {
     if (scope.realm === 'holder' && /^(?:id|key|number|code)$/.test(words))
       return this.#names.of(`${scope.name}_${words}`).meaning;
     if (words === 'token' && !scope.isRequest && isWordOfText(value, scope)) return 'fact';
+    if (scope.realm === 'secret' && (words === 'key' || words === 'code') && place !== 'number')
+      return 'secret';
     if (meaning !== undefined) return meaning;
     if (name === 'p' && scope.isRequest && scope.names.some((each) => USER.test(each)))
       return scope.isLogin ? 'password' : 'near secret';

@@ -19,7 +19,7 @@ const LABEL_BEFORE = /\b(?:name|key): ["']?([\w.-]{1,128})["']?,?\s{1,64}value: 
 /** What dumps put before a string. */
 const TYPE = /^(?:\s{0,16}string\(\d{1,6}\) |[bu])(?=["'])/;
 /** The escaped ones are of JSON within a script's string, or within an attribute. */
-const QUOTES = ['\\"', '"', "'", '&quot;', '&#34;', '&#x22;'];
+const QUOTES = ['\\"', '"', "'", '`', '&quot;', '&#34;', '&#x22;'];
 
 /** Letters of any script, digits and `_ . - % [ ]`. */
 function isNameCode(code: number): boolean {
@@ -36,7 +36,7 @@ function skipSpaces(text: string, from: number, step: 1 | -1): number {
 }
 
 function quoteFrom(text: string, start: number): string | undefined {
-  return `"'\\&`.includes(text[start] ?? '')
+  return '"\'`\\&'.includes(text[start] ?? '')
     ? QUOTES.find((each) => text.startsWith(each, start))
     : undefined;
 }
@@ -86,6 +86,7 @@ function assignmentAt(text: string, sign: number, floor: number): Assignment | u
 function endsOf({ kind, quote }: Assignment): RegExp {
   if (quote === '\\"') return /\\\\\\.|\\\\|\\(?=")|["\r\n]/g;
   if (quote?.[0] === '&') return /\\&|&(?=quot;|#34;|#x22;)|["<\r\n]/g;
+  if (quote === '`') return /\\.|[`\r\n]/g;
   if (quote) return quote === '"' ? /\\.|["\r\n]/g : /\\.|['\r\n]/g;
   if (kind === 'line') return /[\r\n<]/g;
   if (kind === 'loose') return /[\s,;:"'<>\\)}]/g;
@@ -114,7 +115,7 @@ function isCode({ quote, kind }: Assignment, value: string, reading: Reading): b
   if (quote) return /^ ?\+.{1,256}\+ ?$/.test(value);
   if (/^\$\w{1,64}(?:$|[\s,)])/.test(value))
     return kind === 'loose' || /^\$[A-Z_\d]+$/.test(value) || reading.matters(value);
-  return /^(?:[\w.]{1,64}\.$|[\w.]{0,64}\([\w.]{0,64}\),?$|[a-z_.]{1,64}\.[a-z_]{1,64}[[(]|\[?(?:String|Int|ID)\b|[{[(|>]\s*$)/i.test(
+  return /^(?:(?:request|req|self|this|os|process|config|settings|params)\.|[\w.]{1,64}\.$|[\w.]{0,64}\([\w.]{0,64}\),?$|[a-z_.]{1,64}\.[a-z_]{1,64}[[(]|\[?(?:String|Int|ID)\b|[{[(|>]\s*$)/i.test(
     value,
   );
 }

@@ -13,6 +13,8 @@ import { readUrl } from './url.js';
 
 const LINK = /(?:\b(?:https?|wss?|otpauth):\/\/|(?<=^|[\s"'(<])\/(?=\w))[^\s"'<>\\`]*/g;
 const LINK_IN_SCRIPT = /(?<=["'`]|url\()(?:(?:https?|wss?):\/)?\/[^\s"'<>\\`]*/g;
+/** ASCII text in base64: the first character of each group is one of a few. */
+const BASE64_TEXT = /(?<![\w+/-])(?:[C-Za-f][\w+/-]{3}){4}[\w+/-]*={0,2}/g;
 const MAX_OWN_SCRIPT = 16 * 1024;
 /** PHP's `serialize`, up to the length of a string that a string names. */
 const SERIALIZED = /s:\d{1,3}:"([^"]{1,128})";s:\d{1,6}:"([^"]*)"/g;
@@ -39,7 +41,8 @@ export function readProse(text: string, scope: Scope, reading: Reading): string 
       reading,
       false,
     );
-    return readSentences(readShapes(named, scope, reading), scope, reading);
+    const read = readSentences(readShapes(named, scope, reading), scope, reading);
+    return read.replace(BASE64_TEXT, (encoded) => reading.base64(encoded, scope));
   };
   return text.includes('"') ? readJsonWithin(text, scope, reading, readPart) : readPart(text);
 }

@@ -77,8 +77,10 @@ export function readForm(form: string, outer: Scope, reading: Reading, place: Pl
   const read = pairs.map((pair, i) => {
     const start = pair.indexOf('=') + 1;
     const changed = decoded(pair.slice(start), (value) => reading.field(labelOf(i), value, place, scope));
-    isChanged ||= changed !== undefined;
-    return changed === undefined ? pair : pair.slice(0, start) + changed;
+    const name = pair.slice(0, start);
+    const readName = start > MIN_TOKEN * 2 ? readShapes(name, scope, reading) : name;
+    isChanged ||= changed !== undefined || readName !== name;
+    return readName + (changed ?? pair.slice(start));
   });
   return isChanged ? read.join('&') : form;
 }

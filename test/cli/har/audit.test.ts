@@ -114,3 +114,14 @@ test("har redact sweeps earlier entries and pages, reads other tools' bodies, an
     expect.stringMatching(/entry 8: .*protobuf.*may hold secrets/),
   ]);
 });
+
+test('an archive within an upload is not passed off as clean', async () => {
+  const part = 'Content-Disposition: form-data; name="f"; filename="a.zip"\r\nContent-Type: application/zip';
+  const send = Buffer.from(`--b\r\n${part}\r\n\r\nPK\x03\x04\xff\r\n--b--`, 'latin1');
+  const file = harFile([
+    entry('POST /', { send, postData: { mimeType: 'multipart/form-data; boundary=b' } }),
+  ]);
+  expect(jsonLines((await har('audit', file, '--json')).stdout)).toMatchObject([
+    { kind: 'unread', preview: 'application/zip' },
+  ]);
+});
