@@ -81,8 +81,11 @@ export function isPseudonym(kind: PersonalKind, value: string): boolean {
 
 /** Other ways in which a text may have the same datum. `before` is the name found last. */
 export function variantsOf(kind: PersonalKind, value: string, before: string | undefined): string[] {
-  if (kind === 'phone number' || kind === 'IBAN')
-    return [value.replace(/[^\dA-Z]/g, ''), ...(kind === 'IBAN' ? [] : [value.replace(/\D/g, '').slice(-9)])];
+  const bare = value.replace(/[^\dA-Z]/g, '');
+  // A country's code has up to three digits, and at home a zero or nothing takes its place.
+  if (kind === 'phone number' && value.startsWith('+'))
+    return [bare, bare.slice(1), ...[1, 2, 3].map((code) => `0${bare.slice(code)}`)];
+  if (kind === 'phone number' || kind === 'IBAN') return [bare];
   if (kind !== 'name') return [];
   // Most first names are too short to be looked for alone.
   const pairs =

@@ -168,6 +168,7 @@ function isWorthALook({ value, place, scope }: Field, { words, meaning }: Name):
     (place !== 'captioned' &&
       place !== 'text' &&
       /^[^\s=/,;:"()]{12,64}$/.test(value) &&
+      !/^#|\.html#/.test(value) &&
       looks.isLikePassword(value) &&
       looks.isRandom(value))
   );

@@ -15,7 +15,7 @@ const LITERALS = ['true', 'false', 'null'];
 
 /** Also after the packet type that socket.io or SockJS puts first. */
 export function looksLikeJson(text: string): boolean {
-  return /^(?:a(?=\[)|\d+\/[\w/-]*,)?[\s\d[]*(?:\{\s*"(?!\w*" ?=>)|\[\s*")/.test(text);
+  return /^(?:a(?=\[)|\d+\/[\w/-]*,)?[\s\d[]*(?:\{\s*"(?!\w*" ?=>)|\[\s*"(?![\w-]{0,64}"\]? ?=))/.test(text);
 }
 
 export function isJson(text: string, mimeType: string): boolean {
