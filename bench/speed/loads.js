@@ -113,6 +113,14 @@ export const LOADS = {
       ['hartap, rewind', 1.25, 'hartap'],
     ],
   },
+  // The recorder does not read an answer again that it has just read, so this shows the cost of those that are new.
+  'recording-distinct': {
+    ...HTTP1,
+    title: 'recording, HTTP/1.1, 1 KiB, no two answers alike',
+    path: '/distinct.json',
+    proxies: ['hartap, recording', 'nginx', 'HAProxy'],
+    targets: [],
+  },
   routes: {
     ...HTTP1,
     title: 'many routes, HTTP/1.1, 1 KiB',

@@ -46,14 +46,17 @@ export async function startOrigin(dir) {
     ['cert.pem', 'key.pem'].map((name) => readFileSync(join(dir, name))).join(''),
   );
   mkdirSync(join(dir, 'www'));
-  writeFileSync(join(dir, 'www/small.json'), smallBody());
+  const small = smallBody();
+  writeFileSync(join(dir, 'www/small.json'), small);
   writeFileSync(join(dir, 'www/large'), randomBytes(1 << 20));
   writeFileSync(join(dir, 'www/huge'), '');
   truncateSync(join(dir, 'www/huge'), 5 * 2 ** 30);
   const ports = { http: await freePort(), h2c: await freePort() };
+  // The request id of nginx has 32 digits, and takes the place of as many letters.
   // One h2c connection may carry all of a load's streams; keepalive_requests holds for it too.
   const site = `types { application/json json; } open_file_cache max=10; http2_max_concurrent_streams 1000;
-    server { listen 127.0.0.1:${ports.http} backlog=4096; listen 127.0.0.1:${ports.h2c} backlog=4096 http2; root www; }`;
+    server { listen 127.0.0.1:${ports.http} backlog=4096; listen 127.0.0.1:${ports.h2c} backlog=4096 http2; root www;
+      location = /distinct.json { return 200 '${small.slice(0, -34)}\${request_id}"}'; } }`;
   return { ports, ...(await serve(LOAD_CORE, nginx(dir, 'origin', site), ports.http)) };
 }
 

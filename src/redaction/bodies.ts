@@ -23,12 +23,11 @@ export interface Opened {
 
 /** A STOMP frame ends with a zero, and is text. */
 export function hasControls(text: string): boolean {
-  return /[\0-\x08\x0e-\x1a][^\n]/.test(text.slice(0, 512));
+  return /[\0-\x08\x0e-\x1a][^\n]/.test(text.slice(0, 128));
 }
 
 export function openBody(stored: string, isBase64: boolean, mimeType: string): Opened {
-  if (!isBase64 && !hasControls(stored) && !isPacked(mimeType))
-    return { kind: 'text', text: stored, close: (text) => text };
+  if (!isBase64 && !hasControls(stored)) return { kind: 'text', text: stored, close: (text) => text };
   const { kind, text, toBytes } = openBytes(
     Buffer.from(stored, isBase64 ? 'base64' : 'utf8'),
     mimeType,

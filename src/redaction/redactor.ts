@@ -33,6 +33,8 @@ export interface RedactorOptions {
   readonly random?: boolean;
   /** Is told of each body that is neither text nor media, and says whether to leave it out. */
   readonly onUnread?: (mimeType: string) => boolean;
+  /** Its entries come from the recorder, and not from a file. */
+  readonly isRecording?: boolean;
   readonly bounds?: Bounds;
 }
 
@@ -157,7 +159,7 @@ export class Redactor {
       },
       unread: (kind, mimeType) => kind === 'binary' && onUnread?.(mimeType) === true,
     });
-    walk(entry, finding);
+    walk(entry, finding, this.#options.isRecording);
     if (judge.wants.personal && typeof entry._client === 'string')
       entry._client = finding.client(entry._client);
     // The search by names may have changed a part of a repeat, so what it makes of a secret is one too.
@@ -165,7 +167,7 @@ export class Redactor {
       const changed = /[=:]/.test(value) ? finding.text(value) : value;
       if (changed !== value && !isPlaceholder(changed)) table.add(changed, this.#placeholderOf(value));
     }
-    walk(entry, (this.#sweeping ??= new Sweeping(this.#judge, table)));
+    walk(entry, (this.#sweeping ??= new Sweeping(this.#judge, table)), this.#options.isRecording);
   }
 
   #replace(ruling: Ruling, value: string, table: Table, notes: Notes): string {

@@ -25,7 +25,7 @@ export class Redaction implements Findings {
   configure(settings: RedactSettings | undefined, index: number): void {
     if (this.#isOn !== (settings !== undefined)) this.#switches.push(index);
     if (settings && this.#redactor) this.#redactor.configure(settings);
-    else if (settings) this.#redactor = new Redactor(settings);
+    else if (settings) this.#redactor = new Redactor(settings, { isRecording: true });
   }
 
   entry(entry: HarEntry): HarEntry {

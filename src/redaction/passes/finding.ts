@@ -43,7 +43,7 @@ export class Finding implements Pass {
     this.#findings = findings;
     this.#readers = new Readers(judge, findings);
     this.#url = request.url;
-    this.#target = request.url.replace(ORIGIN, '');
+    this.#target = request.url.slice(ORIGIN.exec(request.url)?.[0].length);
     this.#sent = request.postData?.text ?? '';
     this.#status = response.status;
     this.#hasBody = request.postData !== undefined;
@@ -59,7 +59,9 @@ export class Finding implements Pass {
   }
 
   url(url: string): string {
-    return url === '' ? url : readUrl(url, this.#scope, this.#readers);
+    return url === ''
+      ? url
+      : this.#remembered('headers', ' url', url, () => readUrl(url, this.#scope, this.#readers));
   }
 
   header({ name, value }: HarPair): string {

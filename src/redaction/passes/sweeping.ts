@@ -18,6 +18,7 @@ export class Sweeping implements Pass {
   readonly #judge: Judge;
   readonly #table: Table;
   readonly #headers = headerRepeats();
+  readonly #urls = headerRepeats();
   readonly #bodies = bodyRepeats();
 
   constructor(judge: Judge, table: Table) {
@@ -29,10 +30,15 @@ export class Sweeping implements Pass {
 
   /** Scheme and host stay, so that it stays a URL. */
   url(url: string): string {
-    if (url === '') return url;
-    const origin = ORIGIN.exec(url)?.[0] ?? '';
-    return origin + this.#table.sweep(url.slice(origin.length));
+    return url === '' ? url : this.#urls.of('', url, this.#table.additions, this.#sweepUrl);
   }
+
+  readonly #sweepUrl = (_: string, url: string): string => {
+    const origin = ORIGIN.exec(url)?.[0] ?? '';
+    const rest = url.slice(origin.length);
+    const swept = this.#table.sweep(rest);
+    return swept === rest ? url : origin + swept;
+  };
 
   header({ name, value }: HarPair): string {
     return this.#headers.of(name, value, this.#table.additions, this.#sweepHeader);

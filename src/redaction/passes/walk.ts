@@ -1,6 +1,6 @@
 /** Goes over every text of an entry, hartap's or another tool's, and puts what a pass makes of it in its place. */
 import { isUtf8 } from 'node:buffer';
-import { isOurs } from '../../har/recorded/body.js';
+import { isNamed } from '../../core/headers.js';
 import type { HarBody, HarEntry, HarMessage, HarPair } from '../../har/types.js';
 import { leaveOut, openBody, type Opened } from '../bodies.js';
 
@@ -31,28 +31,32 @@ const KNOWN = new Set(
   `startedDateTime time request response cache timings serverIPAddress connection pageref
   _requestId _client _tls _upstream _resourceType _webSocketMessages _source`.split(/\s+/),
 );
+const isUnknown = (key: string): boolean => !KNOWN.has(key);
 /** Any other may begin with the rest of a body whose length was given too short. */
 export const PLAIN_METHOD = /^[A-Z-]{1,16}$/;
 const ZSTD_IN_BASE64 = 'KLUv/';
 
-/** The response comes first: a failed login shows the form again, which tells what in the request was a password. */
-export function walk(entry: HarEntry, pass: Pass): void {
+/**
+ * The response comes first: a failed login shows the form again, which tells what in the request was a password.
+ * An entry that `isFresh` from the recorder has no members but its own.
+ */
+export function walk(entry: HarEntry, pass: Pass, isFresh = false): void {
   const { request, response } = entry;
   const { postData } = request;
   const ended = !entry._incomplete && entry._error === undefined;
 
   pass.turnTo('response');
-  walkMessage(response, pass);
+  walkMessage(response, entry._requestId, pass);
   response.statusText = pass.text(response.statusText);
   response.redirectURL = pass.url(response.redirectURL);
   walkBody(response.content, response.content.encoding === 'base64', ended, pass);
-  walkForeign(entry, (key) => !KNOWN.has(key), pass);
-  if (!isOurs(entry)) walkRemarks(entry, pass);
+  walkForeign(entry, isUnknown, pass);
+  if (!isFresh) walkRemarks(entry, pass);
 
   pass.turnTo('request');
   if (!PLAIN_METHOD.test(request.method)) request.method = pass.text(request.method);
   request.url = pass.url(request.url);
-  walkMessage(request, pass);
+  walkMessage(request, entry._requestId, pass);
   pass.params(request.queryString, false);
   for (const param of request.queryString) param.name = pass.text(param.name);
   if (postData) {
@@ -75,8 +79,11 @@ export function walk(entry: HarEntry, pass: Pass): void {
   }
 }
 
-function walkMessage(message: HarMessage, pass: Pass): void {
-  for (const header of message.headers) header.value = pass.header(header);
+function walkMessage(message: HarMessage, requestId: string | undefined, pass: Pass): void {
+  // The entry shows its id anyway. Being new each time, it would cost more than all other headers.
+  for (const header of message.headers)
+    if (header.value !== requestId || !isNamed(header.name, 'x-request-id'))
+      header.value = pass.header(header);
   if (message._trailers) for (const trailer of message._trailers) trailer.value = pass.header(trailer);
   for (const cookie of message.cookies) {
     cookie.value = pass.cookie(cookie);
@@ -91,7 +98,6 @@ function walkMessage(message: HarMessage, pass: Pass): void {
         : pass.text(attribute);
     }
   }
-  walkForeign(message, (key) => key === 'comment' || (key[0] === '_' && key !== '_trailers'), pass);
 }
 
 function walkBody(body: HarBody, isBase64: boolean, ended: boolean, pass: Pass): void {
@@ -113,10 +119,9 @@ function store(body: HarBody, content: string | Buffer, wasBase64: boolean): voi
   if (isBase64 && !wasBase64) Object.assign(body, { ['size' in body ? 'encoding' : '_encoding']: 'base64' });
 }
 
-/** hartap writes none of these. */
 function walkRemarks({ request, response, cache, _webSocketMessages = [] }: HarEntry, pass: Pass): void {
   const isRemark = (key: string): boolean =>
-    key === 'comment' || (key[0] === '_' && !/^_(?:encoding|contentEncoding|file)$/.test(key));
+    key === 'comment' || (key[0] === '_' && !/^_(?:encoding|contentEncoding|file|trailers)$/.test(key));
   const pairs = [
     request.headers,
     request.cookies,
@@ -125,7 +130,7 @@ function walkRemarks({ request, response, cache, _webSocketMessages = [] }: HarE
     response.headers,
     response.cookies,
   ];
-  for (const part of [...pairs.flat(), request.postData ?? {}, response.content])
+  for (const part of [...pairs.flat(), request, response, request.postData ?? {}, response.content])
     walkForeign(part, isRemark, pass);
   walkForeign(cache, () => true, pass);
   for (const message of _webSocketMessages)

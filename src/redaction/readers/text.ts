@@ -32,7 +32,13 @@ function readLinks(text: string, links: RegExp, read: (url: string) => string): 
   });
 }
 
+function readBase64(text: string, scope: Scope, reading: Reading): string {
+  return text.replace(BASE64_TEXT, (encoded) => reading.base64(encoded, scope));
+}
+
 export function readProse(text: string, scope: Scope, reading: Reading): string {
+  // Ids are most of what comes here.
+  if (!/[^\w-]/.test(text)) return readBase64(readShapes(text, scope, reading), scope, reading);
   const readPart = (part: string): string => {
     const linked = readLinks(part, LINK, (url) => readUrl(url, scope, reading));
     const named = readAssignments(
@@ -41,8 +47,7 @@ export function readProse(text: string, scope: Scope, reading: Reading): string 
       reading,
       false,
     );
-    const read = readSentences(readShapes(named, scope, reading), scope, reading);
-    return read.replace(BASE64_TEXT, (encoded) => reading.base64(encoded, scope));
+    return readBase64(readSentences(readShapes(named, scope, reading), scope, reading), scope, reading);
   };
   return text.includes('"') ? readJsonWithin(text, scope, reading, readPart) : readPart(text);
 }
