@@ -47,7 +47,8 @@ export async function startOrigin(dir) {
   );
   mkdirSync(join(dir, 'www'));
   const small = smallBody();
-  writeFileSync(join(dir, 'www/small.json'), small);
+  // The second is there only to give a load the size of its answers.
+  for (const name of ['small', 'distinct']) writeFileSync(join(dir, `www/${name}.json`), small);
   writeFileSync(join(dir, 'www/large'), randomBytes(1 << 20));
   writeFileSync(join(dir, 'www/huge'), '');
   truncateSync(join(dir, 'www/huge'), 5 * 2 ** 30);
