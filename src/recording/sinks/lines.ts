@@ -2,8 +2,9 @@
  * Entries as they will stand in a file, each after its separator. They are encoded one by one into memory that is
  * used again, so neither an entry nor its text lives long enough to cost the garbage collector anything.
  */
-import { entryText, separator, TAIL_BYTES } from '../../har/file/layout.js';
+import { separator, TAIL_BYTES } from '../../har/file/layout.js';
 import type { HarEntry } from '../../har/types.js';
+import { Stringifier } from './stringifier.js';
 
 const MAX_KEPT_BYTES = 4 * 1024 * 1024;
 const SEPARATOR = Buffer.from(separator(1));
@@ -11,6 +12,7 @@ const SEPARATOR = Buffer.from(separator(1));
 export const COMMA_BYTES = SEPARATOR.length - separator(0).length;
 
 export class Lines {
+  readonly #stringifier = new Stringifier();
   #room = Buffer.alloc(0);
   /** Where each line begins, and where the last one ends. */
   readonly #offsets = [0];
@@ -28,7 +30,7 @@ export class Lines {
   }
 
   add(entry: HarEntry): void {
-    const text = entryText(entry);
+    const text = this.#stringifier.text(entry);
     const at = this.bytes + SEPARATOR.length;
     // Counting a text's bytes costs as much as encoding it, so it is done only where the worst case would not fit.
     if (at + 3 * text.length + TAIL_BYTES > this.#room.length)

@@ -46,6 +46,7 @@ export function judgeSegment({ name, value, scope }: Field): Verdict {
 
 const CODE_WORDS =
   /(?:verif|one.time|log.?in|sign.?in|security|auth|confirm|access|activation|recovery|reset|2fa|factor|sms|your|use|enter|ihr|dein|uw|je) ?[\w-]{0,16} ?(?:code|pin)|(?:code|c[oó]digo|codice|kod|код) (?:de |di |d')?(?:v[eé]rif|s[eé]cur|segur|sicur|acc|conf|conn|weryf|sms|подтв)|(?:votre|[ts]u|seu|tuo|twój|ваш) (?:code|c[oó]digo|codice|kod|код)|\b(?:t?otp|pin|m?tan|passcode)\b|(?:ungs|heits|einmal|verificatie|inlog|engångs)-?[ck]od|验证码|驗證碼|認証コード|確認コード|認証番号|인증 ?번호|인증 ?코드/i;
+const JUST_CODE = /(?:c[oó]d(?:igo|ice)|kode?|код|code)(?: is|:)? $/i;
 const OTHER_CODE =
   /(?:error|status|exit|zip|postal|promo|coupon|discount|order|tracking|booking|reference)\b[^.]{0,12}$/i;
 const LINKING = String.raw`(?: (?:is|was|ist|lautet|est|es|é|è|to|jest|är|er|set to|provided|for \S{1,64}(?: is)?))?[\s:：=はは为是는은'"«„“\x60]{0,6}$`;
@@ -58,21 +59,13 @@ const SECRET_WORDS = new RegExp(
   'i',
 );
 
-/** Whether a text has any word that `judgeSentence` acts on. */
-export const TELLING = new RegExp(
-  `${PASSWORD.replaceAll('_?', ' ?')}|ł|ñ|[ck][oó]d|pin|otp|tan\\b|token|secret|key|session|bearer|authorization|jeton|pass|identified|[^ -~\\s]`,
-  'i',
-);
-
 export function judgeSentence({ name, value }: Field): Verdict {
-  if (/^(?:[A-Z]-)?\d{3,4}[ -]?\d{1,4}$/.test(value))
-    return (CODE_WORDS.test(name) ||
-      (value.length >= 6 && /(?:c[oó]d(?:igo|ice)|kode?|код|code)(?: is|:)? $/i.test(name))) &&
-      !OTHER_CODE.test(name) &&
-      !/^(?:19|20)\d\d$/.test(value)
-      ? 'secret'
-      : undefined;
-  if (PASSWORD_WORDS.test(name) && isGuessproof(value)) return 'secret';
+  if (/^(?:[A-Z]-)?\d{3,4}[ -]?\d{1,4}$/.test(value)) {
+    if (/^(?:19|20)\d\d$/.test(value) || OTHER_CODE.test(name)) return undefined;
+    return CODE_WORDS.test(name) || (value.length >= 6 && JUST_CODE.test(name)) ? 'secret' : undefined;
+  }
+  if (!isGuessproof(value)) return undefined;
+  if (PASSWORD_WORDS.test(name)) return 'secret';
   if (!isRandom(value, 16) || isFileName(value)) return undefined;
   if (
     SECRET_WORDS.test(name) &&
