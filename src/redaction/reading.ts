@@ -28,7 +28,8 @@ const MAX_DEPTH = 8;
 const LONG_WORD = 14;
 /** Text without any of these, and without a long word, has nothing that a reader could find. */
 const SHORT_CLUE = /[=:<@%：]|\d{3}/;
-const CLUE = /[=:<@%/$：\d]/;
+const CLUE = /[=:<@%/$|：\d]/;
+const EMBEDDED_MEDIA = /^data:(?:image|font|audio|video)\/[\w.+-]{1,32};base64,[\w+/=]*$/;
 const URL_LIKE = /^(?:[a-z][a-z0-9+.-]{0,31}:\/\/|\.{0,2}\/|\?)\S*$/i;
 const FORM_LIKE = /^[\w.%[\]-]{1,128}=[^\s&]{0,4096}&[\w.%[\]-]{1,128}=\S*$/;
 const PERCENT_ENCODED = /^[\w.~*+!'()-]{0,128}%(?:3[ADF]|22|7B|2F)[\w.~*+!'()%-]*$/i;
@@ -98,7 +99,7 @@ export class Readers implements Reading {
   }
 
   text(text: string, scope: Scope): string {
-    if (!isWorthReading(text)) return text;
+    if (!isWorthReading(text) || EMBEDDED_MEDIA.test(text)) return text;
     return this.#nested(text, scope, () => {
       if (URL_LIKE.test(text)) return readUrl(text, scope, this);
       if (looksLikeJson(text)) return readProse(text, scope, this);

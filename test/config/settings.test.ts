@@ -47,7 +47,7 @@ test('a config with one address has the documented defaults', () => {
       onStart: false,
       maxBodyBytes: 2 ** 20,
       maxMemoryBytes: 2 ** 26,
-      redact: { headers: [], fields: [], keep: [] },
+      redact: { headers: [], fields: [], keep: [], personal: false },
       filter: { hosts: [], paths: [], methods: [], statuses: [] },
       rotate: { bytes: 100 * 2 ** 20, everyMs: Infinity },
       maxTotalBytes: 2 ** 31,

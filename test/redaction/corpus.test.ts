@@ -1,10 +1,10 @@
-// The sets in corpus/ are model-written and model-labelled, with made-up values. docs/redaction.md has the method.
+// The sets are model-written and model-labelled, with made-up values. docs/redaction.md has the method.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { score } from '../../bench/redaction/score.js';
 
-const folder = join(import.meta.dirname, 'corpus');
+const folder = join(import.meta.dirname, '../../bench/redaction/corpus');
 
 test.for(readdirSync(folder))(
   'of %s, at most 3%% of the secrets are left and of the needed values lost',

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { toPostData } from '../../src/har/from-wire/bodies.js';
 import { responseCookies } from '../../src/har/from-wire/fields.js';
 import { splitAtPlaceholders } from '../../src/har/placeholder.js';
 import { isRandom } from '../../src/redaction/judge/values.js';
@@ -34,6 +35,9 @@ test.for([
   `/bot‹123456789:AA${S}x7Kq2mWp9›/getMe`,
   `/#/verify-email/‹${S}›`,
   `/ucp.php?mode=activate&u=5218&k=‹JNQ1TT8LJ8›`,
+  '/invite/‹Zk3fQ9aB›',
+  '/api/invitations/‹6f1c2a9e-77b0-4c1d-9a55-0d3e8b7c4f21›/accept',
+  '/webhooks/‹6f1c2a9e-77b0-4c1d-9a55-0d3e8b7c4f21›',
   '/api/invitations/6f1c2a9e-77b0-4c1d-9a55-0d3e8b7c4f21',
   `/orders/${S}?token=‹x›&order=482913`,
   '/auth/assets/index-B4x9kQ2mTz.js',
@@ -117,6 +121,11 @@ test.for([
   [JSON_TYPE, '{"error":{"config":{"password":"‹sesame›"}},"wifi":{"password":"‹This is my password!›"}}'],
   [JSON_TYPE, `{"https://a.test/?access_token=‹${S}›":1}`],
   ['text/plain', '["password"]=> string(6) "‹sesame›"\n    token = request.headers["X"]'],
+  [
+    JSON_TYPE,
+    '{"detail":[{"loc":["body","password"],"msg":"Too short","input":"‹lime›"},{"loc":["age"],"input":"x"}]}',
+  ],
+  ['text/plain', '| API_SECRET | ‹sesame› |\n| REGION | north |'],
   ['text/csv', 'user,password,role\nann,"‹a,b›",admin\r\nbob,‹c›,guest'],
   ['text/plain', "- name: DB_PASSWORD\n  value: ‹x›\ndefine('AUTH_KEY', '‹y›');\nmysql -u app -p‹z› shop"],
 ])('answered as %s: %s', ([mimeType, text]) => {
@@ -146,6 +155,14 @@ test("Chrome's params, whose names are still encoded", () => {
   ];
   const { postData } = redact('POST /', { postData: { mimeType: FORM, params } }).request;
   expect(postData.params.map(({ value }) => masked(value))).toEqual(['***', '%2Fa%3Ftoken%3D***']);
+});
+
+test.for(['LE', 'BE'])('a form in UTF-16%s loses its password from its params too', (order) => {
+  const bytes = Buffer.from('a=1&password=sesame', 'utf16le');
+  const headers = [{ name: 'Content-Type', value: `${FORM}; charset=UTF-16${order}` }];
+  const postData = toPostData({ bytes: order === 'BE' ? bytes.swap16() : bytes, cut: false }, headers);
+  const redacted = JSON.stringify(redact('POST /', { postData }).request.postData).replaceAll('\\u0000', '');
+  expect([redacted.includes('sesame'), redacted.includes('a=1')]).toEqual([false, true]);
 });
 
 describe('a body keeps its wrapping', () => {

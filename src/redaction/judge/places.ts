@@ -17,13 +17,14 @@ const PREFIXED_ID =
   /^[a-z]{2,8}_(?:test_|live_)?[A-Za-z0-9]{6,32}$|^[A-Z]{2}[0-9a-f]{32}$|^[0-9A-HJKMNP-TV-Z]{26}$/;
 /** Services that take their key as the first segment after a version. */
 const KEY_IN_PATH = /\.(?:infura\.io|alchemy\.com|exchangerate-api\.com)\/(?:ws\/)?v\d\/$|\/rest\/\d{1,9}\/$/;
+const SHORT_TOKEN = /\/(?:invite|reset|join|catch\/\d{1,12})\/$/;
 const SLACK_HOOK = /\/(?:services|workflows|triggers)\/T[A-Z0-9]{2,16}\//;
 
-/** `scope.name` is the URL up to the segment, and `name` the nearest word in it. */
+/** `scope.name` is the URL up to the segment, `scope.names` has what follows it, and `name` the nearest word in it. */
 export function judgeSegment({ name, value, scope }: Field): Verdict {
   if (isFileName(value) && !/\.ics$/.test(value)) return undefined;
-  if (!isRandom(value, 10)) return undefined;
   const before = scope.name;
+  if (!isRandom(value, SHORT_TOKEN.test(before) ? 7 : 10)) return undefined;
   if (KEY_IN_PATH.test(before)) return 'secret';
   if (SLACK_HOOK.test(before)) return value.length >= 20 ? 'secret' : undefined;
   const isNext = before.endsWith(`/${name}/`);
@@ -31,7 +32,13 @@ export function judgeSegment({ name, value, scope }: Field): Verdict {
   const isId = isUuid(value) || PREFIXED_ID.test(value) || /^[0-9a-f]{24}$/.test(value);
   const isLong = value.length >= 28 && !isId && !/^[0-9a-f]+$/.test(value);
   if (isNext && OWN_ID.test(name)) return isLong ? 'suspect' : undefined;
-  if (isNext && COLLECTION.test(name) && (isId || value.length < 16)) return undefined;
+  if (isNext && COLLECTION.test(name) && (isId || value.length < 16)) {
+    // Outside an API, or where it is being accepted, an invitation's or a webhook's id is all that its holder needs.
+    const isUsed =
+      !/\/(?:api|v\d{1,2}|admin|rest|settings)\//.test(before) ||
+      /^(?:accept|confirm|join|redeem)/.test(scope.names[0] ?? '');
+    return isUsed && /invit|hook|share/i.test(name) ? 'secret' : undefined;
+  }
   const nearest = before
     .replace(/^[a-z]+:\/\/(?!hook)[^/]*/i, '')
     .split('/')
@@ -74,6 +81,7 @@ export function judgeSentence({ name, value }: Field): Verdict {
     )
   )
     return 'secret';
+  if (name.endsWith(';base64,')) return undefined;
   // In logs and messages, hex is a commit or a digest.
   return isSuspect(value) && !/^(?:[0-9a-f-]+$|\/|nonce-)/.test(value) ? 'suspect' : undefined;
 }

@@ -81,6 +81,11 @@ export class Finding implements Pass {
 
   params(params: readonly { readonly name: string; value?: string }[], isForm: boolean): void {
     if (params.length === 0) return;
+    // Those of a form in UTF-16 were read byte by byte.
+    if (params[0]!.name.includes('\0')) {
+      for (const param of params)
+        Object.assign(param, { name: withoutZeros(param.name), value: withoutZeros(param.value ?? '') });
+    }
     // Chrome leaves the names percent-encoded.
     const names = params.map(({ name }) => (name.includes('%') ? decodeComponent(name) : name));
     const outer = isForm ? this.#bodyScope() : urlScope(this.#scope, this.#url);
@@ -156,4 +161,8 @@ export class Finding implements Pass {
   #bodyScope(): Scope {
     return requestScope(this.#target, this.#sent, this.#forms.passwordsOf('body', this.#url));
   }
+}
+
+function withoutZeros(text: string): string {
+  return text.replaceAll('\0', '');
 }

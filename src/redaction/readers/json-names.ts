@@ -1,5 +1,5 @@
 /** The name of a JSON value, where that is not simply its key. */
-import type { Reading, Scope } from '../field.js';
+import { MAX_SCOPE_NAMES, type Reading, type Scope } from '../field.js';
 import { argumentName } from './calls.js';
 
 /** An object or a list. */
@@ -11,7 +11,7 @@ export interface Frame {
   readonly name: string;
   readonly scope: Scope;
   /** Of an object: its first strings. */
-  readonly strings: Leaf[];
+  readonly strings: Pick<Leaf, 'name' | 'value'>[];
   /** How many plain values it has had, and the last. */
   count: number;
   last: string | undefined;
@@ -35,13 +35,19 @@ export interface Leaf {
 /** In `{"name": "password", "value": …}`, the first names the second. */
 const LABEL =
   /^(?:name|key|field|key_?name|[a-z]{3,9}_?(?:name|key)|label|id|type|header|variable|property|path|macro|param|setting|option)$/i;
-const LABELLED = /^(?:values?|val|[a-z]{3,9}_?value)$/i;
+const LABELLED = /^(?:values?|val|input|[a-z]{3,9}_?value)$/i;
 
 export function nameOf(leaf: Leaf, key: string, reading: Reading): string {
   const { frame } = leaf;
   if (frame.isList) return nameInList(leaf, reading) ?? key;
   if (frame.name === 'variables') return (frame.bindings ??= bindingsOf(frame, reading)).get(key) ?? key;
   return labelOf(key, frame, reading) ?? key;
+}
+
+/** Pydantic names what it has refused by a path: `{"loc": ["body", "password"], "input": …}`. Call it at a list's end. */
+export function notePath({ parent, name, last }: Frame): void {
+  if (name === 'loc' && last !== undefined && parent && parent.strings.length < MAX_SCOPE_NAMES)
+    parent.strings.push({ name: 'field', value: last });
 }
 
 function bindingsOf({ parent }: Frame, reading: Reading): Map<string, string> {
@@ -57,7 +63,8 @@ function bindingsOf({ parent }: Frame, reading: Reading): Map<string, string> {
 
 function labelOf(name: string, object: Frame, reading: Reading): string | undefined {
   // Such a name is long or begins with a `v`, which spares most names the pattern.
-  if ((name.length <= 7 && (name.charCodeAt(0) | 0x20) !== 0x76) || !LABELLED.test(name)) return undefined;
+  if ((name.length <= 7 && name !== 'input' && (name.charCodeAt(0) | 0x20) !== 0x76) || !LABELLED.test(name))
+    return undefined;
   const labels = object.strings.filter((each) => LABEL.test(each.name!));
   // Azure lists a key as `{"keyName": "primary", "value": …}`.
   if (labels.some((each) => /^key_?name$/i.test(each.name!))) return 'access key';

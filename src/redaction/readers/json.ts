@@ -5,7 +5,7 @@
 import { closingQuote } from '../../core/closing-quote.js';
 import { Edits } from '../edits.js';
 import { MAX_SCOPE_NAMES, type Reading, type Scope, noteName } from '../field.js';
-import { nameOf, type Frame, type Leaf } from './json-names.js';
+import { nameOf, type Frame, type Leaf, notePath } from './json-names.js';
 
 /** Values wait to be judged, because what names one may come after it. This many wait at most. */
 const MAX_WAITING = 16_384;
@@ -112,6 +112,7 @@ function readValue(
       frame = frameOf(frame, isList, own, isList ? frame.scope : reading.enter(frame.scope, own));
     } else if (code === 0x7d || code === 0x5d) {
       if (frame === root) break;
+      notePath(frame);
       frame = frame.parent!;
     } else {
       const isString = code === 0x22;

@@ -15,6 +15,7 @@ const LINK = /(?:\b(?:https?|wss?|otpauth):\/\/|(?<=^|[\s"'(<])\/(?=\w))[^\s"'<>
 const LINK_IN_SCRIPT = /(?<=["'`]|url\()(?:(?:https?|wss?):\/)?\/[^\s"'<>\\`]*/g;
 /** ASCII text in base64: the first character of each group is one of a few. */
 const BASE64_TEXT = /(?<![\w+/-])(?:[C-Za-f][\w+/-]{3}){4}[\w+/-]*={0,2}/g;
+const ROW = /^(\| {1,8}([\w.-]{1,128}) {1,128}\| {1,8})([^\s|]{1,1024})(?= {1,256}\|\r?$)/gm;
 const MAX_OWN_SCRIPT = 16 * 1024;
 /** PHP's `serialize`, up to the length of a string that a string names. */
 const SERIALIZED = /s:\d{1,3}:"([^"]{1,128})";s:\d{1,6}:"([^"]*)"/g;
@@ -42,7 +43,7 @@ export function readProse(text: string, scope: Scope, reading: Reading): string 
   const readPart = (part: string): string => {
     const linked = readLinks(part, LINK, (url) => readUrl(url, scope, reading));
     const named = readAssignments(
-      readCalls(readSerialized(linked, scope, reading), scope, reading),
+      readCalls(readSerialized(readRows(linked, scope, reading), scope, reading), scope, reading),
       scope,
       reading,
       false,
@@ -60,6 +61,15 @@ export function readScript(text: string, scope: Scope, reading: Reading): string
   if (!reading.wants.suspects || text.length > MAX_OWN_SCRIPT) return read;
   return read.replace(/(?<=["'])[\w-]{24,64}(?=["'])/g, (literal) =>
     reading.atom('literal', literal, 'shape', scope),
+  );
+}
+
+/** A table of names and values, drawn with bars. */
+function readRows(text: string, scope: Scope, reading: Reading): string {
+  if (!text.includes('| ')) return text;
+  return text.replace(
+    ROW,
+    (_, lead: string, name: string, value: string) => lead + reading.atom(name, value, 'cell', scope),
   );
 }
 
@@ -131,7 +141,8 @@ export function readMultipart(
 }
 
 /** The first line names the columns. */
-export function readCsv(text: string, scope: Scope, reading: Reading): string {
+export function readCsv(text: string, outer: Scope, reading: Reading): string {
+  const scope = withNames(outer, []);
   const separator = /[,;\t]/.exec(text.slice(0, 1024))?.[0] ?? ',';
   const heads: string[] = [];
   const edits = new Edits(text);
@@ -143,7 +154,7 @@ export function readCsv(text: string, scope: Scope, reading: Reading): string {
     ends.lastIndex = close === -1 ? text.length : close;
     const end = ends.exec(text)?.index ?? text.length;
     const quotes = close > at && close === end - 1 ? 1 : 0;
-    if (isHead) heads.push(text.slice(at + quotes, end - quotes));
+    if (isHead) heads.push(noteName(scope, text.slice(at + quotes, end - quotes)));
     const name = isHead ? '' : (heads[column] ?? '');
     edits.map(at + quotes, end - quotes, (value) => reading.field(name, value, 'cell', scope));
     at = end;

@@ -6,11 +6,11 @@ import { readShapes } from './shapes.js';
 
 const AUTHORITY = /^(?:[a-z][a-z0-9+.-]{0,31}:)?\/\/[^/]*/i;
 const CHARSETS = ['shift_jis', 'euc-jp', 'gbk', 'euc-kr', 'windows-1250', 'windows-1251'];
-const MIN_TOKEN = 10;
+const MIN_TOKEN = 7;
 /** How much of what comes before a segment the judge is shown. */
 const MAX_BEFORE = 256;
 /** No path or query without one of these has a field. */
-const WORTH_READING = /[=@%]|[^/]{10}/;
+const WORTH_READING = /[=@%]|[^/]{7}/;
 
 /** A whole URL or a part of one. Its fragment is read as a query, which is how OAuth uses it, or as a route. */
 export function readUrl(url: string, outer: Scope, reading: Reading, place: Place = 'param'): string {
@@ -48,7 +48,11 @@ function readPath(whole: string, scope: Scope, reading: Reading, place: Place): 
         ),
       );
     } else if (segment.length >= MIN_TOKEN) {
-      const before = { ...scope, name: path.slice(Math.max(0, start - MAX_BEFORE), start) };
+      const before = {
+        ...scope,
+        name: path.slice(Math.max(0, start - MAX_BEFORE), start),
+        names: [path.slice(end + 1, end + 16)],
+      };
       edits.map(
         start,
         end,
@@ -78,7 +82,7 @@ export function readForm(form: string, outer: Scope, reading: Reading, place: Pl
     const start = pair.indexOf('=') + 1;
     const changed = decoded(pair.slice(start), (value) => reading.field(labelOf(i), value, place, scope));
     const name = pair.slice(0, start);
-    const readName = start > MIN_TOKEN * 2 ? readShapes(name, scope, reading) : name;
+    const readName = start > 20 ? readShapes(name, scope, reading) : name;
     isChanged ||= changed !== undefined || readName !== name;
     return readName + (changed ?? pair.slice(start));
   });

@@ -18,7 +18,7 @@ const ordinary = [
     _client: '127.0.0.1:5000',
   }),
   entry('GET /orders/6f1c2a9e-77b0-4c1d-9a55-0d3e8b7c4f21', {
-    body: { id: A, commit: 'a1'.repeat(20), next_cursor: B },
+    body: { id: A, commit: 'a1'.repeat(20), next_cursor: B, icon: `data:image/png;base64,${C}${A}` },
   }),
   entry('GET /logo.png', { body: Buffer.from('\x89PNG\r\n\x1a\n\0\0', 'latin1') }),
 ];

@@ -43,7 +43,8 @@ function startWithHook(code) {
         while (!existsSync('released')) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
       };
       if (!isMainThread) JSON.stringify = (value, ...rest) => {
-        if (value?.request?.url.includes('/hook') && ++round) { ${code} }
+        const url = value?.request?.url ?? value;
+        if (typeof url === 'string' && url.startsWith('http') && url.includes('/hook') && ++round) { ${code} }
         return stringify(value, ...rest);
       };`,
   });
