@@ -126,6 +126,7 @@ test.for([
     '{"detail":[{"loc":["body","password"],"msg":"Too short","input":"‹lime›"},{"loc":["age"],"input":"x"}]}',
   ],
   ['text/plain', '| API_SECRET | ‹sesame› |\n| REGION | north |'],
+  [HTML, `<dt>API key</dt><dd><input readonly value="‹${S}›"></dd><add key="StorageKey" value="‹x${S}==›"/>`],
   ['text/csv', 'user,password,role\nann,"‹a,b›",admin\r\nbob,‹c›,guest'],
   ['text/plain', "- name: DB_PASSWORD\n  value: ‹x›\ndefine('AUTH_KEY', '‹y›');\nmysql -u app -p‹z› shop"],
 ])('answered as %s: %s', ([mimeType, text]) => {

@@ -12,7 +12,7 @@ export const PASSWORD = anyOf(`
   pass_?(?:word|wd|wrd|wort|phrase|code) pwd pswd? kennwort losung wachtwoord mot_?de_?passe contrase.?n?a senha
   palavra_?passe haslo hasla heslo hesla geslo jelszo salasana l.?senord passord adgangskode kodeord lykilord parool
   slaptazodis lozinka zaporka contrasenya sifre(?!le) kata_?(?:sandi|laluan) mat_?khau pasuwado ansho_?(?:bango)? bimil
-  parola_?(?:chiave|d_ordine) geheim(?:zahl|wort) aikotoba angoubangou ansyo bimilbeonho slaptazod kontrasenya pasahitz parolasi requirepass
+  (?:zhifu|denglu|jiaoyi|xin|jiu)_?mima parola_?(?:chiave|d_ordine) geheim(?:zahl|wort) aikotoba angoubangou ansyo bimilbeonho slaptazod kontrasenya pasahitz parolasi requirepass
   парол лозинк συνθηματικ κωδικο[σς](?:$|_?προσβασ) パスワード ぱすわーど 暗証 合言葉 密码 密碼 口令 비밀번호 암호 패스워드
   รหัสผ่าน पासवर्ड كلمة_?(?:المرور|السر) رمز_?عبور גישה_?קוד סיסמ
 `);
@@ -116,6 +116,6 @@ export const PUBLIC = anyOf(`
 `);
 /** Before `key`: what is looked up by it. */
 export const INDEX = anyOf(`
-  process def change business request file doc node lock slot site cache surrogate partition routing sort row range foreign object storage bucket project issue group
+  process def change business request file doc node lock slot site cache surrogate partition routing sort row range foreign object bucket project issue group
   translation message shard websocket correlation lookup evaluated sender host gpg ref state image query item entity
 `);

@@ -60,6 +60,11 @@ export class Captions {
     this.#reading = reading;
   }
 
+  /** The text before, which may be about what comes now. */
+  get last(): string {
+    return this.#caption?.text ?? '';
+  }
+
   open(tag: Tag, isEmpty: boolean): void {
     const { element } = tag;
     if (element === 'table') this.#heads = [];

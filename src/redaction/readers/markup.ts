@@ -64,7 +64,7 @@ export function readMarkup(text: string, scope: Scope, reading: Reading): string
         : scope;
     for (const { name: key, value, start } of attributes)
       edits.map(start, start + value.length, () =>
-        mapEntities(value, (plain) => readAttribute(tag, key, plain, within, reading)),
+        mapEntities(value, (plain) => readAttribute(tag, key, plain, captions.last, within, reading)),
       );
     const isEmpty = text[at - 1] === '/';
     if (text[at] === '>') at++;
@@ -120,7 +120,14 @@ function toTag(name: string, attributes: readonly Attribute[], reading: Reading)
   return { name, element: name.toLowerCase(), label, get };
 }
 
-function readAttribute(tag: Tag, name: string, value: string, scope: Scope, reading: Reading): string {
+function readAttribute(
+  tag: Tag,
+  name: string,
+  value: string,
+  caption: string,
+  scope: Scope,
+  reading: Reading,
+): string {
   const key = name.toLowerCase();
   if (key !== 'value' && key !== 'content') {
     if (key === 'd' || key === 'points' || key === 'integrity') return value;
@@ -135,6 +142,9 @@ function readAttribute(tag: Tag, name: string, value: string, scope: Scope, read
   // The value of one of these is its caption, or a choice.
   if (tag.element === 'button' || /^(?:submit|button|reset|checkbox|radio)$/.test(type))
     return reading.field(tag.label ?? '', value, 'captioned', scope);
+  // An input without a name only shows something, for copying.
+  if (tag.element === 'input' && type !== 'password' && tag.label === undefined && reading.matters(caption))
+    return reading.field(caption, value, 'captioned', scope);
   const label = reading.matters(tag.name) ? tag.name : (tag.label ?? tag.get('id') ?? name);
   if (type === 'password' && tag.element === 'input')
     return reading.field('password', value, 'member', scope);
