@@ -118,6 +118,8 @@ export const LOADS = {
     ...HTTP1,
     title: 'recording, HTTP/1.1, 1 KiB, no two answers alike',
     path: '/distinct.json',
+    // On one core, the recorder is slower than the worker here. Its queue has room for this many.
+    requests: 25_000,
     proxies: ['hartap, recording', 'nginx', 'HAProxy'],
     targets: [],
   },
