@@ -98,8 +98,11 @@ function pairsOf(value: unknown): Members[] {
 
 /** Polly gives a repeated header one pair, whose value is a list. */
 function eachOfPair(pair: Members): Members[] {
-  const isList = Array.isArray(pair.value) && textOf(pair.name).length <= MAX_REPEATED_NAME;
-  return isList ? (pair.value as unknown[]).map((value) => ({ ...pair, value })) : [pair];
+  const { name, value: values } = pair;
+  const isList = Array.isArray(values) && values.every((each): each is string => typeof each === 'string');
+  return isList && textOf(name).length <= MAX_REPEATED_NAME
+    ? values.map((value) => ({ ...pair, value }))
+    : [pair];
 }
 
 function isObject(value: unknown): value is Members {
