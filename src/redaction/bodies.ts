@@ -28,26 +28,19 @@ export function hasControls(text: string): boolean {
 
 export function openBody(stored: string, isBase64: boolean, mimeType: string): Opened {
   if (!isBase64 && !hasControls(stored)) return { kind: 'text', text: stored, close: (text) => text };
-  const { kind, text, toBytes } = openBytes(
-    Buffer.from(stored, isBase64 ? 'base64' : 'utf8'),
-    mimeType,
-    true,
-  );
-  return { kind, text, close: toBytes };
+  return openBytes(Buffer.from(stored, isBase64 ? 'base64' : 'utf8'), mimeType, true);
 }
 
-type OpenedBytes = Omit<Opened, 'close'> & { readonly toBytes: (text: string) => Buffer };
-
-function openBytes(bytes: Buffer, mimeType: string, mayInflate: boolean): OpenedBytes {
+function openBytes(bytes: Buffer, mimeType: string, mayInflate: boolean): Opened {
   const inflated = mayInflate ? inflate(bytes) : undefined;
   const inner = inflated && openBytes(inflated, mimeType, false);
-  if (inner?.kind === 'text') return { ...inner, toBytes: (text) => gzipSync(inner.toBytes(text)) };
+  if (inner?.kind === 'text') return { ...inner, close: (text) => gzipSync(inner.close(text)) };
 
   const order = utf16OrderOf(bytes, mimeType);
   if (order) {
     const inOrder = (each: Buffer): Buffer => (order === 'be' ? each.swap16() : each);
     const text = inOrder(Buffer.from(bytes.subarray(0, bytes.length & ~1))).toString('utf16le');
-    return { kind: 'text', text, toBytes: (changed) => inOrder(Buffer.from(changed, 'utf16le')) };
+    return { kind: 'text', text, close: (changed) => inOrder(Buffer.from(changed, 'utf16le')) };
   }
   const start = bytes.toString('latin1', 0, 512);
   // An upload may have files among its fields.
@@ -57,7 +50,7 @@ function openBytes(bytes: Buffer, mimeType: string, mayInflate: boolean): Opened
     (isUnicode || isTextual(mimeType) || looksLikeJson(start)) && !isBytes && !isPacked(mimeType);
   const encoding = isText && isUnicode ? 'utf8' : 'latin1';
   const kind = isText ? 'text' : isMedia(start, mimeType) ? 'media' : 'binary';
-  return { kind, text: bytes.toString(encoding), toBytes: (changed) => Buffer.from(changed, encoding) };
+  return { kind, text: bytes.toString(encoding), close: (changed) => Buffer.from(changed, encoding) };
 }
 
 function inflate(bytes: Buffer): Buffer | undefined {
@@ -74,11 +67,8 @@ function utf16OrderOf(bytes: Buffer, mimeType: string): 'le' | 'be' | undefined 
   const start = bytes.toString('latin1', 0, 8);
   if (/^(?:\xff\xfe|(?:[\t-~]\0){4})/.test(start)) return MEDIA.test(mimeType) ? undefined : 'le';
   if (/^(?:\xfe\xff|(?:\0[\t-~]){4})/.test(start)) return 'be';
-  return /charset="?utf-16/i.test(mimeType) && start.includes('\0')
-    ? start[0] === '\0'
-      ? 'be'
-      : 'le'
-    : undefined;
+  if (!/charset="?utf-16/i.test(mimeType) || !start.includes('\0')) return undefined;
+  return start[0] === '\0' ? 'be' : 'le';
 }
 
 export function leaveOut(body: HarBody, why: string): void {

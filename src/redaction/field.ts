@@ -113,10 +113,15 @@ export interface PasswordInput {
   readonly base: string;
 }
 
+/** Whether personal data and suspects are asked for. If not, readers need not look for them. */
+export interface Wants {
+  readonly personal: boolean;
+  readonly suspects: boolean;
+}
+
 /** What a reader is given. Each method that takes a text returns what should stand in its place. */
 export interface Reading {
-  /** Whether personal data and suspects are asked for. If not, readers need not look for them. */
-  readonly wants: { readonly personal: boolean; readonly suspects: boolean };
+  readonly wants: Wants;
   /** Has a field judged. A value that is no secret itself is then read as a text. */
   field(name: string, value: string, place: Place, scope: Scope): string;
   /** The same for a value that has nothing within it, or that other readers will see too. */

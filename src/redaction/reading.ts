@@ -14,9 +14,11 @@ import {
   type Reading,
   type Scope,
   type Verdict,
+  type Ruling,
+  type Wants,
+  shortName,
 } from './field.js';
-import { type Ruling, shortName } from './field.js';
-import type { Judge, Wants } from './judge/judge.js';
+import type { Judge } from './judge/judge.js';
 import { urlScope } from './judge/scopes.js';
 import { readSecretParts } from './readers/headers.js';
 import { isJson, looksLikeJson, readJsonWithin } from './readers/json.js';

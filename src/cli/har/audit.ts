@@ -45,6 +45,9 @@ function describe({ entries, media }: Audit, doubts: readonly Doubt[], withFile:
   const more =
     doubts.length > MAX_ROWS ? `and ${doubts.length - MAX_ROWS} less likely ones, which --json lists\n` : '';
   const file = withFile ? 'FILE' : printable(doubts[0]!.file);
-  const advice = `Read them with \`hartap har view\`, and give the flags that you choose to \`hartap har redact ${file} --out safe.har\`.`;
-  return `${columns(table)}\n${more}\n${countOfEntries(entries)}: ${countOf(doubts.length, 'place')} to check.\n${unread}${doubts.some(({ flag }) => flag !== undefined) ? `${advice}\n` : ''}`;
+  const advice = doubts.some(({ flag }) => flag !== undefined)
+    ? `Read them with \`hartap har view\`, and give the flags that you choose to \`hartap har redact ${file} --out safe.har\`.\n`
+    : '';
+  const summary = `${countOfEntries(entries)}: ${countOf(doubts.length, 'place')} to check.\n`;
+  return `${columns(table)}\n${more}\n${summary}${unread}${advice}`;
 }

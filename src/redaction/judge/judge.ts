@@ -1,7 +1,7 @@
 /** The one place that decides what is secret: from a field's name, its value and where it stands. */
 import type { RedactSettings } from '../../core/settings.js';
 import { isPlaceholder } from '../../har/placeholder.js';
-import { shortName, type Field, type Place, type Scope, type Verdict } from '../field.js';
+import { shortName, type Field, type Place, type Scope, type Verdict, type Wants } from '../field.js';
 import {
   judgeAsNamed,
   isKey,
@@ -12,14 +12,16 @@ import {
 } from './named.js';
 import { Names, saysPassword, type Meaning, type Name } from './names.js';
 import { judgePersonal } from './personal.js';
-import { isSuspect, judgeCookie, judgeSegment, judgeSentence, judgeShape } from './places.js';
+import {
+  isSuspect,
+  judgeCookie,
+  judgeSegment,
+  judgeSentence,
+  judgeShape,
+  isSuspectLiteral,
+} from './places.js';
 import { scopeUnder } from './scopes.js';
 import * as looks from './values.js';
-
-export interface Wants {
-  readonly personal: boolean;
-  readonly suspects: boolean;
-}
 
 const PERSONAL_SHAPE = /^(?:e-mail address|phone number|IBAN|name)$/;
 const COOKIE_ATTRIBUTE = /^(?:name|domain|path|url|expires|expiry|max_age|same_?site|size|priority)$/;
@@ -160,8 +162,7 @@ function isWorthALook({ value, place, scope }: Field, { words, meaning }: Name):
     looks.isPublic(value)
   )
     return false;
-  if (place === 'script')
-    return /^[\w-]{24,64}$/.test(value) && /[a-z][A-Z]/.test(value) && /\d/.test(value) && isSuspect(value);
+  if (place === 'script') return /^[\w-]{24,64}$/.test(value) && isSuspectLiteral(value);
   if (place === 'param' && ASSET.test(scope.name) && /^[0-9a-f]+$/.test(value)) return false;
   return (
     isSuspect(value) ||

@@ -99,12 +99,16 @@ export function isSuspect(value: string): boolean {
   return isRandom(value, 20) && !(PREFIXED_ID.test(value) && value.length < 32);
 }
 
+/** Scripts are full of hex and of long names, so it takes both cases and a digit. */
+export function isSuspectLiteral(value: string): boolean {
+  return /[a-z][A-Z]/.test(value) && /\d/.test(value) && isSuspect(value);
+}
+
 export function judgeShape({ name, value }: Field): Verdict {
   if (name === 'card number') return isCardNumber(value) ? 'secret' : undefined;
   if (name === 'JWT') return isJwt(value) ? 'secret' : undefined;
   if (name === 'Bearer') return /\d/.test(value) || isRandom(value) ? 'secret' : undefined;
-  if (name === 'literal')
-    return /[a-z][A-Z]/.test(value) && /\d/.test(value) && isSuspect(value) ? 'suspect' : undefined;
+  if (name === 'literal') return isSuspectLiteral(value) ? 'suspect' : undefined;
   if (name !== 'Basic') return 'secret';
   return /^[ -9;-~]*:[ -~]*$/.test(Buffer.from(value, 'base64').toString('latin1')) ? 'secret' : undefined;
 }

@@ -3,6 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { isNamed } from '../../core/headers.js';
 import type { HarBody, HarEntry, HarMessage, HarPair } from '../../har/types.js';
 import { leaveOut, openBody, type Opened } from '../bodies.js';
+import { isBase64 } from '../../har/recorded/body.js';
 
 export type Side = 'request' | 'response';
 
@@ -65,7 +66,7 @@ export function walk(entry: HarEntry, pass: Pass, isFresh = false): void {
       if (param.fileName) param.fileName = pass.text(param.fileName);
       param.name = pass.text(param.name);
     }
-    walkBody(postData, (postData._encoding ?? postData.encoding) === 'base64', ended, pass);
+    walkBody(postData, isBase64(postData), ended, pass);
   }
 
   for (const message of entry._webSocketMessages ?? []) {
@@ -100,23 +101,23 @@ function walkMessage(message: HarMessage, requestId: string | undefined, pass: P
   }
 }
 
-function walkBody(body: HarBody, isBase64: boolean, ended: boolean, pass: Pass): void {
+function walkBody(body: HarBody, inBase64: boolean, ended: boolean, pass: Pass): void {
   body.mimeType = pass.header({ name: 'Content-Type', value: body.mimeType });
   if (!body.text) return;
   // Anyone could decompress it, and read what was in it.
   if (body._contentEncoding && body.text.startsWith(ZSTD_IN_BASE64))
     return leaveOut(body, 'this version of Node cannot decode zstd, so the body could not be redacted');
-  const opened = openBody(body.text, isBase64, body._contentEncoding ? '?' : body.mimeType);
+  const opened = openBody(body.text, inBase64, body._contentEncoding ? '?' : body.mimeType);
   const read = pass.body(opened, body.mimeType, body._truncated === true || !ended);
   if (typeof read !== 'string') leaveOut(body, read.why);
-  else if (read !== opened.text) store(body, opened.close(read), isBase64);
+  else if (read !== opened.text) store(body, opened.close(read), inBase64);
 }
 
 /** The lengths in a binary message may make bytes of what could be stored as text. */
 function store(body: HarBody, content: string | Buffer, wasBase64: boolean): void {
-  const isBase64 = wasBase64 || (typeof content !== 'string' && !isUtf8(content));
-  body.text = content.toString(isBase64 ? 'base64' : 'utf8');
-  if (isBase64 && !wasBase64) Object.assign(body, { ['size' in body ? 'encoding' : '_encoding']: 'base64' });
+  const inBase64 = wasBase64 || (typeof content !== 'string' && !isUtf8(content));
+  body.text = content.toString(inBase64 ? 'base64' : 'utf8');
+  if (inBase64 && !wasBase64) Object.assign(body, { ['size' in body ? 'encoding' : '_encoding']: 'base64' });
 }
 
 function walkRemarks({ request, response, cache, _webSocketMessages = [] }: HarEntry, pass: Pass): void {
