@@ -1,119 +1,159 @@
-/** A recorded answer against a new one: the status, and as much of the body as the recording can vouch for. */
+/**
+ * One answer against a later one: the status, and as much of the body as both can vouch for. A baseline is a second
+ * answer from the source of the first. Where those two differ is noise, and only what differs elsewhere is a change.
+ */
 import { isUtf8 } from 'node:buffer';
-import { getHeader, type RawHeaders } from '../core/headers.js';
-import { breakageOf } from '../har/failure.js';
-import { isOurs, responseBodyOf, undecodedCoding } from '../har/recorded/body.js';
-import { valueOf } from '../har/recorded/message.js';
-import type { HarEntry } from '../har/types.js';
-import { decodeBody, decodeText, MAX_BODY_BYTES } from './decode.js';
-import type { JsonPath } from './json-paths.js';
-import { commonLength, diffJson, parseJson, showBoth, type Difference } from './json.js';
+import type { Answer } from './answer.js';
+import { decodeText } from './decode.js';
+import type { Ignored } from './json-paths.js';
+import { parseJson } from './json-values.js';
+import { JsonDiff } from './json.js';
+import { Likeness } from './likeness.js';
+import { changedLines, commonLength, type Difference } from './show.js';
+import { TextDiff, type Version } from './text.js';
 import { matchesRecorded } from './wildcard.js';
 
 export const MAX_DIFFERENCES = 50;
+const ENDING_CHARS = 64;
 
-/** A live answer. */
-export interface Reply {
-  readonly status: number;
-  readonly headers: RawHeaders;
-  readonly trailers: RawHeaders;
-  readonly body: Buffer;
-  /** False if the body was not read to its end. */
-  readonly whole: boolean;
+export interface CompareOptions {
+  readonly ignored?: Ignored;
+  readonly baseline?: Answer | undefined;
 }
 
-interface Comparison {
+export interface Comparison {
   readonly differences: Difference[];
   /** What could not be compared. */
   readonly notes: string[];
+  /** How many differences the baseline explains. */
+  noise: number;
 }
 
-export type Ignored = readonly ((path: JsonPath) => boolean)[];
-
-/** Why the bodies cannot be compared, so that there is no need to wait for one that may never end. */
-export function whyStatusOnly(entry: HarEntry): string | undefined {
-  const { bytes, gap } = responseBodyOf(entry);
-  if (entry.response.status <= 0) return 'no answer was recorded';
-  if (gap && bytes.length === 0) return 'the body was not recorded';
-  if (bytes.length > MAX_BODY_BYTES) return 'the body is too large';
-  if (entry._incomplete) return 'the recording stopped before the body ended';
-  return breakageOf(entry) ? 'the recorded exchange failed' : undefined;
-}
-
-export async function compare(entry: HarEntry, reply: Reply, ignored: Ignored): Promise<Comparison> {
-  const { response } = entry;
-  const found: Comparison = { differences: [], notes: [] };
-  const check = (at: string, recorded: string | undefined, replayed: string | undefined): void => {
-    if (recorded !== replayed) found.differences.push({ at, recorded, replayed });
+export function compare(before: Answer, after: Answer, options: CompareOptions = {}): Comparison {
+  const { ignored = [], baseline } = options;
+  const found: Comparison = { differences: [], notes: [], noise: 0 };
+  const check = (at: string, read: (answer: Answer) => string | undefined, isSame = Object.is): void => {
+    const [recorded, replayed] = [read(before), read(after)];
+    if (isSame(recorded, replayed)) return;
+    if (baseline && isSame(read(baseline), replayed)) found.noise++;
+    else found.differences.push({ at, recorded, replayed });
   };
-  check('status', response.status > 0 ? String(response.status) : undefined, String(reply.status));
+  check('status', ({ status }) => (status > 0 ? String(status) : undefined));
+  if (before.grpcStatus !== undefined && after.whole) check('grpc-status', ({ grpcStatus }) => grpcStatus);
+  if ([before, after].every(isRedirect))
+    check('location', ({ location = '' }) => pathOf(location), leadAlike);
 
-  const reason = whyStatusOnly(entry);
-  if (reason) return { ...found, notes: [`only the status was compared: ${reason}`] };
-  const grpcStatus = valueOf([...response.headers, ...(response._trailers ?? [])], 'grpc-status');
-  if (grpcStatus !== undefined && reply.whole)
-    check('grpc-status', grpcStatus, getHeader([...reply.headers, ...reply.trailers], 'grpc-status'));
-
-  for (const difference of await diffBodies(entry, reply, ignored, found.notes)) {
-    if (found.differences.length < MAX_DIFFERENCES) found.differences.push(difference);
-    else {
-      found.notes.push(`only the first ${MAX_DIFFERENCES} differences are shown`);
-      break;
-    }
-  }
+  // A baseline that answers something else altogether tells nothing of this body's noise.
+  const isOtherwise = baseline !== undefined && baseline.status !== before.status;
+  if (isOtherwise)
+    found.notes.push(`the baseline does not reproduce the status: it answered ${baseline.status}`);
+  if (isOtherwise && baseline.status === after.status) return found;
+  const reason = before.unknown ?? after.unknown;
+  if (reason) found.notes.push(`only the status was compared: ${reason}`);
+  else diffBodies(before, after, isOtherwise || baseline?.unknown ? undefined : baseline, ignored, found);
   return found;
 }
 
-async function diffBodies(
-  entry: HarEntry,
-  reply: Reply,
-  ignored: Ignored,
-  notes: string[],
-): Promise<Iterable<Difference>> {
-  const stored = responseBodyOf(entry);
-  const recorded = await decodeBody(stored.bytes, undecodedCoding(entry));
-  const replayed = await decodeBody(reply.body, getHeader(reply.headers, 'content-encoding'));
-  const whole = stored.gap === undefined;
-  if (!whole) notes.push(`the recorded body is truncated: its first ${recorded.length} bytes were compared`);
-  if (recorded.equals(whole ? replayed : replayed.subarray(0, recorded.length))) return [];
-
-  if (!isOurs(entry) && isLossyCopy(recorded, replayed)) return [];
-
-  const before = decodeText(recorded, undefined, whole);
-  const after = decodeText(replayed, getHeader(reply.headers, 'content-type'), reply.whole);
-  if (before === undefined || after === undefined) return diffBytes(recorded, replayed, whole);
-  if (!whole && ignored.length > 0 && /^\s*[[{]/.test(before)) {
-    notes.splice(-1, 1, 'only the status was compared: --ignore cannot be applied to truncated JSON');
-    return [];
-  }
-  const documents = whole ? [parseJson(before), parseJson(after)] : [undefined];
-  if (documents.includes(undefined))
-    return matchesRecorded(before, after, whole) ? [] : [diffText(before, after)];
-  return diffJson(documents[0], documents[1], (path) => ignored.some((test) => test(path)));
+function isRedirect({ status, location }: Answer): boolean {
+  return status >= 300 && status < 400 && location !== undefined;
 }
 
-/** Of text that is not UTF-8, Chrome stores U+FFFD for each bad byte, and Firefox takes it all for Latin-1. */
-function isLossyCopy(recorded: Buffer, replayed: Buffer): boolean {
+function pathOf(location: string): string {
+  return location.replace(/^(?:https?:)?\/\/[^/?#]*/i, '').split(/[?#;]/, 1)[0] || '/';
+}
+
+/** A segment with a digit, or a long one, may be an id. */
+export function leadAlike(before = '', after = ''): boolean {
+  const [olds, news] = [before.split('/'), after.split('/')];
+  const mayBeId = (segment: string): boolean => /\d/.test(segment) || segment.length >= 16;
   return (
-    !isUtf8(replayed) && [replayed.toString(), replayed.toString('latin1')].includes(recorded.toString())
+    olds.length === news.length &&
+    olds.every((segment, i) => segment === news[i] || mayBeId(segment) || mayBeId(news[i]!))
   );
 }
 
-function diffBytes(recorded: Buffer, replayed: Buffer, whole: boolean): Difference[] {
-  if (matchesRecorded(recorded.toString('latin1'), replayed.toString('latin1'), whole)) return [];
-  const at = commonLength(recorded, replayed);
-  const show = (bytes: Buffer): string =>
-    `${bytes.length} bytes, ${at < bytes.length ? `0x${bytes.toString('hex', at, at + 8)}` : 'ending'} at byte ${at}`;
-  return [{ at: 'body', recorded: show(recorded), replayed: show(replayed) }];
+function diffBodies(
+  before: Answer,
+  after: Answer,
+  baseline: Answer | undefined,
+  ignored: Ignored,
+  found: Comparison,
+): void {
+  const whole = before.whole && after.whole;
+  // Of two bodies that were cut, or of a whole one and a cut one, the common beginning is all that can be compared.
+  const length = Math.min(...[before, after].map((each) => (each.whole ? Infinity : each.body.length)));
+  const isLonger = before.whole && after.body.length > before.body.length;
+  if (!whole && !isLonger) {
+    const side = before.whole ? 'new' : 'recorded';
+    found.notes.push(`the ${side} body is truncated: its first ${length} bytes were compared`);
+  }
+  const [olds, news] = [before.body.subarray(0, length), after.body.subarray(0, length)];
+  if (olds.equals(news) || (before.isLossy && isLossyCopy(olds, after.body))) return;
+
+  const oldText = decodeText(olds, before.contentType, whole);
+  const newText = decodeText(after.body, after.contentType, after.whole);
+  if (oldText === undefined || newText === undefined)
+    return diffBytes(olds, after.body, baseline, whole, found);
+  if (!whole && ignored.length > 0 && /^\s*[[{]/.test(oldText)) {
+    found.notes.splice(-1, 1, 'only the status was compared: fields cannot be ignored in truncated JSON');
+    return;
+  }
+  const now = { text: newText, likeness: new Likeness(after) };
+  const againText = baseline && decodeText(baseline.body, baseline.contentType, baseline.whole);
+  const again = againText === undefined ? undefined : { text: againText, likeness: new Likeness(baseline!) };
+
+  const oldJson = whole ? parseJson(oldText) : undefined;
+  const newJson = oldJson === undefined ? undefined : parseJson(newText);
+  if (newJson !== undefined) {
+    const againJson = again && parseJson(again.text);
+    const diff = new JsonDiff(ignored, now.likeness, againJson === undefined ? undefined : again!.likeness);
+    report(diff.differences(oldJson, newJson, againJson), found);
+    found.noise += diff.noise;
+  } else if (whole || !now.likeness.texts(oldText, newText, isLonger)) {
+    const [first, second] = whole
+      ? [now, again]
+      : [now, again].map((each) => each && beginningOf(each, oldText));
+    const { changes, noise } = new TextDiff().beyondNoise(oldText, first!, second);
+    report(changedLines(changes, oldText, newText), found);
+    found.noise += noise;
+  }
 }
 
-/** The first line that differs other than by a redacted value. */
-function diffText(recorded: string, replayed: string): Difference {
-  const [before, after] = [recorded.split(/(?<=\n)/), replayed.split(/(?<=\n)/)];
-  const found = before.findIndex((line, i) => !matchesRecorded(line, after[i] ?? ''));
-  const i = found === -1 ? before.length : found;
-  return {
-    at: before.length + after.length > 2 ? `body, line ${i + 1}` : 'body',
-    ...showBoth(before[i], after[i]),
-  };
+/** As much of a version as a text that was cut has: up to the same last characters, which noise may have moved. */
+function beginningOf({ text, likeness }: Version, cut: string): Version {
+  const ending = cut.slice(-ENDING_CHARS);
+  const expected = cut.length - ending.length;
+  const [nearest = expected] = [text.indexOf(ending, expected), text.lastIndexOf(ending, expected)]
+    .filter((at) => at !== -1)
+    .sort((a, b) => Math.abs(a - expected) - Math.abs(b - expected));
+  return { text: text.slice(0, nearest + ending.length), likeness };
+}
+
+function report(differences: Iterable<Difference>, found: Comparison): void {
+  for (const difference of differences) {
+    if (found.differences.length < MAX_DIFFERENCES) found.differences.push(difference);
+    else return void found.notes.push(`only the first ${MAX_DIFFERENCES} differences are shown`);
+  }
+}
+
+/** Of text that is not UTF-8, Chrome stores U+FFFD for each bad byte, and Firefox takes it all for Latin-1. */
+function isLossyCopy(before: Buffer, after: Buffer): boolean {
+  return !isUtf8(after) && [after.toString(), after.toString('latin1')].includes(before.toString());
+}
+
+function diffBytes(
+  before: Buffer,
+  after: Buffer,
+  baseline: Answer | undefined,
+  whole: boolean,
+  found: Comparison,
+): void {
+  const matches = (bytes: Buffer): boolean =>
+    matchesRecorded(before.toString('latin1'), bytes.toString('latin1'), whole);
+  if (matches(after)) return;
+  const at = commonLength(before, after);
+  if (baseline && !matches(baseline.body)) return void found.noise++;
+  const show = (bytes: Buffer): string =>
+    `${bytes.length} bytes, ${at < bytes.length ? `0x${bytes.toString('hex', at, at + 8)}` : 'ending'} at byte ${at}`;
+  found.differences.push({ at: 'body', recorded: show(before), replayed: show(after) });
 }

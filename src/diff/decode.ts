@@ -9,10 +9,14 @@ export const MAX_BODY_BYTES = 64 * 1024 * 1024;
 export const CODINGS: readonly string[] = ['gzip', 'x-gzip', 'deflate', 'br', 'identity'];
 
 /** A body that does not decode is given as it is, and a cut one as far as it goes. */
-export async function decodeBody(body: Uint8Array, contentEncoding = ''): Promise<Buffer> {
+export async function decodeBody(
+  body: Uint8Array,
+  contentEncoding: string | undefined,
+  maxBytes: number,
+): Promise<{ readonly bytes: Buffer; readonly cut: boolean }> {
   const bytes = Buffer.from(body.buffer, body.byteOffset, body.length);
-  const codings = tokensOf(contentEncoding).filter((coding) => coding !== 'identity');
-  return (await decodeContent(bytes, codings, MAX_BODY_BYTES))?.bytes ?? bytes;
+  const codings = tokensOf(contentEncoding ?? '').filter((coding) => coding !== 'identity');
+  return (codings.length > 0 && (await decodeContent(bytes, codings, maxBytes))) || { bytes, cut: false };
 }
 
 /**

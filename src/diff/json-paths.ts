@@ -3,6 +3,8 @@ import { HartapError, printable } from '../core/errors.js';
 
 export type JsonPath = readonly (string | number)[];
 
+export type Ignored = readonly ((path: JsonPath) => boolean)[];
+
 export function formatPath(path: JsonPath): string {
   const format = (key: string | number): string =>
     typeof key === 'string' && /^[\p{L}_][\p{L}\d_-]*$/u.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
@@ -23,7 +25,7 @@ export function parsePattern(pattern: string): (path: JsonPath) => boolean {
     if (!match)
       throw new HartapError(
         'USAGE',
-        `--ignore ${printable(pattern)}: expected a name or a path, such as $.items[*].id`,
+        `cannot ignore ${printable(pattern)}: expected a name or a path, such as $.items[*].id`,
       );
     const [, dotsBeforeBracket, index, quoted, singleQuoted, dots, name] = match;
     if ((dots ?? dotsBeforeBracket) === '..') steps.push(ANY_DEPTH);

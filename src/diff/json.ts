@@ -1,135 +1,138 @@
 /** Two JSON documents compared by value. The order of keys and the spelling of numbers do not count. */
-import { Tokenizer, TokenParser } from '@streamparser/json';
-import { isPlaceholder } from '../har/placeholder.js';
-import { formatPath, type JsonPath } from './json-paths.js';
-import { matchesRecorded } from './wildcard.js';
+import { formatPath, type Ignored, type JsonPath } from './json-paths.js';
+import { kindOf, membersOf, type Members } from './json-values.js';
+import type { Likeness } from './likeness.js';
+import { showBoth, type Difference } from './show.js';
+import { TextDiff } from './text.js';
 
-/** Both sides are short texts for people. A side on which the thing is absent is undefined. */
-export interface Difference {
-  /** `status`, `body`, `grpc-status` or a JSON path. */
-  readonly at: string;
-  readonly recorded: string | undefined;
-  readonly replayed: string | undefined;
-}
-
-const MAX_SHOWN_CHARS = 120;
 /** What lies deeper is compared as a whole, so that paths and the stack stay short. */
 const MAX_DEPTH = 500;
+const MAX_NAMES_TRIED = 16;
 
-/** Ids above 2^53 that differ must not be rounded to one number. */
-class ExactTokenizer extends Tokenizer {
-  protected override parseNumber(text: string): number {
-    const isHuge = /^-?\d+$/.test(text) && !Number.isSafeInteger(Number(text));
-    return (isHuge ? BigInt(text) : Number(text)) as number;
+export class JsonDiff {
+  /** How many differences the baseline has explained. */
+  noise = 0;
+  readonly #ignored: Ignored;
+  readonly #likeness: Likeness;
+  readonly #baseline: Likeness | undefined;
+  readonly #texts = new TextDiff();
+
+  constructor(ignored: Ignored, likeness: Likeness, baseline: Likeness | undefined) {
+    this.#ignored = ignored;
+    this.#likeness = likeness;
+    this.#baseline = baseline;
+  }
+
+  /** `again` is what the baseline has at this path. */
+  *differences(
+    before: unknown,
+    after: unknown,
+    again: unknown,
+    path: JsonPath = [],
+  ): Generator<Difference, void> {
+    if (this.#likeness.values(before, after) || this.#ignored.some((test) => test(path))) return;
+    const baseline = this.#baseline;
+    if (
+      !areContainers(before, after) ||
+      path.length === MAX_DEPTH ||
+      (baseline && !areContainers(before, again))
+    ) {
+      if (isSameThroughout(before, after, this.#likeness)) return;
+      if (baseline && this.#isNoise(before, after, again, baseline)) this.noise++;
+      else yield { at: formatPath(path), ...showBoth(before, after) };
+      return;
+    }
+    const idOf = baseline && Array.isArray(before) ? shuffledBy(before, again as unknown[]) : undefined;
+    if (idOf)
+      [after, again] = [after, again].map((list) => inOrderOf(before as unknown[], list as unknown[], idOf));
+    const olds = membersOf(before);
+    const news = membersLike(olds, after, this.#likeness);
+    const agains = baseline ? membersLike(olds, again, baseline) : olds;
+    let spare = spareMembers(olds, agains, news, Array.isArray(before));
+    for (const key of new Set([...olds.keys(), ...news.keys()])) {
+      const isLoose = Array.isArray(before) ? olds.has(key) !== news.has(key) : !olds.has(key);
+      if (isLoose && spare-- > 0) this.noise++;
+      else yield* this.differences(olds.get(key), news.get(key), agains.get(key), [...path, key]);
+    }
+  }
+
+  /** A value that varies must still be there, and be of a type that the old build gives. */
+  #isNoise(before: unknown, after: unknown, again: unknown, baseline: Likeness): boolean {
+    if (isSameThroughout(before, again, baseline)) return false;
+    if (typeof before !== 'string' || typeof after !== 'string' || typeof again !== 'string')
+      return [before, again].some((old) => typeOf(old) === typeOf(after));
+    const now = { text: after, likeness: this.#likeness };
+    return this.#texts.beyondNoise(before, now, { text: again, likeness: baseline }).changes.length === 0;
   }
 }
 
-/** Undefined if the text is not JSON. */
-export function parseJson(text: string): unknown {
-  try {
-    let value: unknown = JSON.parse(text);
-    if (!/[:,[\s]-?\d{16}/.test(` ${text}`)) return value;
-    const [tokenizer, parser] = [new ExactTokenizer(), new TokenParser({ paths: ['$'] })];
-    tokenizer.onToken = (token) => parser.write(token);
-    parser.onValue = (parsed) => (value = parsed.value);
-    tokenizer.write(`${text.trim()} `);
-    return value;
-  } catch {
-    return undefined;
+/** How many members may come and go: those of a list whose length varies, or of an object whose keys do. */
+function spareMembers(olds: Members, agains: Members, news: Members, isList: boolean): number {
+  if (isList) return olds.size !== agains.size && news.size > 0 ? Infinity : 0;
+  if (olds === agains || [...olds.keys()].every((key) => agains.has(key))) return 0;
+  return [...agains.keys()].filter((key) => !olds.has(key)).length;
+}
+
+/** What tells the items apart, if the baseline has the same ones in another order. */
+function shuffledBy(before: unknown[], again: unknown[]): ((item: unknown) => unknown) | undefined {
+  if (before.length < 2 || before.length !== again.length) return undefined;
+  const memberOf = (name: string) => (item: unknown) => (item as Record<string, unknown> | null)?.[name];
+  const names =
+    kindOf(before[0]) === 'object' ? Object.keys(before[0] as object).slice(0, MAX_NAMES_TRIED) : [];
+  const fitting = [(item: unknown) => item, ...names.map(memberOf)].filter((idOf) => {
+    const ids = new Set(before.map(idOf));
+    return ids.size === before.length && again.every((item) => ids.delete(idOf(item)));
+  });
+  // A number may be a rank, which stays in order whatever the items do.
+  const idOf = fitting.find((each) => typeof each(before[0]) === 'string') ?? fitting[0];
+  return idOf && before.some((item, i) => idOf(item) !== idOf(again[i])) ? idOf : undefined;
+}
+
+/** Items that `model` lacks fill the places of those that `list` lacks. */
+function inOrderOf(model: unknown[], list: unknown[], idOf: (item: unknown) => unknown): unknown[] {
+  const places = new Map(model.map((item, i) => [idOf(item), i]));
+  const ordered: unknown[] = model.map(() => undefined);
+  const strangers: unknown[] = [];
+  for (const item of list) {
+    const place = places.get(idOf(item));
+    if (place === undefined || ordered[place] !== undefined) strangers.push(item);
+    else ordered[place] = item;
   }
+  strangers.reverse();
+  return [...ordered.map((item) => (item === undefined ? strangers.pop() : item)), ...strangers.reverse()];
 }
 
-export function* diffJson(
-  recorded: unknown,
-  replayed: unknown,
-  ignored: (path: JsonPath) => boolean,
-  path: JsonPath = [],
-): Generator<Difference, void> {
-  if (isSame(recorded, replayed) || ignored(path)) return;
-  if (!areContainers(recorded, replayed) || path.length === MAX_DEPTH) {
-    if (!isSameThroughout(recorded, replayed))
-      yield { at: formatPath(path), ...showBoth(recorded, replayed) };
-    return;
+/** A key may be an id, which has an alias. */
+function membersLike(olds: Members, value: unknown, likeness: Likeness): Members {
+  const members = membersOf(value);
+  for (const key of olds.keys()) {
+    if (typeof key !== 'string' || members.has(key)) continue;
+    const alias = likeness.renamed(key);
+    if (!members.has(alias) || olds.has(alias)) continue;
+    members.set(key, members.get(alias));
+    members.delete(alias);
   }
-  const [before, after] = [membersOf(recorded), membersOf(replayed)];
-  for (const key of new Set([...before.keys(), ...after.keys()]))
-    yield* diffJson(before.get(key), after.get(key), ignored, [...path, key]);
+  return members;
 }
 
-/** Without a look at members. */
-function isSame(recorded: unknown, replayed: unknown): boolean {
-  if (recorded === replayed) return true;
-  if (typeof recorded !== 'string' || replayed === undefined) return false;
-  return isPlaceholder(recorded) || (typeof replayed === 'string' && matchesRecorded(recorded, replayed));
-}
-
-function isSameThroughout(recorded: unknown, replayed: unknown): boolean {
-  const pending = [[recorded, replayed]];
+function isSameThroughout(before: unknown, after: unknown, likeness: Likeness): boolean {
+  const pending = [[before, after]];
   for (let pair; (pair = pending.pop());) {
-    if (isSame(pair[0], pair[1])) continue;
+    if (likeness.values(pair[0], pair[1])) continue;
     if (!areContainers(pair[0], pair[1])) return false;
-    const [before, after] = [membersOf(pair[0]), membersOf(pair[1])];
-    if (before.size !== after.size) return false;
-    for (const [key, member] of before) pending.push([member, after.get(key)]);
+    const [olds, news] = [membersOf(pair[0]), membersOf(pair[1])];
+    if (olds.size !== news.size) return false;
+    for (const [key, member] of olds) pending.push([member, news.get(key)]);
   }
   return true;
 }
 
 /** Of one kind. */
-function areContainers(recorded: unknown, replayed: unknown): boolean {
-  return kindOf(recorded) === kindOf(replayed) && kindOf(recorded) !== 'scalar';
+function areContainers(before: unknown, after: unknown): boolean {
+  return kindOf(before) === kindOf(after) && kindOf(before) !== 'scalar';
 }
 
-function kindOf(value: unknown): 'array' | 'object' | 'scalar' {
-  if (Array.isArray(value)) return 'array';
-  return typeof value === 'object' && value !== null ? 'object' : 'scalar';
-}
-
-function membersOf(value: unknown): Map<string | number, unknown> {
-  return new Map<string | number, unknown>(
-    Array.isArray(value) ? value.entries() : Object.entries(value as object),
-  );
-}
-
-/** Long strings are shown from just before the place where they part. */
-export function showBoth(recorded: unknown, replayed: unknown): Omit<Difference, 'at'> {
-  if (typeof recorded === 'string' && typeof replayed === 'string') {
-    const same = commonLength(recorded, replayed);
-    const from = same > MAX_SHOWN_CHARS - 40 ? same - 20 : 0;
-    if (from > 0)
-      return { recorded: show(`…${recorded.slice(from)}`), replayed: show(`…${replayed.slice(from)}`) };
-  }
-  return { recorded: show(recorded), replayed: show(replayed) };
-}
-
-export function commonLength(a: ArrayLike<unknown>, b: ArrayLike<unknown>): number {
-  let i = 0;
-  while (i < a.length && a[i] === b[i]) i++;
-  return i;
-}
-
-function show(value: unknown): string | undefined {
-  if (value === undefined) return undefined;
-  let text = '';
-  for (const piece of piecesOf(value)) {
-    text += piece;
-    if (text.length > MAX_SHOWN_CHARS) return `${text.slice(0, MAX_SHOWN_CHARS)}…`;
-  }
-  return text;
-}
-
-/** JSON in pieces, so that no more is made than is shown. */
-function* piecesOf(value: unknown): Generator<string, void> {
-  if (kindOf(value) === 'scalar') {
-    yield typeof value === 'string' ? JSON.stringify(value.slice(0, MAX_SHOWN_CHARS)) : String(value);
-    return;
-  }
-  let separator = '';
-  yield Array.isArray(value) ? '[' : '{';
-  for (const [key, member] of membersOf(value)) {
-    yield typeof key === 'string' ? `${separator}${JSON.stringify(key)}:` : separator;
-    yield* piecesOf(member);
-    separator = ',';
-  }
-  yield Array.isArray(value) ? ']' : '}';
+function typeOf(value: unknown): string {
+  if (value === null) return 'null';
+  return typeof value === 'bigint' ? 'number' : Array.isArray(value) ? 'array' : typeof value;
 }

@@ -4,19 +4,30 @@ import { splitAtPlaceholders } from '../har/placeholder.js';
 /** V8's search prepares for this many characters, and may take quadratic time for more. */
 const MAX_NATIVE_SEARCH = 250;
 
-/** `whole` is false if the recorded text is only a beginning. Never backtracks. */
-export function matchesRecorded(recorded: string, live: string, whole = true): boolean {
+/**
+ * What stands in the live text for each placeholder, or undefined if the texts differ otherwise. `whole` is false if
+ * the recorded text is only a beginning. Never backtracks.
+ */
+export function fillingsOf(recorded: string, live: string, whole = true): string[] | undefined {
   const [first = '', ...rest] = splitAtPlaceholders(recorded);
-  if (!live.startsWith(first)) return false;
-  if (rest.length === 0) return !whole || live.length === first.length;
+  if (!live.startsWith(first)) return undefined;
+  if (rest.length === 0) return !whole || live.length === first.length ? [] : undefined;
   const last = whole ? rest.pop()! : '';
+  const fillings: string[] = [];
   let at = first.length;
   for (const part of rest) {
     const found = indexOf(live, part, at);
-    if (found === -1) return false;
+    if (found === -1) return undefined;
+    fillings.push(live.slice(at, found));
     at = found + part.length;
   }
-  return live.length - last.length >= at && live.endsWith(last);
+  if (live.length - last.length < at || !live.endsWith(last)) return undefined;
+  if (whole) fillings.push(live.slice(at, live.length - last.length));
+  return fillings;
+}
+
+export function matchesRecorded(recorded: string, live: string, whole = true): boolean {
+  return fillingsOf(recorded, live, whole) !== undefined;
 }
 
 /** Knuth, Morris and Pratt. `borders[i]` is the length of the longest beginning of `part` that also ends at `i`. */

@@ -2,7 +2,7 @@
 import { HartapError } from '../core/errors.js';
 import type { BodySource, Handler, RequestHead, ResponseHead } from '../core/exchange.js';
 import type { RawHeaders } from '../core/headers.js';
-import type { Reply } from '../diff/compare.js';
+import type { Reply } from '../diff/answer.js';
 import { ownExchange } from '../upstream/own-exchange.js';
 import type { PlannedRequest } from './plan.js';
 

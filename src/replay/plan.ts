@@ -1,5 +1,6 @@
 /** What is sent for an entry, or why nothing is. No placeholder and no partial body ever leaves. */
 import { tokensOf, type RawHeaders, isToken } from '../core/headers.js';
+import { isSafeMethod } from '../core/methods.js';
 import { CODINGS } from '../diff/decode.js';
 import { hasPlaceholder, isPlaceholder } from '../har/placeholder.js';
 import {
@@ -37,16 +38,13 @@ type Plan =
   | { readonly kind: 'send'; readonly request: PlannedRequest; readonly withheld: string[] }
   | { readonly kind: 'skip'; readonly reason: string };
 
-/** Those that IANA's registry marks as safe. */
-const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PROPFIND', 'REPORT', 'SEARCH'];
-
 export function plan(entry: HarEntry, rules: PlanRules): Plan {
   const skip = (reason: string): Plan => ({ kind: 'skip', reason });
   const { method } = entry.request;
   const url = splitUrl(entry.request.url);
   if (isWebSocket(entry) || method === 'CONNECT') return skip('it opens a WebSocket or a tunnel');
   if (!url || !isToken(method)) return skip('it is not an HTTP request');
-  if (!rules.unsafeMethods && !SAFE_METHODS.includes(method))
+  if (!rules.unsafeMethods && !isSafeMethod(method))
     return skip(`${method} may change state; --unsafe-methods sends it`);
   const recorded = requestOf(entry);
   if (recorded.body?.gap) return skip(`its body is ${recorded.body.gap}`);

@@ -3,9 +3,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_TIMER_MS } from '../core/bounded-waits.js';
 import { messageOf } from '../core/errors.js';
 import type { Handler } from '../core/exchange.js';
-import { compare, whyStatusOnly, type Ignored } from '../diff/compare.js';
+import { answerOfEntry, answerOfReply, whyStatusOnly } from '../diff/answer.js';
+import { compare } from '../diff/compare.js';
 import { MAX_BODY_BYTES } from '../diff/decode.js';
-import type { Difference } from '../diff/json.js';
+import type { Ignored } from '../diff/json-paths.js';
+import type { Difference } from '../diff/show.js';
 import type { ReadEntry } from '../har/file/read.js';
 import { Timeline } from '../har/file/timeline.js';
 import { startOf } from '../har/normalise.js';
@@ -104,7 +106,7 @@ async function replayOne(
     const reply = await send(upstream, planned.request, { timeoutMs, wantedBytes });
     const replayed = { status: reply.status, time: Number((performance.now() - began).toFixed(3)) };
     const recorded = { status: entry.response.status, time: entry.time };
-    const { differences, notes } = await compare(entry, reply, settings.ignored);
+    const { differences, notes } = compare(await answerOfEntry(entry), await answerOfReply(reply), settings);
     const result = differences.length > 0 ? 'different' : 'same';
     return { ...which, result, recorded, replayed, differences, notes, withheld: planned.withheld };
   } catch (error) {

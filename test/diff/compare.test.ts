@@ -1,22 +1,31 @@
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { answerOfEntry, answerOfReply } from '../../src/diff/answer.js';
 import { compare, MAX_DIFFERENCES } from '../../src/diff/compare.js';
 import { formatPath, parsePattern } from '../../src/diff/json-paths.js';
 import { entry, SECRET } from '../har/samples.js';
 import { holds } from '../support/properties.js';
 
-/** The differences, each as `at: recorded -> replayed`. */
-async function diff(recorded, live, { ignore = [], headers = [], trailers = [], ...details } = {}) {
+function answerOf(live, { status = 200, headers = [], trailers = [] } = {}) {
   const body = Buffer.from(typeof live === 'string' || Buffer.isBuffer(live) ? live : JSON.stringify(live));
-  const reply = { status: 200, headers, trailers, body, whole: true };
-  const { differences } = await compare(
-    entry('GET /', { body: recorded, ...details }),
-    reply,
-    ignore.map(parsePattern),
+  return answerOfReply({ status, headers, trailers, body, whole: true });
+}
+
+/** The differences, each as `at: recorded -> replayed`. */
+async function diff(
+  recorded,
+  live,
+  { ignore = [], headers, trailers, baseline, aliases = {}, ...details } = {},
+) {
+  const { differences } = compare(
+    await answerOfEntry(entry('GET /', { body: recorded, ...details })),
+    { ...(await answerOf(live, { headers, trailers })), aliases: new Map(Object.entries(aliases)) },
+    { ignored: ignore.map(parsePattern), baseline: baseline && (await answerOf(baseline)) },
   );
   return differences.map(({ at, recorded, replayed }) => `${at}: ${recorded} -> ${replayed}`);
 }
+const placesOf = (lines) => lines.map((line) => line.split(': ')[0]);
 
 test('JSON is compared by value, and each difference has its path', async () => {
   expect(await diff('{"a":1.0,"b":[]}', '\ufeff{ "b": [],\n"a": 1 }')).toEqual([]);
@@ -128,4 +137,116 @@ test('a deep document is compared by value all the way down', async () => {
   expect(await diff(recorded, nested('{"token":"x", "id":12345678901234567}'))).toEqual([]);
   expect(await diff(recorded, nested('{"token":"x", "id":12345678901234568}'))).toHaveLength(1);
   expect(await diff(recorded, nested('{"other":"x", "id":12345678901234567}'))).toHaveLength(1);
+});
+
+test('a placeholder stands for one value, of any number of words, and swallows no change beside it', async () => {
+  const page = (token, extra = '') =>
+    `<p>Say ${token} now</p>\n<input value="${token}">\n${extra}<a href="x">\n`;
+  expect(await diff(page(SECRET), page('correct horse'))).toEqual([]);
+  expect(await diff(page(SECRET), page('correct horse', '<b class="error">\n'))).toHaveLength(1);
+  expect(await diff({ token: SECRET }, { token: null })).toHaveLength(1);
+});
+
+test('a value and its alias are equal, as a number, a key, a word or in a URL, and no longer value is', async () => {
+  const aliases = { 1042: '7', 'a+b/1=': 'c+d/2=' };
+  const order = (id, key, total) => ({
+    id,
+    [id]: `Order ${id}.`,
+    next: `/o?k=${encodeURIComponent(key)}`,
+    total,
+  });
+  expect(await diff(order(1042, 'a+b/1=', 1042), order(7, 'c+d/2=', 1042), { aliases })).toEqual([]);
+  expect(await diff('1042 10420', '7 70', { aliases })).toHaveLength(1);
+  expect(await diff('#1042 costs 1042', '#7 costs 1042', { aliases })).toEqual([]);
+});
+
+test.for([
+  ['a value that varies', { at: 1, n: 5 }, { at: 2, n: 5 }, { at: 3, n: 5 }, []],
+  ['its sibling', { at: 1, n: 5 }, { at: 2, n: 5 }, { at: 3, n: 6 }, ['$.n']],
+  ['its loss', { at: 1, id: 'a' }, { at: 2, id: 'b' }, { at: null }, ['$.at', '$.id']],
+  ['a word in a string', ['at 1:00 paid'], ['at 1:07 paid'], ['at 1:08 paid'], []],
+  ['the word beside it', ['at 1:00 paid'], ['at 1:07 paid'], ['at 1:08 open'], ['$[0]']],
+  ['a length', [1], [1, 2], [1, 2, 3], []],
+  ['a list that is empty now', [1], [1, 2], [], ['$[0]']],
+  ['an order', ['a', 'b', 'c'], ['c', 'a', 'b'], ['b', 'c', 'a'], []],
+  [
+    'an item of a shuffled list',
+    [
+      { k: 'a', n: 1 },
+      { k: 'b', n: 2 },
+    ],
+    [
+      { k: 'b', n: 2 },
+      { k: 'a', n: 1 },
+    ],
+    [
+      { k: 'b', n: 3 },
+      { k: 'a', n: 1 },
+    ],
+    ['$[1].n'],
+  ],
+  ['an order that the baseline keeps', ['a', 'b'], ['a', 'b'], ['b', 'a'], ['$[0]', '$[1]']],
+  ['keys that vary', { x1: 1 }, { x2: 1 }, { x3: 1 }, []],
+  ['a new key', { at: 1 }, { at: 2 }, { at: 3, debug: true }, ['$.debug']],
+  ['a time in a page', '<p>1:00</p>\n<b>5</b>', '<p>1:07</p>\n<b>5</b>', '<p>1:08</p>\n<b>5</b>', []],
+  ['a change on its line', '<p>1:00</p><b>5</b>', '<p>1:07</p><b>5</b>', '<p>1:08</p><b>6</b>', ['body']],
+  ['a word more after it', 'at 1:00', 'at 1:07', 'at 1:08 FAILED', ['body']],
+  ['a line that comes and goes', 'a\nb\n', 'a\nad 1\nb\n', 'a\nad 2\nb\nc\n', ['body, line 3']],
+  ['bytes', Buffer.from([255, 1]), Buffer.from([255, 2]), Buffer.from([255, 3]), []],
+])('with a baseline: %s', async ([, recorded, baseline, live, places]) => {
+  expect(placesOf(await diff(recorded, live, { baseline }))).toEqual(places);
+});
+
+test('whatever varies in a text, exactly the changed line is reported', async () => {
+  const lines = fc.array(fc.record({ isNoisy: fc.boolean(), words: fc.nat(4) }), {
+    minLength: 2,
+    maxLength: 30,
+  });
+  await holds(
+    fc.asyncProperty(lines, fc.nat(), async (model, pick) => {
+      const changed = pick % model.length;
+      const page = (run, edited) =>
+        model
+          .map(
+            ({ isNoisy, words }, i) =>
+              `<li>${'word '.repeat(words)}${isNoisy ? `t${i}-${run}` : ''}<b>${i === edited ? 'new' : `n${i}`}</b>\n`,
+          )
+          .join('');
+      expect(await diff(page(1), page(3), { baseline: page(2) })).toEqual([]);
+      expect(placesOf(await diff(page(1), page(3, changed), { baseline: page(2) }))).toEqual([
+        `body, line ${changed + 1}`,
+      ]);
+    }),
+  );
+});
+
+test('noise on each of thousands of lines still leaves the one change', async () => {
+  const page = (run, total) =>
+    Array.from({ length: 5000 }, (_, i) => `t${run}-${i} ${i === 4000 ? total : 5}\n`).join('');
+  expect(placesOf(await diff(page(1, 5), page(3, 6), { baseline: page(2, 5) }))).toEqual(['body, line 4001']);
+});
+
+test('a baseline explains only a status that it gives itself', async () => {
+  const [ok, missing, broken] = await Promise.all(
+    [200, 404, 500].map((status) => answerOf(`${status}`, { status })),
+  );
+  expect(compare(ok, missing, { baseline: missing })).toMatchObject({
+    differences: [],
+    noise: 1,
+    notes: [expect.stringContaining('404')],
+  });
+  expect(compare(ok, broken, { baseline: missing }).differences[0]).toEqual({
+    at: 'status',
+    recorded: '200',
+    replayed: '500',
+  });
+});
+
+test('a redirect must lead to the same path, but for its host and its ids', async () => {
+  const to = (location) => answerOf('', { status: 302, headers: ['Location', location] });
+  const recorded = await to('https://shop.test/orders/17?t=1');
+  expect(compare(recorded, await to('/orders/9f3a?t=2')).differences).toEqual([]);
+  expect(compare(recorded, await to('/login')).differences).toEqual([
+    { at: 'location', recorded: '/orders/17', replayed: '/login' },
+  ]);
 });
