@@ -9,6 +9,7 @@ import type { Ignored } from './json-paths.js';
 import { parseJson } from './json-values.js';
 import { JsonDiff } from './json.js';
 import { Likeness } from './likeness.js';
+import { isRedirect, leadAlike, pathOf } from './redirects.js';
 import { changedLines, commonLength, type Difference } from './show.js';
 import { TextDiff, type Version } from './text.js';
 import { matchesRecorded } from './wildcard.js';
@@ -52,24 +53,6 @@ export function compare(before: Answer, after: Answer, options: CompareOptions =
   if (reason) found.notes.push(`only the status was compared: ${reason}`);
   else diffBodies(before, after, isOtherwise || baseline?.unknown ? undefined : baseline, ignored, found);
   return found;
-}
-
-function isRedirect({ status, location }: Answer): boolean {
-  return status >= 300 && status < 400 && location !== undefined;
-}
-
-function pathOf(location: string): string {
-  return location.replace(/^(?:https?:)?\/\/[^/?#]*/i, '').split(/[?#;]/, 1)[0] || '/';
-}
-
-/** A segment with a digit, or a long one, may be an id. */
-export function leadAlike(before = '', after = ''): boolean {
-  const [olds, news] = [before.split('/'), after.split('/')];
-  const mayBeId = (segment: string): boolean => /\d/.test(segment) || segment.length >= 16;
-  return (
-    olds.length === news.length &&
-    olds.every((segment, i) => segment === news[i] || mayBeId(segment) || mayBeId(news[i]!))
-  );
 }
 
 function diffBodies(

@@ -74,7 +74,8 @@ function asArgument(bytes: Uint8Array): string | undefined {
   return text.includes('\ufffd') || printable(text) !== text ? undefined : text;
 }
 
-function quote(text: string): string {
+/** For a POSIX shell. */
+export function quote(text: string): string {
   return `'${text.replaceAll("'", "'\\''")}'`;
 }
 

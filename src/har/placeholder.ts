@@ -6,6 +6,7 @@ const PREFIX = 'redacted-';
 const DIGITS = 12;
 const PATTERN = `${PREFIX}[0-9a-f]{${DIGITS}}`;
 const ANYWHERE = new RegExp(PATTERN);
+const ALL = new RegExp(PATTERN, 'g');
 const WHOLE = new RegExp(`^${PATTERN}$`);
 
 export function toPlaceholder(hexDigest: string): string {
@@ -23,4 +24,13 @@ export function hasPlaceholder(text: string): boolean {
 /** The literal parts of a text: one more than it has placeholders. */
 export function splitAtPlaceholders(text: string): string[] {
   return text.split(ANYWHERE);
+}
+
+/** `change` is also told which placeholder of the text it has, from 0. */
+export function mapPlaceholders(
+  text: string,
+  change: (placeholder: string, index: number) => string,
+): string {
+  let index = 0;
+  return text.replace(ALL, (placeholder) => change(placeholder, index++));
 }

@@ -60,7 +60,7 @@ function within(ranges: readonly EntryRange[]): (number: number) => boolean {
   };
 }
 
-function hasFailed(entry: HarEntry): boolean {
+export function hasFailed(entry: HarEntry): boolean {
   const { status } = entry.response;
   return status >= 400 || errorOf(entry) !== '' || (status <= 0 && !entry._incomplete);
 }

@@ -102,6 +102,15 @@ export class Redactor {
     return JSON.stringify(entry) !== before;
   }
 
+  /** Takes a value for a secret that no entry has shown to be one. */
+  know(value: string): void {
+    this.#recordingTable().add(value);
+  }
+
+  withoutCopies(text: string): string {
+    return this.#table?.sweep(text) ?? text;
+  }
+
   /** What a file has beside its entries, such as the titles of its pages. Changes them, and returns them. */
   members<T extends object>(members: T): T {
     const member = (name: string, value: string, place: Place): string => {
@@ -113,7 +122,7 @@ export class Redactor {
     return members;
   }
 
-  /** A URL, or a request's target. Like all but `entry` and `sweep`, it adds nothing to the recording's table. */
+  /** A URL, or a request's target. Like all but `entry`, `sweep` and `know`, it adds nothing to the recording's table. */
   url(url: string): string {
     const isAuthority = !url.includes('/') && url.includes('@');
     return isAuthority ? this.authority(url) : this.#alone(url, readUrl, 'url');
@@ -146,7 +155,7 @@ export class Redactor {
 
   #redact(entry: HarEntry, judge: Judge, onUnread: RedactorOptions['onUnread']): void {
     const isFirst = !this.#table;
-    const table = (this.#table ??= new Table(this.#placeholderOf, this.#options.bounds ?? BOUNDS));
+    const table = this.#recordingTable();
     const { url } = entry.request;
     const notes = newNotes();
     const finding = new Finding(entry, judge, this.#forms, {
@@ -168,6 +177,10 @@ export class Redactor {
       if (changed !== value && !isPlaceholder(changed)) table.add(changed, this.#placeholderOf(value));
     }
     walk(entry, (this.#sweeping ??= new Sweeping(this.#judge, table)), this.#options.isRecording);
+  }
+
+  #recordingTable(): Table {
+    return (this.#table ??= new Table(this.#placeholderOf, this.#options.bounds ?? BOUNDS));
   }
 
   #replace(ruling: Ruling, value: string, table: Table, notes: Notes): string {

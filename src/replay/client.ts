@@ -9,7 +9,9 @@ import type { PlannedRequest } from './plan.js';
 interface Patience {
   readonly timeoutMs: number;
   /** The answer is left once it has its head and this many bytes. */
-  readonly wantedBytes: number;
+  readonly wantedBytes: (head: ResponseHead) => number;
+  /** Whether a body that does not end in time is given as far as it came. */
+  readonly mayBeEndless: boolean;
 }
 
 /** Rejects if the server gave no answer, or cut it. */
@@ -17,7 +19,7 @@ export function send(upstream: Handler, planned: PlannedRequest, patience: Patie
   return new Promise((resolve, reject) => {
     let head: ResponseHead | undefined;
     const chunks: Buffer[] = [];
-    let bytes = 0;
+    let [bytes, wantedBytes] = [0, 0];
 
     const settle = (outcome: Reply | HartapError): void => {
       clearTimeout(timer);
@@ -32,6 +34,7 @@ export function send(upstream: Handler, planned: PlannedRequest, patience: Patie
       exchange.finish(new HartapError('CONNECTION_ABORTED', 'replay left the exchange'));
     };
     const timer = setTimeout(() => {
+      if (head && patience.mayBeEndless) return leave(reply(false));
       const what = head ? 'the body did not end' : 'no answer came';
       leave(new HartapError('UPSTREAM_TIMEOUT', `${what} within ${patience.timeoutMs} ms`));
     }, patience.timeoutMs);
@@ -44,13 +47,14 @@ export function send(upstream: Handler, planned: PlannedRequest, patience: Patie
           // The upstream client answers a failure with a response of its own, as it would to a browser.
           if (exchange.error) return settle(exchange.error);
           head = received;
-          if (patience.wantedBytes === 0 && head.follows !== 'nothing') leave(reply(false));
+          wantedBytes = patience.wantedBytes(head);
+          if (wantedBytes === 0 && head.follows !== 'nothing') leave(reply(false));
         },
         write(chunk) {
           if (!head || exchange.ended) return true;
           chunks.push(chunk);
           bytes += chunk.length;
-          if (bytes > patience.wantedBytes) leave(reply(false));
+          if (bytes > wantedBytes) leave(reply(false));
           return true;
         },
         whenDrained: (resume) => queueMicrotask(resume),

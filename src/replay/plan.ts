@@ -2,7 +2,8 @@
 import { tokensOf, type RawHeaders, isToken } from '../core/headers.js';
 import { isSafeMethod } from '../core/methods.js';
 import { CODINGS } from '../diff/decode.js';
-import { hasPlaceholder, isPlaceholder } from '../har/placeholder.js';
+import { parsePairs } from '../har/from-wire/fields.js';
+import { hasPlaceholder } from '../har/placeholder.js';
 import {
   endToEndFields,
   isWebSocket,
@@ -11,18 +12,19 @@ import {
   without,
   type Field,
   valueOf,
+  type RecordedUrl,
 } from '../har/recorded/message.js';
 import { requestOf } from '../har/recorded/request.js';
 import type { HarEntry } from '../har/types.js';
+import type { Filled, Given } from './follow/filler.js';
+import { placeOf, sentOf, type Sent } from './follow/messages.js';
+import type { Spot } from './follow/spot.js';
 
-export interface PlanRules {
+export interface PlanRules extends Pick<Given, 'headers'> {
   readonly unsafeMethods: boolean;
-  /** They replace the recorded fields of their names. One with an empty value only removes them. */
-  readonly headers: readonly Field[];
-  /** Values for redacted fields, by name. */
-  readonly fields: ReadonlyMap<string, string>;
   /** What goes in `Host`; undefined keeps the recorded one. */
   readonly authority: string | undefined;
+  readonly scheme: 'http' | 'https';
 }
 
 export interface PlannedRequest {
@@ -35,10 +37,21 @@ export interface PlannedRequest {
 }
 
 type Plan =
-  | { readonly kind: 'send'; readonly request: PlannedRequest; readonly withheld: string[] }
-  | { readonly kind: 'skip'; readonly reason: string };
+  | {
+      readonly kind: 'send';
+      readonly request: PlannedRequest;
+      readonly withheld: string[];
+      readonly filled: Filled;
+    }
+  /** `gap` is a placeholder without which the request makes no sense. */
+  | {
+      readonly kind: 'skip';
+      readonly reason: string;
+      readonly gap?: Spot | undefined;
+      readonly filled?: Filled;
+    };
 
-export function plan(entry: HarEntry, rules: PlanRules): Plan {
+export function plan(entry: HarEntry, rules: PlanRules, fill: (recorded: Sent) => Filled): Plan {
   const skip = (reason: string): Plan => ({ kind: 'skip', reason });
   const { method } = entry.request;
   const url = splitUrl(entry.request.url);
@@ -51,19 +64,25 @@ export function plan(entry: HarEntry, rules: PlanRules): Plan {
   if (entry._incomplete && entry.response.status <= 0)
     return skip('the recording stopped before it was answered');
 
+  const filled = fill(sentOf(entry, recorded));
+  const { body } = filled.sent;
   const withheld: string[] = [];
-  const target = fillTarget(url.target, rules.fields, withheld);
-  if (hasPlaceholder(target)) return skip('its path has a redacted value');
-  const body = recorded.body && fillBody(Buffer.from(recorded.body.bytes), rules.fields);
+  const target = withholdQuery(filled.sent.target, withheld);
+  const lacking = (part: string, isPlace: (place: string) => boolean): Plan => {
+    const gap = filled.gaps.find((spot) => isPlace(placeOf(spot)));
+    return { kind: 'skip', reason: `its ${part} has a redacted value`, gap, filled };
+  };
+  if (hasPlaceholder(target)) return lacking('path', (place) => place === 'path');
   if (body && hasPlaceholder(body.toString('latin1')))
-    return skip('its body has a redacted value; --field NAME=VALUE supplies one');
+    return lacking('body', (place) => /^(?:field |body$)/.test(place));
 
-  const replaced = rules.headers.map(({ name }) => name.toLowerCase());
-  const kept = withhold(without(recorded.headers, 'expect', ...replaced), withheld).map(
-    askOnlyForKnownCodings,
-  );
-  const given = without(rules.headers, 'host', 'content-length').filter(({ value }) => value !== '');
   const authority = valueOf(rules.headers, 'host') || (rules.authority ?? url.authority);
+  const kept = withhold(without(filled.sent.headers, 'expect'), withheld)
+    .map(askOnlyForKnownCodings)
+    .map((field) =>
+      authority === url.authority ? field : readdressed(field, url, `${rules.scheme}://${authority}`),
+    );
+  const given = without(rules.headers, 'host', 'content-length').filter(({ value }) => value !== '');
   const trailers = withhold(endToEndFields(entry.request._trailers ?? []), withheld);
   const headers = toRawHeaders([{ name: 'Host', value: authority }, ...kept, ...given]);
   if (body && trailers.length === 0) headers.push('Content-Length', String(body.length));
@@ -75,7 +94,15 @@ export function plan(entry: HarEntry, rules: PlanRules): Plan {
     body,
     trailers: trailers[0] && toRawHeaders(trailers),
   };
-  return { kind: 'send', request, withheld };
+  return { kind: 'send', request, withheld, filled };
+}
+
+/** A check against forged requests compares these with `Host`, so what was the same origin must stay so. */
+function readdressed(field: Field, { authority }: RecordedUrl, origin: string): Field {
+  const named = /^(?:origin|referer)$/i.test(field.name) && /^https?:\/\/([^/?#]*)/i.exec(field.value);
+  return named && named[1] === authority
+    ? { ...field, value: origin + field.value.slice(named[0].length) }
+    : field;
 }
 
 function askOnlyForKnownCodings(field: Field): Field {
@@ -96,43 +123,11 @@ function withhold(fields: readonly Field[], withheld: string[]): Field[] {
   });
 }
 
-function fillTarget(target: string, fields: PlanRules['fields'], withheld: string[]): string {
+function withholdQuery(target: string, withheld: string[]): string {
   const start = target.indexOf('?');
   if (start === -1 || !hasPlaceholder(target)) return target;
-  const pairs = fillPairs(target.slice(start + 1), fields).split('&');
-  for (const pair of pairs.filter(hasPlaceholder)) withheld.push(`query field ${nameOf(pair)}`);
+  const pairs = target.slice(start + 1).split('&');
+  for (const pair of pairs.filter(hasPlaceholder)) withheld.push(`query field ${parsePairs(pair)[0]!.name}`);
   const query = pairs.filter((pair) => !hasPlaceholder(pair)).join('&');
   return target.slice(0, start) + (query && `?${query}`);
-}
-
-function nameOf(pair: string): string {
-  return [...new URLSearchParams(pair).keys()][0] ?? '';
-}
-
-function fillPairs(text: string, fields: PlanRules['fields']): string {
-  const fill = (pair: string): string => {
-    const value = hasPlaceholder(pair) ? fields.get(nameOf(pair)) : undefined;
-    return value === undefined ? pair : `${pair.split('=')[0]}=${encodeURIComponent(value)}`;
-  };
-  return text.split('&').map(fill).join('&');
-}
-
-/** Works on the text, so that every other byte stays as it was. */
-function fillBody(body: Buffer, fields: PlanRules['fields']): Buffer {
-  let text = body.toString('latin1');
-  if (fields.size === 0 || !hasPlaceholder(text)) return body;
-  const bytesOf = (value: string): string => Buffer.from(value).toString('latin1');
-  const filler =
-    (spell: (value: string) => string) =>
-    (all: string, before: string, name: string, old: string): string => {
-      const value =
-        isPlaceholder(old.replaceAll('"', '')) && fields.get(Buffer.from(name, 'latin1').toString());
-      return typeof value === 'string' ? before + bytesOf(spell(value)) : all;
-    };
-  if (/^\s*[[{]/.test(text))
-    text = text.replace(/("([^"\\]{1,256})"\s*:\s*)("[^"\\]{1,256}")/g, filler(JSON.stringify));
-  else if (text.startsWith('--'))
-    text = text.replace(/(; name="([^"]{1,256})"\r\n(?:.+\r\n){0,4}\r\n)(.+)/g, filler(String));
-  else text = fillPairs(text, fields);
-  return Buffer.from(text, 'latin1');
 }

@@ -1,28 +1,20 @@
-/** Sends a recording's requests to one server, in the order in which they began, and judges each answer. */
-import { setTimeout as sleep } from 'node:timers/promises';
-import { MAX_TIMER_MS } from '../core/bounded-waits.js';
-import { messageOf } from '../core/errors.js';
-import type { Handler } from '../core/exchange.js';
-import { answerOfEntry, answerOfReply, whyStatusOnly } from '../diff/answer.js';
-import { compare } from '../diff/compare.js';
-import { MAX_BODY_BYTES } from '../diff/decode.js';
-import type { Ignored } from '../diff/json-paths.js';
+/** Has a recording's requests answered anew, in the order in which they began, and judges each answer. */
 import type { Difference } from '../diff/show.js';
-import type { ReadEntry } from '../har/file/read.js';
-import { Timeline } from '../har/file/timeline.js';
-import { startOf } from '../har/normalise.js';
-import type { Selector } from '../har/select.js';
-import { send } from './client.js';
-import { plan, type PlanRules } from './plan.js';
+import { hasFailed } from '../har/select.js';
+import type { HarEntry } from '../har/types.js';
+import type { Counterpart, Followed, Missing, Unanswered } from './counterpart.js';
+import type { Examiner } from './examiner.js';
+import { runSteps, type Schedule } from './schedule.js';
+import type { Script, Step } from './script.js';
+import { verdictOn, type Verdict } from './verdict.js';
 
-/** At the recorded pace, a server that falls this far behind holds the next request back. */
-const MAX_PACED_IN_FLIGHT = 256;
-
-export interface ReplaySettings extends PlanRules {
-  readonly selected: Selector;
-  readonly ignored: Ignored;
-  readonly schedule: { readonly concurrency: number } | { readonly speed: number };
-  readonly timeoutMs: number;
+export interface Replay {
+  readonly counterpart: Counterpart;
+  /** The old build, which is asked too. */
+  readonly baseline: Counterpart | undefined;
+  readonly examiner: Examiner;
+  readonly schedule: Schedule;
+  readonly expectsFix: boolean;
 }
 
 interface Side {
@@ -31,85 +23,86 @@ interface Side {
 }
 
 /** A line of `--json`. Scripts rely on these names. */
-export type Outcome = { readonly number: number; readonly method: string; readonly url: string } & (
-  | { readonly result: 'skipped' | 'failed'; readonly reason: string }
+export type Outcome = {
+  readonly number: number;
+  readonly method: string;
+  readonly url: string;
+  /** Only where a fix is expected. */
+  readonly verdict?: Verdict;
+  readonly missing?: readonly Missing[];
+} & (
+  | { readonly result: Unanswered['kind'] | 'added'; readonly reason: string }
   | {
       readonly result: 'same' | 'different';
+      /** The number of the entry that it was compared with, if that is in a file. */
+      readonly pair?: number;
       readonly recorded: Side;
       readonly replayed: Side;
       readonly differences: readonly Difference[];
+      /** How many more the baseline explains. */
+      readonly noise?: number;
       readonly notes: readonly string[];
+      readonly followed: readonly Followed[];
       /** Redacted headers and query fields that were left out. */
       readonly withheld: readonly string[];
     }
 );
 
-type Numbered = Pick<ReadEntry, 'entry' | 'number'>;
+/** `exchange` is the new one, redacted, if a request was sent. */
+export type Report = (outcome: Outcome, exchange: HarEntry | undefined) => Promise<void>;
 
-/** The whole file is read before the first request, so a damaged one sends nothing. */
-export async function replay(
-  entries: AsyncIterable<Numbered>,
-  upstream: Handler,
-  settings: ReplaySettings,
-  report: (outcome: Outcome, total: number) => Promise<void>,
-): Promise<void> {
-  const timeline = await Timeline.create();
-  try {
-    for await (const { entry, number } of entries)
-      if (settings.selected(entry, number))
-        await timeline.add(startOf(entry), JSON.stringify({ entry, number }));
-
-    const { schedule } = settings;
-    const waitForTurn = 'speed' in schedule ? pacer(schedule.speed) : undefined;
-    const lanes = 'speed' in schedule ? MAX_PACED_IN_FLIGHT : schedule.concurrency;
-    // The lanes share one iterator, which hands out its items in order, each when it is due.
-    const due = (async function* (): AsyncGenerator<Numbered, void> {
-      for await (const json of timeline.sorted()) {
-        const next = JSON.parse(json) as Numbered;
-        await waitForTurn?.(startOf(next.entry));
-        yield next;
-      }
-    })();
-    const lane = async (): Promise<void> => {
-      for await (const next of due) await report(await replayOne(next, upstream, settings), timeline.length);
-    };
-    await Promise.all(Array.from({ length: lanes }, lane));
-  } finally {
-    await timeline.close();
-  }
+export function replay(script: Script, settings: Replay, report: Report): Promise<void> {
+  return runSteps(script.steps(), script.roles, settings.schedule, (step) =>
+    replayOne(step, settings, report),
+  );
 }
 
-/** Times count from the first entry that has a date, so delays do not add up. */
-function pacer(speed: number): (startMs: number) => Promise<void> {
-  let first: { readonly startMs: number; readonly at: number } | undefined;
-  return async (startMs) => {
-    if (startMs === 0) return;
-    first ??= { startMs, at: performance.now() };
-    const waitMs = first.at + (startMs - first.startMs) / speed - performance.now();
-    if (waitMs > 0) await sleep(Math.min(waitMs, MAX_TIMER_MS));
+async function replayOne(step: Step, settings: Replay, report: Report): Promise<void> {
+  const { counterpart, baseline, examiner, expectsFix } = settings;
+  const { entry, number } = step;
+  const { method, url } = entry.request;
+  const [now, again] = await Promise.all([counterpart.ask(step), baseline?.ask(step)]);
+  const verdict = expectsFix && { verdict: verdictOn(step, now) };
+  // Only when the exchange has been redacted is it known what its URL must not show.
+  const which = (): Pick<Outcome, 'number' | 'method' | 'url'> => ({
+    number,
+    method,
+    url: examiner.redactor.url(url),
+  });
+  const missing = now.missing?.length ? { missing: now.missing } : undefined;
+  if (now.kind !== 'answered') {
+    examiner.redact(now);
+    const reason = now.entry?._error ?? now.reason;
+    return report({ ...which(), result: now.kind, ...verdict, reason, ...missing }, now.entry);
+  }
+
+  const [recorded, replayed] = [entry, now.entry].map(({ response, time }) => ({
+    status: response.status,
+    time,
+  })) as [Side, Side];
+  const remarks = recorded.status === replayed.status ? [] : [...now.hints];
+  if (again && again.kind !== 'answered')
+    remarks.push(`the baseline gave no answer: ${examiner.redactor.text(again.reason)}`);
+  else if (expectsFix && again && hasFailed(entry) && !hasFailed(again.entry))
+    remarks.push('the baseline does not fail either, so this shows no fix');
+  const { differences, notes, noise } = await examiner.compare(
+    entry,
+    now,
+    again?.kind === 'answered' ? again : undefined,
+  );
+  const outcome: Outcome = {
+    ...which(),
+    result: differences.length > 0 ? 'different' : 'same',
+    ...verdict,
+    ...(now.number !== undefined && { pair: now.number }),
+    recorded,
+    replayed,
+    differences,
+    ...(baseline && { noise }),
+    notes: [...notes, ...remarks],
+    followed: now.followed,
+    withheld: now.withheld,
+    ...missing,
   };
-}
-
-async function replayOne(
-  { entry, number }: Numbered,
-  upstream: Handler,
-  settings: ReplaySettings,
-): Promise<Outcome> {
-  const which = { number, method: entry.request.method, url: entry.request.url };
-  const planned = plan(entry, settings);
-  if (planned.kind === 'skip') return { ...which, result: 'skipped', reason: planned.reason };
-  try {
-    const { timeoutMs } = settings;
-    // A body that cannot be compared may be a stream that never ends.
-    const wantedBytes = whyStatusOnly(entry) ? 0 : MAX_BODY_BYTES;
-    const began = performance.now();
-    const reply = await send(upstream, planned.request, { timeoutMs, wantedBytes });
-    const replayed = { status: reply.status, time: Number((performance.now() - began).toFixed(3)) };
-    const recorded = { status: entry.response.status, time: entry.time };
-    const { differences, notes } = compare(await answerOfEntry(entry), await answerOfReply(reply), settings);
-    const result = differences.length > 0 ? 'different' : 'same';
-    return { ...which, result, recorded, replayed, differences, notes, withheld: planned.withheld };
-  } catch (error) {
-    return { ...which, result: 'failed', reason: messageOf(error) };
-  }
+  return report(outcome, now.entry);
 }

@@ -7,21 +7,29 @@ import { formatAddress, type UpstreamSettings } from '../core/settings.js';
 import { loadAuthorities } from '../tls/provided.js';
 import { Upstream } from '../upstream/upstream.js';
 
-export function serverAt(to: string, insecure: boolean): UpstreamSettings {
+/** `flag` is the one that gave the address. */
+export function serverAt(flag: string, to: string, insecure: boolean): UpstreamSettings {
   let server: UpstreamSettings;
   try {
     server = upstreamAt(to);
   } catch (error) {
-    throw new HartapError('USAGE', `--to: ${messageOf(error)}`, error);
+    throw new HartapError('USAGE', `${flag}: ${messageOf(error)}`, error);
   }
   if (server.fastcgi)
-    throw new HartapError('USAGE', '--to takes an HTTP server; put hartap in front of a FastCGI application');
+    throw new HartapError(
+      'USAGE',
+      `${flag} takes an HTTP server; put hartap in front of a FastCGI application`,
+    );
   return {
     ...server,
     // Replay has one timeout of its own, for the whole answer.
     timeouts: { ...server.timeouts, responseMs: Infinity, idleMs: Infinity, streamMs: Infinity },
     tls: { insecure },
   };
+}
+
+export function schemeOf({ targets }: UpstreamSettings): 'http' | 'https' {
+  return targets[0]!.scheme === 'https' ? 'https' : 'http';
 }
 
 export function authorityOf({ targets }: UpstreamSettings): string {

@@ -1,9 +1,20 @@
 import { expect, test } from 'vitest';
+import { Filler } from '../../src/replay/follow/filler.js';
 import { plan } from '../../src/replay/plan.js';
 import { entry, SECRET } from '../har/samples.js';
 
-const rules = { unsafeMethods: true, headers: [], fields: new Map(), authority: 'new.test' };
-const planned = (line, details, more) => plan(entry(line, details), { ...rules, ...more });
+function planned(line, details, more) {
+  const rules = {
+    unsafeMethods: true,
+    headers: [],
+    fields: new Map(),
+    authority: 'new.test',
+    scheme: 'http',
+    ...more,
+  };
+  const filler = new Filler(rules, { liveOf() {} });
+  return plan(entry(line, details), rules, (sent) => filler.fill(sent, { uses: [] }));
+}
 
 test.for([
   ['GET wss://api.test/', {}, /WebSocket/],
@@ -11,12 +22,12 @@ test.for([
   ['POST /', { send: 'a', postData: { _truncated: true } }, /truncated/],
   ['POST /', { headers: ['Content-Length: 9'] }, /not recorded/],
   ['POST /', { postData: { mimeType: 'multipart/form-data', params: [{ name: 'f' }] } }, /not recorded/],
-  ['POST /', { send: { password: SECRET } }, /redacted.*--field/],
+  ['POST /', { send: { password: SECRET } }, /body has a redacted/],
   ['POST /', { send: 'a\ufffd', headers: ['Content-Length: 2'] }, /not recorded/],
   [`GET /reset/${SECRET}`, {}, /path has a redacted/],
   ['GET /', { status: 0, _incomplete: true }, /stopped before/],
 ])('skips %s %j', ([line, details, reason]) => {
-  expect(planned(line, details)).toEqual({ kind: 'skip', reason: expect.stringMatching(reason) });
+  expect(planned(line, details)).toMatchObject({ kind: 'skip', reason: expect.stringMatching(reason) });
 });
 
 test('leaves out placeholders, and keeps what is beside them', () => {

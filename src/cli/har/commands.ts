@@ -6,6 +6,7 @@ import { checked, repeated, list } from '../option-parsers.js';
 import { Terminal } from '../output/terminal.js';
 import type { AuditOptions } from './audit.js';
 import type { CurlOptions } from './curl.js';
+import type { DiffOptions } from './diff.js';
 import { addFilters } from './filters.js';
 import type { ListOptions } from './ls.js';
 import type { CutOptions } from './merge.js';
@@ -19,12 +20,16 @@ const ONE_FILE = 'a HAR file, or a folder for its newest';
 const FILES = 'HAR files, or folders of them';
 const OUT = 'the file to write; - is standard output, and a name in .gz gets gzip';
 const FORCE = 'let --out overwrite an input';
+const JSON_LINES = 'one JSON object for each entry, then one for the summary';
+const IGNORE = 'a JSON field that may differ: id, or $.items[*].id';
+const WITH_DEPENDENCIES = 'add the entries that the chosen ones need, such as their login';
 
 export function addHarCommands(program: Command): void {
   const har = program.command('har').description('list, view, replay and share HAR files');
   addList(har);
   addViewCommand(har);
   addReplay(har);
+  addDiff(har);
   addCurl(har);
   addCut(har);
   addAudit(har);
@@ -46,13 +51,27 @@ function addList(har: Command): void {
 function addReplay(har: Command): void {
   const command = har
     .command('replay')
-    .description('send the requests again and compare the answers; exit 1 if they differ')
+    .description('send the requests again, following sessions; exit 1 if the answers are not as expected')
     .argument('<file>', ONE_FILE)
     .requiredOption('--to <url>', 'the one server that gets every request')
+    .addOption(
+      new Option(
+        '--expect <result>',
+        'same: as recorded; fixed: what had failed succeeds, and the rest still does',
+      )
+        .choices(['same', 'fixed'])
+        .default('same'),
+    )
+    .option('--baseline <url>', 'also ask the old build: what it does not reproduce is noise')
+    .option('--with-dependencies', WITH_DEPENDENCIES)
     .option('--unsafe-methods', 'also send POST, PUT, PATCH, DELETE and other methods that change state')
     .option('-H, --header <line>', "set a header, as in 'Authorization: Bearer abc'", repeated(String))
-    .option('--field <name=value>', 'the value of a redacted query, form or JSON field', repeated(String))
-    .option('--ignore <path>', 'a JSON field that may differ: id, or $.items[*].id', repeated(String))
+    .option(
+      '--field <name=value>',
+      'the value of a redacted field or cookie, by its name or its placeholder',
+      repeated(String),
+    )
+    .option('--ignore <path>', IGNORE, repeated(String))
     .addOption(new Option('--pace', 'keep the recorded times between requests').conflicts('concurrency'))
     .addOption(
       new Option('--speed <factor>', 'the recorded pace, this many times as fast')
@@ -64,10 +83,27 @@ function addReplay(har: Command): void {
     .option('--preserve-host', 'send the recorded Host instead of the one in --to')
     .option('--ca <file>', 'trust this CA for an https:// server')
     .option('--insecure', "do not verify the server's certificate")
-    .option('--json', 'one JSON object for each entry, then one for the summary');
+    .option('--out <file>', 'write the new exchanges as a redacted HAR file')
+    .option('--junit <file>', 'write a JUnit report, for CI')
+    .option('--force', FORCE)
+    .option('--json', JSON_LINES);
   addFilters(command).action((file: string, options: ReplayOptions) =>
     Terminal.run(async (terminal) => (await import('./replay.js')).replayFile(file, options, terminal)),
   );
+}
+
+function addDiff(har: Command): void {
+  har
+    .command('diff')
+    .description('pair the entries of two files, and compare their answers; exit 1 if they differ')
+    .argument('<old>', ONE_FILE)
+    .argument('<new>', ONE_FILE)
+    .option('--baseline <file>', 'a second recording of the old build: what it does not reproduce is noise')
+    .option('--ignore <path>', IGNORE, repeated(String))
+    .option('--json', JSON_LINES)
+    .action((old: string, now: string, options: DiffOptions) =>
+      Terminal.run(async (terminal) => (await import('./diff.js')).diffFiles(old, now, options, terminal)),
+    );
 }
 
 function addCurl(har: Command): void {
@@ -90,6 +126,7 @@ function addCut(har: Command): void {
     .description('write the entries that the filters choose as a HAR file of their own')
     .argument('<file...>', FILES)
     .requiredOption('--out <file>', OUT)
+    .option('--with-dependencies', WITH_DEPENDENCIES)
     .option('--force', FORCE);
   addFilters(command).action((files: string[], options: CutOptions) =>
     Terminal.run(async (terminal) => (await import('./merge.js')).cutFiles(files, options, terminal)),

@@ -1,68 +1,137 @@
-/** What `har replay` prints: each entry that needs attention as it ends, then the totals. */
+/** What `har replay` and `har diff` print: each entry that needs attention as it ends, then the totals. */
 import { printable } from '../../core/errors.js';
 import { Latencies, type Percentiles } from '../../har/summary.js';
+import type { Case } from '../../replay/outputs.js';
 import type { Outcome } from '../../replay/replay.js';
-import { formatMs, jsonLine, countOfEntries } from '../output/format.js';
+import { isGood, type Verdict } from '../../replay/verdict.js';
+import { countOf, countOfEntries, formatMs, jsonLine } from '../output/format.js';
 
-const MAX_WITHHELD_NAMES = 20;
+/** Of each list in the summary. */
+const MAX_LISTED = 20;
+const RESULTS = ['same', 'different', 'failed', 'skipped'] as const;
+
+/** Keeps the first few keys, with the first text and the count of each. */
+class Tally {
+  readonly items = new Map<string, { readonly text: string; count: number }>();
+
+  add(key: string, text = key): void {
+    if (!this.items.has(key) && this.items.size < MAX_LISTED) this.items.set(key, { text, count: 0 });
+    const item = this.items.get(key);
+    if (item) item.count++;
+  }
+}
 
 export class ReplayReport {
   count = 0;
+  passed = true;
   readonly #json: boolean;
-  readonly #results = { same: 0, different: 0, failed: 0, skipped: 0 };
+  readonly #results: Partial<Record<Outcome['result'], number>>;
+  readonly #verdicts: Partial<Record<Verdict, number>> = {};
   readonly #recorded = new Latencies();
   readonly #replayed = new Latencies();
-  readonly #withheld = new Set<string>();
+  readonly #withheld = new Tally();
+  readonly #missing = new Tally();
+  readonly #followed = new Tally();
+  readonly #skips = new Tally();
+  #noise = 0;
 
-  constructor(json: boolean) {
+  constructor(json: boolean, results: readonly Outcome['result'][] = RESULTS) {
     this.#json = json;
+    this.#results = Object.fromEntries(results.map((result) => [result, 0]));
   }
 
-  get passed(): boolean {
-    return this.#results.different + this.#results.failed === 0;
+  /** Why no request was sent, if none was. `read` is the number of entries in the file. */
+  whyNothing(read: number): string | undefined {
+    if (this.count > this.#results.skipped!) return undefined;
+    const reasons = [...this.#skips.items.values()].slice(0, 3).map(({ text }) => text);
+    if (this.count > 0) return `nothing was sent, as every entry was skipped: ${reasons.join('. Or: ')}`;
+    return `nothing was sent: ${read === 0 ? 'the file has no entries' : `the filters choose none of its ${countOfEntries(read)}`}`;
   }
 
   /** Gives the text to print, which is empty if there is nothing to say. */
   add(outcome: Outcome): string {
+    const { result, verdict, missing = [] } = outcome;
     this.count++;
-    this.#results[outcome.result]++;
-    if ('replayed' in outcome) {
+    this.passed &&= hasPassed(outcome);
+    this.#results[result]!++;
+    if (verdict) this.#verdicts[verdict] = (this.#verdicts[verdict] ?? 0) + 1;
+    for (const { at, flag, why } of missing)
+      this.#missing.add(at, `${at}: ${why ?? 'no answer in the file gave it'}; ${flag} supplies it`);
+    if ('reason' in outcome) this.#skips.add(outcome.reason);
+    else {
       this.#recorded.add(outcome.recorded.time);
       this.#replayed.add(outcome.replayed.time);
-      for (const name of outcome.withheld)
-        if (this.#withheld.size < MAX_WITHHELD_NAMES) this.#withheld.add(name);
+      this.#noise += outcome.noise ?? 0;
+      for (const name of outcome.withheld) this.#withheld.add(name);
+      for (const { at, from } of outcome.followed) this.#followed.add(at, `${at} (from #${from}`);
     }
-    return this.#json ? jsonLine(outcome) : toText(describe(outcome));
+    if (this.#json) return jsonLine(outcome);
+    const { summary, details } = describe(outcome);
+    if (result === 'same' && hasPassed(outcome) && details.length === 0) return '';
+    const title = `#${outcome.number} ${outcome.method} ${outcome.url.slice(0, 2000)}`;
+    return toText([`${title}: ${summary}`, ...details.map((line) => `    ${line}`)]);
   }
 
-  summary(): string {
+  /** `fault` is why the run as a whole has failed. */
+  summary(fault?: string): string {
     const [recorded, replayed] = [this.#recorded.percentiles(), this.#replayed.percentiles()];
-    if (this.#json) return jsonLine({ summary: { count: this.count, ...this.#results, recorded, replayed } });
-    const results = Object.entries(this.#results).filter(([, count]) => count > 0);
-    const counts = results.map(([result, count]) => `${count} ${result}`).join(', ');
-    const lines = [`${countOfEntries(this.count)}: ${counts || 'nothing to send'}`];
+    const verdicts = Object.keys(this.#verdicts).length > 0 ? this.#verdicts : undefined;
+    const passed = this.passed && fault === undefined;
+    if (this.#json)
+      return jsonLine({
+        summary: { count: this.count, ...this.#results, recorded, replayed, verdicts, passed, reason: fault },
+      });
+    const lines = [`${countOfEntries(this.count)}${this.count > 0 ? `: ${counted(this.#results)}` : ''}`];
     if (recorded) lines.push(`latency before: ${describeTimes(recorded)}`);
     if (replayed) lines.push(`latency after:  ${describeTimes(replayed)}`);
-    if (this.#withheld.size > 0)
+    if (this.#noise > 0) lines.push(`noise: ${countOf(this.#noise, 'difference')} that the baseline has too`);
+    const followed = [...this.#followed.items.values()].map(
+      ({ text, count }) => `${text}${count > 1 ? `, in ${count} requests` : ''})`,
+    );
+    if (followed.length > 0) lines.push(`followed: ${followed.join(', ')}`);
+    if (this.#withheld.items.size > 0)
       lines.push(
-        `redacted, so not sent: ${[...this.#withheld].join(', ')} (--header and --field supply values)`,
+        `redacted, so not sent: ${[...this.#withheld.items.keys()].join(', ')} (--header and --field supply values)`,
+      );
+    if (this.#missing.items.size > 0)
+      lines.push('missing:', ...[...this.#missing.items.values()].map(({ text }) => `    ${text}`));
+    if (fault !== undefined) lines.push(fault);
+    else if (verdicts)
+      lines.push(
+        `${passed ? (verdicts.fixed ? 'fixed' : 'nothing had failed') : 'not fixed'}: ${counted(verdicts)}`,
       );
     return toText(lines);
   }
 }
 
-function describe(outcome: Outcome): string[] {
-  const title = `#${outcome.number} ${outcome.method} ${outcome.url.slice(0, 2000)}`;
-  if ('reason' in outcome) return [`${title}: ${outcome.result}: ${outcome.reason}`];
-  const { result, recorded, replayed, differences, notes } = outcome;
-  if (result === 'same' && notes.length === 0) return [];
-  return [
-    `${title}: ${result} (${formatMs(recorded.time)} -> ${formatMs(replayed.time)})`,
-    ...differences.map(
-      ({ at, recorded = '(none)', replayed = '(none)' }) => `    ${at}: ${recorded} -> ${replayed}`,
-    ),
-    ...notes.map((note) => `    ${note}`),
-  ];
+export function caseOf(outcome: Outcome, exchange: Case['exchange']): Case {
+  return { outcome, exchange, hasPassed: hasPassed(outcome), ...describe(outcome) };
+}
+
+function hasPassed({ result, verdict }: Outcome): boolean {
+  return verdict ? isGood(verdict) : result === 'same' || result === 'skipped';
+}
+
+function describe(outcome: Outcome): Pick<Case, 'summary' | 'details'> {
+  const { result, verdict } = outcome;
+  if ('reason' in outcome)
+    return { summary: `${verdict ? `${verdict}, ` : ''}${result}: ${outcome.reason}`, details: [] };
+  const { recorded, replayed, differences, notes, number, pair = number } = outcome;
+  const lines = differences.map(
+    ({ at, recorded = '(none)', replayed = '(none)' }) => `${at}: ${recorded} -> ${replayed}`,
+  );
+  const status =
+    verdict === 'still failing' && recorded.status === replayed.status ? [`status: ${replayed.status}`] : [];
+  return {
+    summary: `${verdict ?? result}${pair === number ? '' : `, as #${pair}`} (${formatMs(recorded.time)} -> ${formatMs(replayed.time)})`,
+    details: [...status, ...lines, ...notes],
+  };
+}
+
+function counted(counts: Readonly<Partial<Record<string, number>>>): string {
+  return Object.entries(counts)
+    .flatMap(([name, count]) => (count ? `${count} ${name}` : []))
+    .join(', ');
 }
 
 function describeTimes({ p50, p95, max }: Percentiles): string {

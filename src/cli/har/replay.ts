@@ -1,15 +1,22 @@
 /** `hartap har replay`. */
+import { basename } from 'node:path';
 import { HartapError } from '../../core/errors.js';
 import { isToken } from '../../core/headers.js';
 import { parsePattern } from '../../diff/json-paths.js';
 import { newestFile } from '../../har/file/folder.js';
+import { checkOutput } from '../../har/file/output.js';
+import { Timeline } from '../../har/file/timeline.js';
 import type { Field } from '../../har/recorded/message.js';
 import { selector, type FilterOptions } from '../../har/select.js';
-import { replay, type ReplaySettings } from '../../replay/replay.js';
-import { authorityOf, openServer, serverAt } from '../../replay/target.js';
+import { Examiner } from '../../replay/examiner.js';
+import { Exchanges, Junit, type Output } from '../../replay/outputs.js';
+import { replay, type Replay } from '../../replay/replay.js';
+import { Script } from '../../replay/script.js';
+import { Server, type ServerRules } from '../../replay/server.js';
+import { authorityOf, openServer, schemeOf, serverAt } from '../../replay/target.js';
 import type { Terminal } from '../output/terminal.js';
-import { open } from './open.js';
-import { ReplayReport } from './replay-report.js';
+import { open, remarkOn } from './open.js';
+import { caseOf, ReplayReport } from './replay-report.js';
 
 export interface ReplayOptions extends FilterOptions {
   readonly to: string;
@@ -25,40 +32,99 @@ export interface ReplayOptions extends FilterOptions {
   readonly ca?: string;
   readonly insecure?: boolean;
   readonly json?: boolean;
+  readonly withDependencies?: boolean;
+  readonly expect?: 'same' | 'fixed';
+  readonly baseline?: string;
+  readonly out?: string;
+  readonly junit?: string;
+  readonly force?: boolean;
 }
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 
-export async function replayFile(file: string, options: ReplayOptions, terminal: Terminal): Promise<void> {
-  const server = serverAt(options.to, options.insecure === true);
-  const settings = settingsOf(options, authorityOf(server));
-  const upstream = await openServer(server, options.ca);
-  const report = new ReplayReport(options.json === true);
+export async function replayFile(path: string, options: ReplayOptions, terminal: Terminal): Promise<void> {
+  const examiner = new Examiner((options.ignore ?? []).map(parsePattern));
+  const rules = rulesOf(options, examiner);
+  const addresses = [serverAt('--to', options.to, options.insecure === true)];
+  if (options.baseline !== undefined)
+    addresses.push(serverAt('--baseline', options.baseline, options.insecure === true));
+  const file = await newestFile(path, terminal);
+  const outputs = await openOutputs(file, path, options, examiner);
+  const upstreams = await Promise.all(addresses.map((address) => openServer(address, options.ca)));
+  const choice = { selected: selector(options), withDependencies: options.withDependencies === true };
   try {
-    const entries = open(await newestFile(file, terminal), terminal);
-    await replay(entries, upstream.handle, settings, async (outcome, total) => {
-      const text = report.add(outcome);
-      if (!report.passed) process.exitCode = 1;
-      if (text) await terminal.print(text);
-      terminal.progress('replaying', report.count, total);
+    await Script.of([open(file, terminal)], choice, (script) => {
+      const [counterpart, baseline] = addresses.map((address, i) => {
+        const authority = options.preserveHost ? undefined : authorityOf(address);
+        return new Server(upstreams[i]!.handle, { ...rules, authority, scheme: schemeOf(address) }, script);
+      });
+      const { pace, speed, concurrency = 1, expect } = options;
+      const schedule = pace || speed ? { speed: speed ?? 1 } : { concurrency };
+      const settings = {
+        counterpart: counterpart!,
+        baseline,
+        examiner,
+        schedule,
+        expectsFix: expect === 'fixed',
+      };
+      return run(script, settings, new ReplayReport(options.json === true), outputs, terminal);
     });
   } finally {
-    upstream.destroy();
+    for (const upstream of upstreams) upstream.destroy();
+    for (const output of outputs) await output.close();
   }
-  await terminal.print(report.summary());
 }
 
-function settingsOf(options: ReplayOptions, authority: string): ReplaySettings {
-  const { pace, speed, concurrency = 1 } = options;
+async function run(
+  script: Script,
+  settings: Replay,
+  report: ReplayReport,
+  outputs: readonly Output[],
+  terminal: Terminal,
+): Promise<void> {
+  const { read, chosen } = script.counts;
+  remarkOn(script, terminal);
+  // A reader that leaves early must not make a run that was cut short look like one that passed.
+  process.exitCode = 1;
+  await replay(script, settings, async (outcome, exchange) => {
+    const text = report.add(outcome);
+    if (text) await terminal.print(text);
+    for (const output of outputs) await output.add(caseOf(outcome, exchange));
+    terminal.progress('replaying', report.count, chosen);
+  });
+  const fault = report.whyNothing(read);
+  for (const output of outputs) await output.write(fault);
+  process.exitCode = report.passed && fault === undefined ? 0 : 1;
+  await terminal.print(report.summary(fault));
+}
+
+async function openOutputs(
+  file: string,
+  input: string,
+  { out, junit, force }: ReplayOptions,
+  { redactor }: Examiner,
+): Promise<Output[]> {
+  if (out === '-' || junit === '-' || (out !== undefined && out === junit))
+    throw new HartapError(
+      'USAGE',
+      '--out and --junit each take a file of their own: the report has standard output',
+    );
+  for (const path of [out, junit])
+    if (path !== undefined) await checkOutput(path, { inputs: [input], force });
+  return [
+    ...(out === undefined ? [] : [new Exchanges(out, await Timeline.create(), redactor)]),
+    ...(junit === undefined ? [] : [new Junit(junit, await Timeline.create(), basename(file))]),
+  ];
+}
+
+function rulesOf(options: ReplayOptions, { isSecret }: Examiner): Omit<ServerRules, 'authority' | 'scheme'> {
   return {
-    selected: selector(options),
     unsafeMethods: options.unsafeMethods === true,
     headers: (options.header ?? []).map(parseHeader),
     fields: new Map((options.field ?? []).map(parseField)),
-    authority: options.preserveHost ? undefined : authority,
-    ignored: (options.ignore ?? []).map(parsePattern),
-    schedule: pace || speed ? { speed: speed ?? 1 } : { concurrency },
+    isSecret,
     timeoutMs: options.timeout ?? DEFAULT_TIMEOUT_MS,
+    readsAll: options.expect === 'fixed' || options.out !== undefined,
   };
 }
 

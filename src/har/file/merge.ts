@@ -4,7 +4,7 @@ import { normalisePage, objectsOf, startOf } from '../normalise.js';
 import type { Selector } from '../select.js';
 import type { HarEntry } from '../types.js';
 import { MergedLog, type Input, type Renamed } from './merged-log.js';
-import type { HarReader } from './read.js';
+import type { HarReader, ReadEntry } from './read.js';
 import { Timeline } from './timeline.js';
 import { unpackBodies, type Missing } from './unpack.js';
 import { harText } from './write.js';
@@ -16,6 +16,9 @@ interface MergeOptions {
   /** Of a body that stays in a file beside its HAR. `number` is its entry's, in the HAR at `path`. */
   readonly onMissing?: (path: string, number: number, missing: Missing) => void;
 }
+
+/** A file's entries. Its `log` is whole when they have been read. */
+export type Source = Pick<HarReader, 'path' | 'log'> & AsyncIterable<Pick<ReadEntry, 'entry' | 'number'>>;
 
 type Sourced = HarEntry & { _source?: unknown };
 
@@ -59,7 +62,7 @@ class Merger {
     this.#onMissing = onMissing;
   }
 
-  async add(reader: HarReader): Promise<void> {
+  async add(reader: Source): Promise<void> {
     const lengthBefore = this.#timeline.length;
     const input = await this.#read(reader);
     if (this.#selected && this.#timeline.length === lengthBefore) return;
@@ -80,7 +83,7 @@ class Merger {
     return JSON.stringify(entry);
   }
 
-  async #read(reader: HarReader): Promise<Input> {
+  async #read(reader: Source): Promise<Input> {
     const selected = this.#selected;
     const pageIds = new Map<string, string>();
     const sources = new Set<string>();
@@ -106,9 +109,13 @@ class Merger {
   }
 }
 
+export function nothingChosen(entriesRead: number): HartapError {
+  return new HartapError('BAD_HAR', `no entry was chosen out of ${entriesRead}, so nothing was written`);
+}
+
 /** The text of the merged file. Each entry's `_source` names the file that it first came from. */
 export async function* merge(
-  readers: readonly HarReader[],
+  readers: readonly Source[],
   options: MergeOptions = {},
 ): AsyncGenerator<string, void> {
   const { selected, onWritten } = options;
@@ -116,11 +123,7 @@ export async function* merge(
   try {
     const merger = new Merger(timeline, options);
     for (const reader of readers) await merger.add(reader);
-    if (selected && timeline.length === 0)
-      throw new HartapError(
-        'BAD_HAR',
-        `no entry was chosen out of ${merger.entriesRead}, so nothing was written`,
-      );
+    if (selected && timeline.length === 0) throw nothingChosen(merger.entriesRead);
     const log = merger.log.members();
 
     async function* entries(): AsyncGenerator<string, void> {

@@ -1,7 +1,8 @@
 /** Writes a command's result. A file appears whole or not at all, and only its owner can read it. */
 import { randomUUID } from 'node:crypto';
-import { createWriteStream, rmSync, type Stats } from 'node:fs';
-import { realpath, rename, rm, stat } from 'node:fs/promises';
+import { constants, createWriteStream, rmSync, type Stats } from 'node:fs';
+import { access, realpath, rename, rm, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
@@ -32,6 +33,18 @@ export async function writeOutput(path: string, chunks: Chunks, options: OutputO
     await replace(existing ? await realpath(path) : path, send);
   } catch (error) {
     if (error instanceof HartapError) throw error;
+    throw new HartapError('BAD_HAR', `cannot write ${printable(path)}: ${reasonOf(error)}`, error);
+  }
+}
+
+/** For a command whose work cannot be undone: it refuses now what `writeOutput` would refuse afterwards. */
+export async function checkOutput(path: string, { inputs, force }: OutputOptions): Promise<void> {
+  const existing = await statOf(path);
+  if (existing?.isFile() && !force) await refuseInput(path, existing, inputs);
+  try {
+    if (existing?.isDirectory()) throw new Error('it is a folder');
+    await access(existing && !existing.isFile() ? path : dirname(path), constants.W_OK);
+  } catch (error) {
     throw new HartapError('BAD_HAR', `cannot write ${printable(path)}: ${reasonOf(error)}`, error);
   }
 }

@@ -44,16 +44,23 @@ export class Timeline {
     if (end - this.#writtenBytes >= BATCH_BYTES) await this.#flush();
   }
 
-  /** Items that began together stay in the order in which they were added. */
-  async *sorted(): AsyncGenerator<string, void> {
+  /** The indices of the items. Those that began together stay in the order in which they were added. */
+  async order(): Promise<Uint32Array> {
     await this.#flush();
     const startsMs = this.#startsMs;
-    for (const i of Uint32Array.from(startsMs.keys()).sort((a, b) => startsMs[a]! - startsMs[b]! || a - b)) {
-      const bytes = Buffer.allocUnsafe(this.#offsets[i + 1]! - this.#offsets[i]!);
-      // A trip through the thread pool would cost more than each of these small reads.
-      readSync(this.#scratch.fd, bytes, 0, bytes.length, this.#offsets[i]!);
-      yield bytes.toString();
-    }
+    return Uint32Array.from(startsMs.keys()).sort((a, b) => startsMs[a]! - startsMs[b]! || a - b);
+  }
+
+  /** For an index that `order` has given. */
+  at(index: number): string {
+    const bytes = Buffer.allocUnsafe(this.#offsets[index + 1]! - this.#offsets[index]!);
+    // A trip through the thread pool would cost more than each of these small reads.
+    readSync(this.#scratch.fd, bytes, 0, bytes.length, this.#offsets[index]!);
+    return bytes.toString();
+  }
+
+  async *sorted(): AsyncGenerator<string, void> {
+    for (const index of await this.order()) yield this.at(index);
   }
 
   close(): Promise<void> {

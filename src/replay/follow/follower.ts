@@ -1,0 +1,120 @@
+/** The live values of one server: learnt from its answers, and put in the place of recorded ones. */
+import { percentEncoded } from '../../diff/likeness.js';
+import { hasPlaceholder, isPlaceholder } from '../../har/placeholder.js';
+import type { HarEntry } from '../../har/types.js';
+import { keysOf, MAX_VALUE_CHARS, mayBeIssued } from './ids.js';
+import type { Links } from './links.js';
+import { locate } from './locate.js';
+import { cookiesSetBy, cookieValue } from './messages.js';
+import { Recent } from './recent.js';
+import type { Roles } from './roles.js';
+import type { Spot } from './spot.js';
+
+export interface Linked {
+  readonly entry: HarEntry;
+  /** In the order of starting. */
+  readonly position: number;
+  readonly links: Links;
+}
+
+export interface Live {
+  readonly value: string;
+  /** Of a cookie: its name in the recording, and what is sent for it. */
+  readonly name?: string;
+  readonly pair?: string;
+  /** The position of the entry whose answer gave it. */
+  readonly from: number;
+}
+
+/** What an answer has taught. */
+export interface Learnt {
+  /** The live values of recorded ones, as far as this exchange has them. */
+  readonly aliases: Map<string, string>;
+  /** Live values that stand where the recording has secrets. */
+  readonly secrets: Pick<Spot, 'name' | 'value'>[];
+}
+
+export class Follower {
+  readonly #roles: Roles;
+  readonly #lives = new Recent<number, Live>(({ value, pair = '' }) => value.length + pair.length);
+
+  constructor(roles: Roles) {
+    this.#roles = roles;
+  }
+
+  liveOf(role: number): Live | undefined {
+    return this.#lives.get(role);
+  }
+
+  /** `sent` has the role of each value of the request. */
+  learn({ entry, position, links }: Linked, live: HarEntry, sent: ReadonlyMap<Spot, number>): Learnt {
+    const learnt: Learnt = { aliases: new Map(), secrets: [] };
+    const shows = new Map(links.shows);
+    const roleOf = (spot: Spot): number | undefined =>
+      shows.size > 0 ? shows.get(keysOf(spot, 'answer')[0] ?? '') : undefined;
+    const note = (spot: Spot, role: number): void => {
+      const { value } = this.liveOf(role) ?? {};
+      if (value === undefined) return;
+      if (!isPlaceholder(spot.value)) learnt.aliases.set(spot.value, value);
+      if (this.#roles.is(role, 'secret') && spot.kind !== 'cookie') learnt.secrets.push({ name: '', value });
+    };
+
+    // The recorded client may have had a cookie already that this one is given only now.
+    const [olds, news] = [cookiesSetBy(entry), cookiesSetBy(live)];
+    for (const [spot, role] of sent) {
+      note(spot, role);
+      const written = spot.kind === 'cookie' && !olds.has(spot.name) ? news.get(spot.name) : undefined;
+      if (written) this.#bind(role, spot, cookieValue(written), `${spot.name}=${written}`, position);
+    }
+
+    const { headers, content } = entry.response;
+    if (
+      shows.size === 0 &&
+      !hasPlaceholder(content.text ?? '') &&
+      !headers.some(({ value }) => hasPlaceholder(value))
+    )
+      return learnt;
+    const shown: [Spot, number][] = [];
+    const found = locate(entry, live, (spot) => {
+      const role = roleOf(spot);
+      if (role !== undefined) shown.push([spot, role]);
+      return role !== undefined || isPlaceholder(spot.value);
+    });
+    const bound = new Set<number>();
+    for (const { spot, value, pair } of found) {
+      if (isPlaceholder(spot.value) && spot.kind !== 'cookie')
+        learnt.secrets.push({ name: spot.name, value });
+      const role = roleOf(spot);
+      if (role === undefined || bound.has(role) || !this.#takes(role, spot, position)) continue;
+      bound.add(role);
+      this.#bind(role, spot, value, pair, position);
+    }
+    for (const [spot, role] of shown) note(spot, role);
+    return learnt;
+  }
+
+  /** A cookie is renewed by any answer. An id is not: another one in its place is a difference. */
+  #takes(role: number, spot: Spot, position: number): boolean {
+    if (spot.kind === 'cookie' || this.#roles.get(role, 'source') === position) return true;
+    return !this.liveOf(role) && mayBeIssued(spot, true);
+  }
+
+  #bind(role: number, { name }: Spot, value: string, pair: string | undefined, from: number): void {
+    if (value.length > MAX_VALUE_CHARS) return;
+    this.#lives.set(role, {
+      value: copyOf(value),
+      from,
+      ...(pair && { name: copyOf(name), pair: copyOf(pair) }),
+    });
+  }
+}
+
+/** What is sent for a cookie whose value came from elsewhere. */
+export function cookiePair(name: string, value: string): string {
+  return `${name}=${/^[!#-+\--:<-[\]-~]*$/.test(value) ? value : percentEncoded(value)}`;
+}
+
+/** A slice would keep the whole body that it was cut from. */
+export function copyOf(text: string): string {
+  return Buffer.from(text).toString();
+}

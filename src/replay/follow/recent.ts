@@ -1,0 +1,30 @@
+/** A map that keeps what was used last: at least this many values or characters, and at most twice that. */
+const VALUES = 150_000;
+const CHARS = 24 * 1024 * 1024;
+
+export class Recent<Key, Value> {
+  readonly #charsOf: (value: Value) => number;
+  #young = new Map<Key, Value>();
+  #old = new Map<Key, Value>();
+  #chars = 0;
+
+  constructor(charsOf: (value: Value) => number) {
+    this.#charsOf = charsOf;
+  }
+
+  get(key: Key): Value | undefined {
+    const young = this.#young.get(key);
+    if (young !== undefined) return young;
+    const old = this.#old.get(key);
+    if (old !== undefined) this.set(key, old);
+    return old;
+  }
+
+  set(key: Key, value: Value): void {
+    const replaced = this.#young.get(key);
+    this.#chars += this.#charsOf(value) - (replaced === undefined ? 0 : this.#charsOf(replaced));
+    this.#young.set(key, value);
+    if (this.#young.size < VALUES && this.#chars < CHARS) return;
+    [this.#old, this.#young, this.#chars] = [this.#young, new Map<Key, Value>(), 0];
+  }
+}

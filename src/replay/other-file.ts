@@ -1,0 +1,149 @@
+/**
+ * Another recording as a counterpart: each request gets the answer that its like was given there. Values are followed
+ * as in a replay, so that the entries of a session find each other though their ids and placeholders differ.
+ */
+import type { HarReader } from '../har/file/read.js';
+import { Timeline } from '../har/file/timeline.js';
+import { unpackBodies } from '../har/file/unpack.js';
+import { startOf } from '../har/normalise.js';
+import { mapPlaceholders } from '../har/placeholder.js';
+import type { HarEntry } from '../har/types.js';
+import { isRandom, isUuid } from '../redaction/judge/values.js';
+import type { Answered, Counterpart, Unanswered } from './counterpart.js';
+import { Filler } from './follow/filler.js';
+import { Follower } from './follow/follower.js';
+import { isSecretPlace } from './follow/ids.js';
+import { KeyTable } from './follow/key-table.js';
+import { sentOf, visitRequest, type Sent } from './follow/messages.js';
+import type { Script, Step } from './script.js';
+
+const END = -1;
+/** The kinds of likeness, from the closest on. */
+const [IN_SESSION, SAME_BODY, SAME_TARGET, SAME_SHAPE] = [0, 1, 2, 3];
+const KINDS = [IN_SESSION, SAME_BODY, SAME_TARGET, SAME_SHAPE];
+
+interface Numbered {
+  readonly entry: HarEntry;
+  readonly number: number;
+}
+
+export class OtherFile implements Counterpart {
+  readonly #entries: Timeline;
+  readonly #follower: Follower;
+  readonly #filler: Filler;
+  /** For each key of each kind, the first entry that has it. From there, `#nexts` leads to the others. */
+  readonly #firsts = new KeyTable();
+  #nexts: Int32Array[] = [];
+  /** How many requests of the script, with each key of the kind `SAME_BODY`, are yet to come. */
+  readonly #awaited = new KeyTable();
+  #taken = new Uint8Array();
+
+  /** Gives it to `use`, and removes it afterwards. */
+  static async of<T>(reader: HarReader, script: Script, use: (file: OtherFile) => Promise<T>): Promise<T> {
+    const file = new OtherFile(await Timeline.create(), script);
+    try {
+      await file.#read(reader);
+      for (const { entry } of script.steps()) file.#await(keysOf(entry, sentOf(entry))[SAME_BODY]!, 1);
+      return await use(file);
+    } finally {
+      await file.#entries.close();
+    }
+  }
+
+  private constructor(entries: Timeline, script: Script) {
+    this.#entries = entries;
+    this.#follower = new Follower(script.roles);
+    this.#filler = new Filler({ headers: [], fields: new Map(), isSecret: () => false }, this.#follower);
+  }
+
+  async ask(step: Step): Promise<Answered | Unanswered> {
+    const recorded = sentOf(step.entry);
+    this.#await(keysOf(step.entry, recorded)[SAME_BODY]!, -1);
+    const filled = this.#filler.fill(recorded, step.links);
+    const like = this.#take(keysOf(step.entry, filled.sent));
+    if (!like) return { kind: 'removed', reason: 'the new file has no such request' };
+    const { aliases, secrets } = this.#follower.learn(step, like.entry, filled.roles);
+    const [from, to] = [step.entry, like.entry].map(({ request }) => /^\w+:\/\/([^/?#]*)/.exec(request.url));
+    if (from && to) aliases.set(from[0], to[0]).set(from[1]!, to[1]!);
+    return {
+      kind: 'answered',
+      ...like,
+      aliases,
+      secrets,
+      followed: [],
+      missing: [],
+      withheld: [],
+      hints: [],
+    };
+  }
+
+  /** The entries that no request has asked for. */
+  *rest(): Generator<Numbered, void> {
+    for (const [index, isTaken] of this.#taken.entries()) if (!isTaken) yield this.#at(index);
+  }
+
+  async #read(reader: HarReader): Promise<void> {
+    for await (const { entry } of reader) {
+      await unpackBodies(entry, reader.path);
+      await this.#entries.add(startOf(entry), JSON.stringify(entry));
+    }
+    const order = await this.#entries.order();
+    this.#taken = new Uint8Array(order.length);
+    this.#nexts = KINDS.map(() => new Int32Array(order.length));
+    for (const index of order.reverse()) {
+      const { entry } = this.#at(index);
+      for (const [kind, key] of keysOf(entry, sentOf(entry)).entries()) {
+        this.#nexts[kind]![index] = this.#firsts.get(key, kind) ?? END;
+        this.#firsts.set(key, index, kind);
+      }
+    }
+  }
+
+  #take(keys: readonly string[]): Numbered | undefined {
+    for (const [kind, key] of keys.entries()) {
+      let index = this.#firsts.get(key, kind) ?? END;
+      if (index === END) continue;
+      let like: Numbered | undefined;
+      // One that is passed over here is still found by the request that it is more like.
+      for (; index !== END && !like; index = this.#nexts[kind]![index]!) {
+        const next = this.#taken[index] ? undefined : this.#at(index);
+        if (
+          next &&
+          (kind <= SAME_BODY || !this.#awaited.get(keysOf(next.entry, sentOf(next.entry))[SAME_BODY]!))
+        )
+          like = next;
+      }
+      this.#firsts.set(key, index, kind);
+      if (!like) continue;
+      this.#taken[like.number - 1] = 1;
+      return like;
+    }
+    return undefined;
+  }
+
+  #await(key: string, more: number): void {
+    this.#awaited.set(key, (this.#awaited.get(key) ?? 0) + more);
+  }
+
+  #at(index: number): Numbered {
+    return { entry: JSON.parse(this.#entries.at(index)) as HarEntry, number: index + 1 };
+  }
+}
+
+/** One for each kind. The host does not count, nor does the order of the query. */
+function keysOf({ request: { method } }: HarEntry, sent: Sent): string[] {
+  const credentials: string[] = [];
+  const masked = visitRequest(sent, (spot) => {
+    if (isSecretPlace(spot)) credentials.push(spot.value);
+    return isSecretPlace(spot) && spot.kind !== 'cookie' ? '*' : undefined;
+  });
+  const shape = visitRequest({ target: masked.target, headers: [], body: undefined }, ({ value }) =>
+    isRandom(value) || isUuid(value) || /^\d{10,64}$|^\d{4}-\d\d-\d\dT/.test(value) ? '*' : undefined,
+  );
+  const line = ({ target }: Sent): string => {
+    const [path, ...query] = mapPlaceholders(target, () => '*').split(/[?&]/);
+    return `${method} ${path} ${query.sort().join('&')}`;
+  };
+  const whole = `${line(masked)} ${mapPlaceholders(masked.body?.toString('latin1') ?? '', () => '*')}`;
+  return [`${whole} ${sent.target} ${credentials.sort().join()}`, whole, line(masked), line(shape)];
+}
