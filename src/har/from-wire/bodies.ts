@@ -70,7 +70,9 @@ export function toPostData(body: Body, headers: readonly HarPair[]): HarPostData
   const { mimeType, text } = postData;
   if (text === undefined || postData._contentEncoding) return postData;
   const boundary = boundaryOf(mimeType);
-  if (boundary) postData.params = multipartParams(body.bytes.toString('latin1'), boundary);
+  // The parts of other multipart types are no fields, and har-to-k6 refuses a file that lists them.
+  if (boundary && /^\s*multipart\/form-data/i.test(mimeType))
+    postData.params = multipartParams(body.bytes.toString('latin1'), boundary);
   // `curl -d` gives this type to JSON too.
   else if (isForm(mimeType) && !isBinary && !/^\s*[{[<]/.test(text)) postData.params = parsePairs(text);
   return postData;
@@ -80,13 +82,12 @@ export function isForm(mimeType: string): boolean {
   return /^\s*application\/x-www-form-urlencoded/i.test(mimeType);
 }
 
-/** The content of a file is in `text` alone. */
+/** The content of a file is in `text` alone. Its `value` is empty, since har-to-k6 fails on a param without one. */
 function multipartParams(latin1: string, boundary: string): HarParam[] {
   const params: HarParam[] = [];
   for (const { name, fileName, contentType, start, end } of partsOf(latin1, boundary)) {
-    const param: HarParam = { name: asUtf8(name) ?? name };
     const value = fileName === undefined ? asUtf8(latin1.slice(start, end)) : undefined;
-    if (value !== undefined) param.value = value;
+    const param: HarParam = { name: asUtf8(name) ?? name, value: value ?? '' };
     if (fileName !== undefined) param.fileName = asUtf8(fileName) ?? fileName;
     if (contentType !== undefined) param.contentType = contentType;
     if (params.push(param) === MAX_PAIRS) break;

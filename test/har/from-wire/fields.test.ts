@@ -59,7 +59,7 @@ test("multipart params are those that Node's FormData wrote, and any cut of the 
   expect(toPostData({ bytes, cut: false }, headers).params).toEqual([
     { name: 'größe', value: 'zwei\r\n\r\nZeilen' },
     { name: 'empty', value: '' },
-    { name: 'photo', fileName: 'a b.png', contentType: 'image/png' },
+    { name: 'photo', value: '', fileName: 'a b.png', contentType: 'image/png' },
   ]);
   for (let end = 1; end < bytes.length; end++) {
     const names = toPostData({ bytes: bytes.subarray(0, end), cut: true }, headers).params.map(
