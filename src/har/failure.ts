@@ -3,9 +3,10 @@ import { isFromFirefox } from './recorded/body.js';
 import { valueOf } from './recorded/message.js';
 import type { HarEntry } from './types.js';
 
-/** Why the exchange broke off, or empty. Chrome, Safari and mitmproxy note that on the response. */
+/** Why the exchange broke off, or empty. Chrome, Safari, mitmproxy and Playwright note that on the response. */
 export function breakageOf(entry: HarEntry): string {
-  const noted = entry._error || (entry.response as { _error?: unknown })._error;
+  const { _error, _failureText } = entry.response as { _error?: unknown; _failureText?: unknown };
+  const noted = entry._error || _error || _failureText;
   if (typeof noted === 'string' && noted !== '') return noted;
   if (!isFromFirefox(entry)) return '';
   // Firefox notes nothing, but its size counts the bytes that came.

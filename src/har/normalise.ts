@@ -66,7 +66,7 @@ function messageOf(value: unknown): Members {
 function bodyOf(value: unknown): Members {
   const body = objectOf(value);
   body.mimeType = textOf(body.mimeType);
-  for (const key of ['text', '_contentEncoding']) if (key in body) body[key] = textOf(body[key]);
+  for (const key of ['text', '_contentEncoding', '_missing']) if (key in body) body[key] = textOf(body[key]);
   return body;
 }
 

@@ -36,6 +36,10 @@ export interface HarBody {
   _truncated?: boolean;
   /** `text` is still in this content coding, which could not be undone. */
   _contentEncoding?: string;
+  /** Playwright's: the file beside the HAR that has the body. */
+  _file?: unknown;
+  /** Why another tool's body could not be brought into its entry as it was sent. */
+  _missing?: string;
 }
 
 export interface HarPostData extends HarBody {

@@ -8,11 +8,15 @@ import { mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
+import { buffer, json } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { HartapError, messageOf } from '../core/errors.js';
+import { MAX_ENTRY_BYTES } from '../har/file/parser.js';
 import { readHar, type ReadOptions } from '../har/file/read.js';
 import { inputPath } from '../har/file/source.js';
+import { correctSizes, unpackBodies } from '../har/file/unpack.js';
+import { normaliseEntry } from '../har/normalise.js';
+import { isOurs } from '../har/recorded/body.js';
 import type { HarEntry } from '../har/types.js';
 import type { Batch, Place, Row } from './protocol.js';
 import { aboutOf, rowOf } from './rows.js';
@@ -30,24 +34,27 @@ export interface OpenOptions {
 }
 
 export class RecordingFile {
+  /** As it was given. Bodies may lie beside it. */
+  readonly #original: string;
   readonly #path: string;
   /** Of a file that cannot be read at an offset: the folder with its plain copy, and what ended the copying. */
   readonly #copy: { readonly dir: string; readonly problem: string | undefined } | undefined;
 
   /** Throws BAD_HAR if the trouble begins before the first entry. Later trouble is reported with its batch. */
   static async open(path: string, options: OpenOptions = {}): Promise<RecordingFile> {
-    if (await isSeekable(path)) return new RecordingFile(inputPath(path));
+    if (await isSeekable(path)) return new RecordingFile(path, inputPath(path));
     const dir = await mkdtemp(join(tmpdir(), 'hartap-view-'));
     try {
       const copy = join(dir, 'plain.har');
-      return new RecordingFile(copy, { dir, problem: await copyPlain(path, copy, options) });
+      return new RecordingFile(path, copy, { dir, problem: await copyPlain(path, copy, options) });
     } catch (error) {
       await rm(dir, { recursive: true, force: true });
       throw error;
     }
   }
 
-  private constructor(path: string, copy?: { dir: string; problem: string | undefined }) {
+  private constructor(original: string, path: string, copy?: { dir: string; problem: string | undefined }) {
+    this.#original = original;
     this.#path = path;
     this.#copy = copy;
   }
@@ -57,13 +64,29 @@ export class RecordingFile {
   }
 
   rows(cursor: string): Promise<Batch<Row>> {
-    return this.#scan(cursor, rowOf);
+    return this.#scan(cursor, async (entry, number, place) => {
+      await correctSizes(entry);
+      return rowOf(entry, number, place);
+    });
   }
 
   /** The numbers of the entries that hold this text. */
   search(text: string, cursor: string): Promise<Batch<number>> {
     const pattern = literally(text);
-    return this.#scan(cursor, (entry, number) => (entryHolds(entry, pattern) ? number : undefined));
+    return this.#scan(cursor, async (entry, number) => {
+      await unpackBodies(entry, this.#original);
+      return entryHolds(entry, pattern) ? number : undefined;
+    });
+  }
+
+  /** The JSON of another tool's entry, with its bodies brought in. Undefined where `bytesAt` has all there is. */
+  async unpackedAt(place: Place): Promise<string | undefined> {
+    if (place[1] - place[0] > MAX_ENTRY_BYTES) return undefined;
+    const parsed = await json(this.bytesAt(place)).catch(() => undefined);
+    const entry = parsed ? normaliseEntry(parsed) : undefined;
+    if (!entry || isOurs(entry)) return undefined;
+    await unpackBodies(entry, this.#original);
+    return JSON.stringify(entry);
   }
 
   /** An entry's JSON as it is in the file. */
@@ -77,7 +100,7 @@ export class RecordingFile {
 
   async #scan<Item>(
     cursor: string,
-    pick: (entry: HarEntry, number: number, place: Place) => Item | undefined,
+    pick: (entry: HarEntry, number: number, place: Place) => Promise<Item | undefined>,
   ): Promise<Batch<Item>> {
     const [number = 0, at = 0] = cursor.split('.', 2).map(Number);
     // A sweep puts another file in its place, which may differ only far before the cursor.
@@ -87,6 +110,8 @@ export class RecordingFile {
 
     let [progress, last, full] = [0, { number, at }, false];
     let problem: string | undefined;
+    // Bodies from beside the file are work that its offsets do not show.
+    let bodyChars = 0;
     const items: Item[] = [];
     const reader = readHar(this.#path, {
       ...(at > 0 && { resume: last }),
@@ -95,10 +120,11 @@ export class RecordingFile {
     try {
       for await (const { entry, number: current, range } of reader) {
         if (!range) throw new HartapError('BAD_HAR', 'The file is no longer plain UTF-8. Open it again.');
-        const item = pick(entry, current, [range.start, range.end]);
+        const item = await pick(entry, current, [range.start, range.end]);
         if (item !== undefined) items.push(item);
         last = { number: current, at: range.end };
-        full = current - number >= BATCH_ENTRIES || range.end - at >= BATCH_BYTES;
+        bodyChars += (entry.request.postData?.text?.length ?? 0) + (entry.response.content.text?.length ?? 0);
+        full = current - number >= BATCH_ENTRIES || Math.max(range.end - at, bodyChars) >= BATCH_BYTES;
         if (full) break;
       }
       if (!full) problem = this.#copy?.problem;

@@ -1,4 +1,5 @@
 /** The search through all that an entry holds. Runs in Node and in the page. */
+import { breakageOf } from '../har/failure.js';
 import type { HarEntry } from '../har/types.js';
 import { bytesOf, messageBody, requestBody, responseBody, textOf, type Stored } from './stored-bodies.js';
 
@@ -7,7 +8,7 @@ const PARTS = {
   overview: (entry) => [
     entry.request.url,
     entry.response.statusText,
-    ...[entry._error, entry._requestId, entry.comment, entry.serverIPAddress].map(asText),
+    ...[breakageOf(entry), entry._requestId, entry.comment, entry.serverIPAddress].map(asText),
     ...[entry._client, entry._tls, entry._upstream].map(asText),
   ],
   headers: ({ request, response }) =>

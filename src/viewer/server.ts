@@ -111,6 +111,8 @@ class Site {
         case '/entry': {
           const place = placeOf(query.get('place') ?? '');
           if (!place) return refuse(400, 'That is not the place of an entry.');
+          const unpacked = await this.#file.unpackedAt(place);
+          if (unpacked) return void head(200, JSON_TYPE).end(unpacked);
           const bytes = this.#file.bytesAt(place);
           await once(bytes, 'ready');
           return await pipeline(bytes, head(200, JSON_TYPE));

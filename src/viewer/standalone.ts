@@ -1,6 +1,7 @@
 /** A recording and its viewer as one HTML file. The entries stay plain JSON, so `grep` finds what the file gives away. */
 import { basename } from 'node:path';
 import { readHar, type ReadOptions } from '../har/file/read.js';
+import { unpackBodies } from '../har/file/unpack.js';
 import { dataBlock, pageDocument } from './document.js';
 import { aboutOf } from './rows.js';
 
@@ -13,6 +14,7 @@ export async function* standalonePage(path: string, options?: ReadOptions): Asyn
   yield head;
   let block = '';
   for await (const { entry } of reader) {
+    await unpackBodies(entry, path);
     block += `${block === '' ? '' : ',\n'}${JSON.stringify(entry)}`;
     if (block.length < BLOCK_CHARS) continue;
     yield dataBlock('entries', `[${block}]`);

@@ -2,7 +2,9 @@
 import { HartapError, printable } from '../../core/errors.js';
 import { curlObstacle, toCurl } from '../../har/curl.js';
 import { newestFile } from '../../har/file/folder.js';
+import { unpackBodies } from '../../har/file/unpack.js';
 import { hasPlaceholder } from '../../har/placeholder.js';
+import { isElsewhere } from '../../har/recorded/body.js';
 import { splitUrl, without } from '../../har/recorded/message.js';
 import { requestOf } from '../../har/recorded/request.js';
 import type { HarEntry } from '../../har/types.js';
@@ -20,14 +22,18 @@ export async function printCurl(
   { to }: CurlOptions,
   terminal: Terminal,
 ): Promise<void> {
-  const entry = await findEntry(await newestFile(file, terminal), wanted, terminal);
+  const path = await newestFile(file, terminal);
+  const entry = await findEntry(path, wanted, terminal);
+  // A body that is in the entry is sent as it is stored, compressed or not.
+  if (isElsewhere(entry.request.postData ?? {})) await unpackBodies(entry, path);
   const obstacle = curlObstacle(entry);
   if (obstacle) throw new HartapError('BAD_HAR', `curl cannot send entry ${wanted}: ${obstacle}`);
   if (to !== undefined) readdress(entry.request, to);
 
   const command = toCurl(entry);
-  const gap = requestOf(entry).body?.gap;
-  if (gap)
+  const { gap, why } = requestOf(entry).body ?? {};
+  if (why) terminal.remark(`warning: the command does not send the body as it was sent: ${why}`);
+  else if (gap)
     terminal.remark(`warning: the body of this request is ${gap}, so the command sends less than was sent`);
   if (entry.request.postData?._decoded)
     terminal.remark(

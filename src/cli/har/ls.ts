@@ -5,6 +5,7 @@ import { allFiles } from '../../har/file/folder.js';
 import { hasDoubt } from '../../har/file/layout.js';
 import type { ReadEntry } from '../../har/file/read.js';
 import { startOf } from '../../har/normalise.js';
+import { correctSizes } from '../../har/file/unpack.js';
 import { selector, type FilterOptions } from '../../har/select.js';
 import { Summary } from '../../har/summary.js';
 import { countOf, formatBytes, formatMs, jsonLine, countOfEntries } from '../output/format.js';
@@ -57,6 +58,7 @@ export async function list(inputs: string[], options: ListOptions, terminal: Ter
       const reader = open(file, terminal);
       for await (const read of reader) {
         if (!selected(read.entry, read.number)) continue;
+        await correctSizes(read.entry);
         const row = rowOf(file, read);
         summary.add(row);
         if (!options.summary && batch.push(row) === BATCH_ROWS) await flush();

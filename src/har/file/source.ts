@@ -50,7 +50,7 @@ export class HarSource {
       [start, chunks] = await peek(inflate(chunks));
     }
     if (start[0] === 0x50 && start[1] === 0x4b)
-      throw new Error('it is a zip archive: unpack the HAR file in it');
+      throw new Error('it is a zip archive: unpack all of it into a folder, and name the HAR file there');
     const encoding = utf16Of(start);
     if (encoding) this.plain = false;
     yield* encoding ? transcode(chunks, encoding) : chunks;

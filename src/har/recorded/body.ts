@@ -2,13 +2,17 @@
  * The bytes of an entry's bodies, and whether they are all there. Only hartap marks what it leaves out, so the
  * habits of other tools are known here. The viewer's page runs this too, so it uses nothing of Node's.
  */
+import { printable } from '../../core/errors.js';
 import type { HarBody, HarEntry } from '../types.js';
 import { oneLine, toBytes, type Field, valueOf } from './message.js';
+import { rebuildBody } from './params.js';
 
 export interface RecordedBody {
   readonly bytes: Uint8Array;
   /** Why these are not all the bytes that were sent. */
   readonly gap: 'truncated' | 'not recorded' | undefined;
+  /** A clause that says more of the gap, fit to be printed. */
+  readonly why?: string;
 }
 
 /** The format has `encoding` for responses only. Some tools use it for requests too. */
@@ -17,6 +21,7 @@ type StoredBody = Partial<HarBody> & { readonly encoding?: string; readonly _enc
 /** The default of `devtools.netmonitor.requestBodyLimit` and `responseBodyLimit`. */
 const FIREFOX_LIMIT_BYTES = 1024 * 1024;
 const BOM_BYTES = 3;
+const MAX_WHY_CHARS = 200;
 /** What tools write for a message that named no type. */
 const NO_TYPE = /^$|x-unknown|^application\/octet-stream$/;
 
@@ -30,6 +35,10 @@ export function isFromFirefox(entry: HarEntry): boolean {
   return '_securityState' in entry;
 }
 
+export function isFromPolly(entry: HarEntry): boolean {
+  return '_id' in entry && '_order' in entry;
+}
+
 export function isBase64({ encoding, _encoding }: StoredBody): boolean {
   return (_encoding ?? encoding) === 'base64';
 }
@@ -38,22 +47,25 @@ export function requestBodyOf(entry: HarEntry): RecordedBody | undefined {
   const { postData, headers, bodySize } = entry.request;
   const length = valueOf(headers, 'content-length');
   const hadBytes = bodySize > 0 || Number(length) > 0;
-  const { mimeType = '', params = [] } = postData ?? {};
   const stored: StoredBody = postData ?? {};
-  if (!stored.text && !stored._truncated && params.length > 0) {
-    // The parts of a multipart body are listed without their headers and files, so only a form can be rebuilt.
-    if (/^multipart\//i.test(mimeType)) return { bytes: new Uint8Array(), gap: 'not recorded' };
-    const form = new URLSearchParams(params.map(({ name, value = '' }): [string, string] => [name, value]));
-    return bodyOf({ text: form.toString() }, true);
-  }
+  if (isElsewhere(stored)) return bodyOf(stored, true);
+  const rebuilt = rebuildBody(entry.request);
+  if (rebuilt) return bodyOf({ text: rebuilt.text, _missing: rebuilt.doubt }, true);
+  if (postData && postData.text === undefined && isFromPolly(entry))
+    return bodyOf({ _missing: 'Polly keeps only the request bodies that are text' }, true);
   if (!hadBytes && !stored.text && !stored._truncated && length === undefined) return undefined;
   if (isOurs(entry)) return bodyOf(stored, hadBytes);
   if (isFromFirefox(entry)) return firefoxBodyOf(stored, hadBytes, Number(length));
-  const { bytes, gap } = bodyOf(stored, hadBytes, Number(length));
+  const body = bodyOf(stored, hadBytes, Number(length));
   // Browsers leave the files out of an upload's text, and replace bytes that are not UTF-8, without saying so.
   const lossy = /\ufffd|filename="[^"]+"\r\n.*\r\n\r\n\r\n--/.test(stored.text ?? '');
-  const differs = length !== undefined && bytes.length !== Number(length);
-  return { bytes, gap: gap ?? (lossy && differs ? 'not recorded' : undefined) };
+  const differs = length !== undefined && body.bytes.length !== Number(length);
+  if (body.gap || !lossy || !differs) return body;
+  return {
+    bytes: body.bytes,
+    gap: 'not recorded',
+    why: 'its files, or its bytes that are not text, were lost',
+  };
 }
 
 /** The response's content, free of the content codings that its recorder knew. */
@@ -94,8 +106,17 @@ function bodyOf(stored: StoredBody, hadBytes: boolean, ...recordedSizes: number[
   const wasLatin1 =
     recordedSizes.includes(text.length) && /[\x80-\xff]/.test(text) && !/utf-?8|json/i.test(mimeType);
   const bytes = (isBase64(stored) && fromBase64(text)) || fromEscapes(text) || toBytes(text, wasLatin1);
+  if (stored._missing || isElsewhere(stored)) {
+    const why = stored._missing || 'it is in a _file that was not read';
+    return { bytes, gap: 'not recorded', why: printable(why.slice(0, MAX_WHY_CHARS)) };
+  }
   if (stored._truncated === true) return { bytes, gap: 'truncated' };
   return { bytes, gap: hadBytes && bytes.length === 0 ? 'not recorded' : undefined };
+}
+
+/** Playwright's `_file`, which `unpackBodies` has not brought in. */
+export function isElsewhere({ _file, text }: StoredBody): boolean {
+  return typeof _file === 'string' && !text;
 }
 
 /** Undefined for text that a tool marked as base64 and left as it was. */
@@ -123,7 +144,9 @@ function fromEscapes(text: string): Uint8Array | undefined {
 /** The `Content-Type` that only `mimeType` tells of: scripts leave it out of the headers, and so does a 304. */
 export function impliedType(entry: HarEntry, headers: readonly Field[], mimeType = ''): Field[] {
   const value = oneLine(mimeType);
-  const isImplied = !isOurs(entry) && !NO_TYPE.test(value) && valueOf(headers, 'content-type') === undefined;
+  // These two list every header. Polly's word for no type is `text/plain`.
+  if (isOurs(entry) || isFromPolly(entry)) return [];
+  const isImplied = !NO_TYPE.test(value) && valueOf(headers, 'content-type') === undefined;
   return isImplied ? [{ name: 'Content-Type', value }] : [];
 }
 

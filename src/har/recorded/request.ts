@@ -2,6 +2,7 @@
 import { tokensOf } from '../../core/headers.js';
 import type { HarEntry, HarPostData } from '../types.js';
 import { impliedType, isBase64, requestBodyOf, type RecordedBody } from './body.js';
+import { impliedCookie } from './cookies.js';
 import { endToEndFields, without, type Field, valueOf } from './message.js';
 
 interface RecordedRequest {
@@ -15,6 +16,7 @@ export function requestOf(entry: HarEntry): RecordedRequest {
   const { request } = entry;
   const body = requestBodyOf(entry);
   let headers = joinCookies(without(endToEndFields(request.headers), 'host', 'content-length'));
+  headers.push(...impliedCookie(entry));
   const stored: Partial<HarPostData> = request.postData ?? {};
   // Only hartap says that it decoded a body. But compressed data is never valid text.
   if (stored._decoded || (stored.text && !isBase64(stored) && !stored._contentEncoding))

@@ -272,7 +272,11 @@ describe('har cut', () => {
     const [a, b, c] = (await logIn(out)).entries;
     expect([a.request.postData.text, a.response.content.text]).toEqual(['sent', '/wA=']);
     expect(JSON.stringify(a)).not.toContain('"_file"');
-    expect([b.response, c.response]).toEqual([entries[1].response, entries[2].response]);
+    expect(b.response.content).toMatchObject({
+      _file: 'gone.txt',
+      _missing: expect.stringMatching(/no such/),
+    });
+    expect(c.response).toEqual(entries[2].response);
   });
 
   test('fails and writes no file if nothing is chosen', async () => {

@@ -90,18 +90,20 @@ function messages(entry: HarEntry, { number }: Listed): Child[] {
 
 interface Marks {
   readonly gap: RecordedBody['gap'];
+  readonly why: RecordedBody['why'];
   readonly coding: string | undefined;
 }
 
 function marksOf(stored: HarBody | undefined, recorded: RecordedBody | undefined): Marks {
-  return { gap: recorded?.gap, coding: shown(stored?._contentEncoding) };
+  return { gap: recorded?.gap, why: recorded?.why, coding: shown(stored?._contentEncoding) };
 }
 
-function body(stored: Stored, { gap, coding }: Marks, wireBytes: number, fileName: string): Child[] {
+function body(stored: Stored, { gap, why, coding }: Marks, wireBytes: number, fileName: string): Child[] {
   const whole = wireBytes > 0 ? ` It had ${size(wireBytes)} on the wire.` : '';
-  if (stored.text === '') return [gap && note(`The body was not recorded.${whole}`)];
+  const reason = why ? `: ${why}` : '';
+  if (stored.text === '') return [gap && note(`The body was not recorded${reason}.${whole}`)];
   return [
-    gap === 'not recorded' && note(`Parts of this body were not recorded.${whole}`),
+    gap === 'not recorded' && note(`Parts of this body were not recorded${reason}.${whole}`),
     gap === 'truncated' && note(`Only the beginning of this body was recorded.${whole}`),
     coding && note(`This is still encoded as ${visible(coding)}, which the recorder could not undo.`),
     bodyView(stored, fileName),
