@@ -156,16 +156,25 @@ export function upstreamAt(url: string, base = process.cwd()): S.UpstreamSetting
 }
 
 /** Adds the upstream that a URL stands for to `upstreams`. Routes with the same URL share it. */
+function nameOfUpstream(reference: string, upstreams: Map<string, S.UpstreamSettings>, base: string): string {
+  const upstream = upstreams.get(reference) ?? upstreamAt(reference, base);
+  if (!upstreams.has(upstream.name)) upstreams.set(upstream.name, upstream);
+  return upstream.name;
+}
+
 function toAction(route: Route, upstreams: Map<string, S.UpstreamSettings>, base: string): S.Action {
   const { respond, redirect, files, playback } = route;
   if (respond) return { kind: 'respond', ...respond, headers: Object.entries(respond.headers) };
   if (redirect) return { kind: 'redirect', to: redirect.to, status: Number(redirect.status) };
   if (files)
     return { kind: 'files', root: resolve(base, files.root), index: files.index, fallback: files.fallback };
-  if (playback) return { kind: 'playback', har: resolve(base, playback.har) };
-  const upstream = upstreams.get(route.upstream!) ?? upstreamAt(route.upstream!, base);
-  if (!upstreams.has(upstream.name)) upstreams.set(upstream.name, upstream);
-  return { kind: 'upstream', name: upstream.name };
+  if (!playback) return { kind: 'upstream', name: nameOfUpstream(route.upstream!, upstreams, base) };
+  return {
+    kind: 'playback',
+    har: resolve(base, playback.har),
+    ignoreQuery: playback.ignore_query,
+    fallback: playback.fallback && nameOfUpstream(playback.fallback, upstreams, base),
+  };
 }
 
 function toHeaderRules(rules: Route['request_headers']): S.HeaderRules | undefined {

@@ -112,7 +112,13 @@ export type Action =
     }
   | { readonly kind: 'redirect'; readonly to: string; readonly status: number }
   | ({ readonly kind: 'files' } & FilesSettings)
-  | { readonly kind: 'playback'; readonly har: string };
+  | {
+      readonly kind: 'playback';
+      readonly har: string;
+      readonly ignoreQuery: readonly string[] | undefined;
+      /** The name of an upstream. */
+      readonly fallback: string | undefined;
+    };
 
 /** An empty list matches everything. */
 export interface RouteSettings {

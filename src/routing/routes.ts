@@ -42,7 +42,8 @@ export interface RouteContext {
 
 export async function buildRoute(settings: RouteSettings, context: RouteContext): Promise<Route> {
   const { action } = settings;
-  const upstream = action.kind === 'upstream' && context.upstreams.get(action.name);
+  const name = action.kind === 'upstream' ? action.name : action.kind === 'playback' && action.fallback;
+  const upstream = name ? context.upstreams.get(name) : undefined;
   const limiter = limiterFor(settings, context.limiters.get(settings.name));
   const prefixes = settings.stripPrefix ? new Prefixes(settings.paths) : undefined;
   // From the client inwards. Compression sees the head as the rules left it, so no rule can undo its `Vary`.
@@ -57,7 +58,7 @@ export async function buildRoute(settings: RouteSettings, context: RouteContext)
     settings.requestHeaders && requestRules(settings.requestHeaders),
     prefixes?.strip,
   ];
-  const handler = await buildAction(settings, context);
+  const handler = await buildAction(settings, context, prefixes);
   return {
     settings,
     limiter,
@@ -72,8 +73,10 @@ function limiterFor({ rateLimit }: RouteSettings, kept: RateLimiter | undefined)
 
 async function buildAction(
   { action, responseHeaders }: RouteSettings,
-  { upstreams, spoolSpace, privateFiles, log }: RouteContext,
+  context: RouteContext,
+  prefixes: Prefixes | undefined,
 ): Promise<Handler> {
+  const { privateFiles } = context;
   switch (action.kind) {
     case 'respond':
       return respond(action, responseHeaders);
@@ -81,13 +84,21 @@ async function buildAction(
       return redirect(action);
     case 'files':
       return (await loadFiles()).files(action, privateFiles);
-    case 'playback':
-      return openPlayback(action.har);
-    case 'upstream': {
-      const { settings, handle } = required(upstreams.get(action.name), `the upstream ${action.name}`);
-      return settings.fastcgi
-        ? (await loadPhpSite()).phpSite(settings.fastcgi, spoolSpace, privateFiles, log)(handle)
-        : handle;
+    case 'playback': {
+      const fallback = action.fallback ? await forwardTo(action.fallback, context) : undefined;
+      return openPlayback(action.har, { ignoreQuery: action.ignoreQuery, fallback, prefixes, privateFiles });
     }
+    case 'upstream':
+      return forwardTo(action.name, context);
   }
+}
+
+async function forwardTo(
+  name: string,
+  { upstreams, spoolSpace, privateFiles, log }: RouteContext,
+): Promise<Handler> {
+  const { settings, handle } = required(upstreams.get(name), `the upstream ${name}`);
+  return settings.fastcgi
+    ? (await loadPhpSite()).phpSite(settings.fastcgi, spoolSpace, privateFiles, log)(handle)
+    : handle;
 }

@@ -1,17 +1,12 @@
 /** A recorded response, made fit to be sent by another server at another time. */
-import { isAscii, isUtf8 } from 'node:buffer';
 import type { Answer } from '../../core/answer.js';
 import type { RawHeaders } from '../../core/headers.js';
 import { breakageOf } from '../../har/failure.js';
-import {
-  impliedType,
-  isFromFirefox,
-  isOurs,
-  responseBodyOf,
-  undecodedCoding,
-} from '../../har/recorded/body.js';
-import { endToEndFields, toRawHeaders, without, type Field, valueOf } from '../../har/recorded/message.js';
+import { impliedType, isFromFirefox, responseBodyOf, undecodedCoding } from '../../har/recorded/body.js';
+import { responseFieldsOf } from '../../har/recorded/cookies.js';
+import { endToEndFields, toRawHeaders, without, valueOf } from '../../har/recorded/message.js';
 import type { HarEntry } from '../../har/types.js';
+import { withTrueCharset } from './charset.js';
 
 /** Framing is made anew. The last two would change how a browser treats the mock's host for months. */
 const LEFT_OUT = ['content-length', 'content-encoding', 'trailer', 'alt-svc', 'strict-transport-security'];
@@ -26,6 +21,15 @@ export interface Played extends Answer {
 
 export function isPlayable({ response }: HarEntry): boolean {
   return Number.isInteger(response.status) && response.status >= 200 && response.status <= 999;
+}
+
+/** Whether the file has less than a client needs. A redirect needs no body, and a failure is an answer too. */
+export function isLacking(entry: HarEntry): boolean {
+  const { status, content } = entry.response;
+  if (status === 304) return !content.text;
+  const { gap } = responseBodyOf(entry);
+  const needsBody = (status < 300 || status >= 400) && breakageOf(entry) === '';
+  return gap === 'truncated' || (gap !== undefined && needsBody);
 }
 
 /** The text may quote the request. Without a `<` it stays text even if a header rule calls it HTML. */
@@ -57,18 +61,11 @@ export function playedOf(entry: HarEntry, number: number): Played {
     return explanation(502, `The body of entry ${number} is truncated. Record it with a larger ${limit}.`);
   }
 
-  const fields = without(endToEndFields(response.headers), ...LEFT_OUT);
+  const fields = without(responseFieldsOf(entry), ...LEFT_OUT);
   fields.push(...impliedType(entry, fields, content.mimeType));
   const coding = undecodedCoding(entry);
   if (coding) fields.push({ name: 'Content-Encoding', value: coding });
-  // Browsers store text decoded. If its size is no longer the recorded one, it was in another charset.
-  const recoded =
-    content.encoding !== 'base64' &&
-    !isAscii(bytes) &&
-    isUtf8(bytes) &&
-    content.size !== bytes.length &&
-    !isOurs(entry);
-  const headers = toRawHeaders(recoded ? fields.map(declareUtf8) : fields);
+  const headers = toRawHeaders(withTrueCharset(entry, bytes, fields));
   headers.push('Hartap-Playback', `entry=${number}${gap ? '; body-not-recorded' : ''}`);
 
   const trailers = toRawHeaders(endToEndFields(response._trailers ?? []));
@@ -87,9 +84,4 @@ export function playedOf(entry: HarEntry, number: number): Played {
         ? length
         : undefined,
   };
-}
-
-function declareUtf8(field: Field): Field {
-  if (field.name.toLowerCase() !== 'content-type') return field;
-  return { ...field, value: field.value.replace(/charset=(?!"?utf-8)[^;]*/i, 'charset=utf-8') };
 }

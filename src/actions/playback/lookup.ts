@@ -15,11 +15,9 @@ const MAX_MASKS = 256;
 const MAX_CANDIDATES = 5_000;
 
 /** The answers that one host gave to one request. */
-interface Repeats {
+export interface Repeats {
   readonly authority: string;
   readonly slots: readonly number[];
-  /** How many requests it has answered. */
-  served: number;
 }
 
 /** A path segment has its position for a place, and a query field its name. */
@@ -40,17 +38,30 @@ export class PlaybackIndex {
   readonly #interned = new Map<string, string>();
   /** Made when a key is first asked for. */
   readonly #repeats = new Map<MapKey, Repeats[]>();
+  /** Redirects to the same target elsewhere. They are played only where there is nothing else. */
+  readonly #hops = new Set<number>();
+  readonly #ignored: ReadonlySet<string>;
   readonly #inTurn: (slots: number[]) => number[];
   /** The places of redacted parts, for each pattern that occurs. The exact match comes first. */
   readonly #masks = new Map<string, Place[]>([['[]', []]]);
   readonly #candidates: RequestLine[] = [];
 
-  constructor(inTurn: (slots: number[]) => number[]) {
+  constructor(inTurn: (slots: number[]) => number[], ignoreQuery: readonly string[] = []) {
     this.#inTurn = inTurn;
+    this.#ignored = new Set(ignoreQuery);
   }
 
-  add(method: string, { authority, target }: RecordedUrl): void {
-    const parts = partsOf(target);
+  get authorities(): Iterable<string> {
+    return this.#interned.keys();
+  }
+
+  isHop(slot: number): boolean {
+    return this.#hops.has(slot);
+  }
+
+  add(method: string, { authority, target }: RecordedUrl, isHop = false): void {
+    if (isHop) this.#hops.add(this.#earlierSlots.length);
+    const parts = partsOf(target, this.#ignored);
     const mask = parts.filter(([, value]) => hasPlaceholder(value)).map(([place]) => place);
     if (this.#masks.size < MAX_MASKS) this.#masks.set(JSON.stringify(mask), mask);
     const key = keyOf(method, parts, mask);
@@ -64,13 +75,14 @@ export class PlaybackIndex {
 
   /** A mock seldom has the recorded host's name, so the host only decides between equal URLs. */
   find(method: string, authority: string, target: string): Repeats | undefined {
-    const parts = partsOf(target);
+    const parts = partsOf(target, this.#ignored);
     for (const mask of this.#masks.values()) {
       const hosts = this.#repeatsOf(keyOf(method, parts, mask));
       if (!hosts) continue;
       const exact = hosts.find((each) => each.authority === authority);
       const host = hostOf(authority);
-      return exact ?? hosts.find((each) => hostOf(each.authority) === host) ?? hosts[0];
+      const staying = hosts.filter(({ slots }) => !this.isHop(slots[0]!));
+      return exact ?? staying.find((each) => hostOf(each.authority) === host) ?? staying[0] ?? hosts[0];
     }
     return undefined;
   }
@@ -100,21 +112,20 @@ export class PlaybackIndex {
       if (!byHost.has(authority)) byHost.set(authority, []);
       byHost.get(authority)!.push(slot);
     }
-    const hosts = [...byHost].map(([authority, slots]) => ({
-      authority,
-      slots: this.#inTurn(slots),
-      served: 0,
-    }));
+    const hosts = [...byHost].map(([authority, slots]) => {
+      const staying = slots.filter((slot) => !this.isHop(slot));
+      return { authority, slots: this.#inTurn(staying.length > 0 ? staying : slots) };
+    });
     this.#repeats.set(key, hosts);
     return hosts;
   }
 }
 
-function partsOf(target: string): Part[] {
+function partsOf(target: string, ignored: ReadonlySet<string>): Part[] {
   const path = pathOf(target);
   const query = new URLSearchParams(target.slice(path.length));
   query.sort();
-  return [...normalisePath(path).split('/').entries(), ...query];
+  return [...normalisePath(path).split('/').entries(), ...[...query].filter(([name]) => !ignored.has(name))];
 }
 
 function keyOf(method: string, parts: readonly Part[], mask: readonly Place[]): MapKey {

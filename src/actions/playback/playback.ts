@@ -7,55 +7,102 @@ import { readHar } from '../../har/file/read.js';
 import { splitUrl } from '../../har/recorded/message.js';
 import { Redactor } from '../../redaction/redactor.js';
 import { explanation, isPlayable, type Played } from './answer.js';
-import { PlaybackIndex } from './lookup.js';
+import { keyOf } from './body-key.js';
+import { PlaybackIndex, type Repeats } from './lookup.js';
+import type { PlaybackOptions } from './options.js';
+import { isHop, RecordedHosts } from './stay.js';
 import { PlaybackStore } from './store.js';
+import { RecordedBodies, Turns } from './turns.js';
+import { drain, readSent } from './upload.js';
 
 const MAX_HELD_BYTES = 16 * 1024 * 1024;
 
-export async function loadPlayback(file: string, maxHeldBytes = MAX_HELD_BYTES): Promise<Handler> {
-  const store = new PlaybackStore(file, maxHeldBytes);
-  const index = new PlaybackIndex((slots) => store.inTurn(slots));
+export async function loadPlayback(
+  file: string,
+  maxHeldBytes = MAX_HELD_BYTES,
+  options: PlaybackOptions = {},
+): Promise<Handler> {
+  const store = new PlaybackStore(file, maxHeldBytes, options);
+  const index = new PlaybackIndex((slots) => store.inTurn(slots), options.ignoreQuery);
+  const bodies = new RecordedBodies();
   for await (const read of readHar(file, { anyDepth: true })) {
-    const url = splitUrl(read.entry.request.url);
-    if (!url || !isPlayable(read.entry)) continue;
-    index.add(read.entry.request.method, url);
+    const { entry } = read;
+    const url = splitUrl(entry.request.url);
+    if (!url || !isPlayable(entry)) continue;
+    await store.unpack(entry);
+    index.add(entry.request.method, url, isHop(entry));
+    bodies.add(await keyOf(entry));
     store.add(read);
   }
+  const player = new Player(store, index, bodies, options);
+  return (exchange) => void player.serve(exchange).catch((error: unknown) => fail(exchange, toError(error)));
+}
 
-  // A file that was never redacted has secrets in its URLs, which are not part of any answer.
-  const redactor = new Redactor();
-  const choose = async ({ request }: Exchange): Promise<Played> => {
-    const { method, authority } = request;
-    const target = escapeTarget(request.target);
-    const own = index.find(method, authority, target);
-    const repeats = own ?? (method === 'HEAD' ? index.find('GET', authority, target) : undefined);
-    if (repeats) {
-      const slot = repeats.slots[Math.min(repeats.served, repeats.slots.length - 1)]!;
-      // A HEAD that borrows the answer of a GET does not use it up.
-      if (own) own.served++;
-      return store.get(slot);
+class Player {
+  readonly #store: PlaybackStore;
+  readonly #index: PlaybackIndex;
+  readonly #bodies: RecordedBodies;
+  readonly #hosts: RecordedHosts;
+  readonly #fallback: Handler | undefined;
+  readonly #asked = new Map<Repeats, { readonly turns: Turns; readonly mayFallBack: boolean }>();
+  /** A file that was never redacted has secrets in its URLs, which are not part of any answer. */
+  readonly #redactor = new Redactor();
+
+  constructor(store: PlaybackStore, index: PlaybackIndex, bodies: RecordedBodies, options: PlaybackOptions) {
+    this.#store = store;
+    this.#index = index;
+    this.#bodies = bodies;
+    this.#hosts = new RecordedHosts(index.authorities, options.prefixes);
+    this.#fallback = options.fallback;
+  }
+
+  async serve(exchange: Exchange): Promise<void> {
+    const { method, authority, upgrade } = exchange.request;
+    const target = escapeTarget(exchange.request.target);
+    const own = this.#index.find(method, authority, target);
+    const repeats = own ?? (method === 'HEAD' ? this.#index.find('GET', authority, target) : undefined);
+    const fallback = this.#fallback;
+    if (fallback && (!repeats || upgrade !== undefined)) return fallback(exchange);
+    if (!repeats) {
+      await drain(exchange);
+      return send(exchange, this.#notFound(method, target));
     }
-    const nearest = index.nearest(method, target);
+
+    const slot = await this.#choose(exchange, repeats, own !== undefined);
+    if (exchange.ended) return;
+    if (fallback && this.#store.isLacking(slot)) return fallback(exchange);
+    await drain(exchange);
+    const played = await this.#store.get(slot);
+    if (this.#index.isHop(slot)) return send(exchange, played);
+    send(exchange, {
+      ...played,
+      headers: this.#hosts.readdress(exchange, repeats.authority, played.headers),
+    });
+  }
+
+  async #choose(exchange: Exchange, repeats: Repeats, usesUp: boolean): Promise<number> {
+    const { slots } = repeats;
+    if (slots.length === 1) return slots[0]!;
+    if (!this.#asked.has(repeats)) {
+      const mayFallBack = slots.some((slot) => this.#store.isLacking(slot));
+      this.#asked.set(repeats, { turns: new Turns(slots, this.#bodies), mayFallBack });
+    }
+    const { turns, mayFallBack } = this.#asked.get(repeats)!;
+    // A HEAD that borrows the answer of a GET does not use it up.
+    if (!usesUp) return turns.peek();
+    if (turns.needsBody) return turns.take(await readSent(exchange, mayFallBack));
+    // Nor does an upload that breaks off.
+    if (!mayFallBack) await drain(exchange);
+    return turns.take(undefined);
+  }
+
+  #notFound(method: string, target: string): Played {
+    const nearest = this.#index.nearest(method, target);
     const hint = nearest
-      ? `The nearest is ${printable(`${nearest.method} ${redactor.url(nearest.target)}`)}`
+      ? `The nearest is ${printable(`${nearest.method} ${this.#redactor.url(nearest.target)}`)}`
       : 'The recording has no answers.';
     return explanation(404, `No recorded answer for ${printable(`${method} ${target}`)}\n${hint}`);
-  };
-
-  return (exchange) => {
-    const play = (): void =>
-      void choose(exchange)
-        .then((played) => send(exchange, played))
-        .catch((error: unknown) => fail(exchange, toError(error)));
-    // An upload is read to its end, as the recorded server did. A tunnel's body must not be read.
-    if (!exchange.body || exchange.request.follows === 'nothing') return play();
-    exchange.body.pipe({
-      write: () => true,
-      whenDrained: () => {},
-      end: play,
-      abort: (error) => fail(exchange, error),
-    });
-  };
+  }
 }
 
 function send(exchange: Exchange, { status, headers, body, trailers, cut, recordedLength }: Played): void {

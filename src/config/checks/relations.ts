@@ -140,6 +140,7 @@ function* checkRoute(
       .at(kind)
       .misplaced(`a route has one action, and this one has ${first}; begin a new route with "- "`);
   yield* checkUpstreamReference(place.at('upstream'), upstreams);
+  yield* checkUpstreamReference(place.at('playback').at('fallback'), upstreams);
   for (const reference of place.at('listener').items) {
     const name = reference.as(listener.shape.name);
     if (name === undefined) continue;

@@ -58,7 +58,13 @@ export const actions = {
     .optional()
     .describe('Serve static files.'),
   playback: z
-    .strictObject({ har: file.describe('The HAR file.') })
+    .strictObject({
+      har: file.describe('The HAR file.'),
+      ignore_query: list(name).optional().describe('Names of query fields that need not match.'),
+      fallback: name
+        .optional()
+        .describe('Gets what the file cannot answer: a name under upstreams, or a URL.'),
+    })
     .optional()
     .describe('Answer from a recording.'),
 };
