@@ -37,9 +37,12 @@ export interface Answer {
 }
 
 /** Why an entry's body cannot be compared, so that there is no need to wait for one that may never end. */
-export function whyStatusOnly(entry: HarEntry, { bytes, gap } = responseBodyOf(entry)): string | undefined {
+export function whyStatusOnly(
+  entry: HarEntry,
+  { bytes, gap, why } = responseBodyOf(entry),
+): string | undefined {
   if (entry.response.status <= 0) return 'no answer was recorded';
-  if (gap && bytes.length === 0) return 'the body was not recorded';
+  if (gap && bytes.length === 0) return `the body was not recorded${why ? `: ${why}` : ''}`;
   if (bytes.length > MAX_BODY_BYTES) return 'the body is too large';
   if (entry._incomplete) return 'the recording stopped before the body ended';
   return breakageOf(entry) ? 'the recorded exchange failed' : undefined;

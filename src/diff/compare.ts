@@ -4,7 +4,7 @@
  */
 import { isUtf8 } from 'node:buffer';
 import type { Answer } from './answer.js';
-import { decodeText } from './decode.js';
+import { decodeText, isStoredAs } from './decode.js';
 import type { Ignored } from './json-paths.js';
 import { parseJson } from './json-values.js';
 import { JsonDiff } from './json.js';
@@ -71,7 +71,8 @@ function diffBodies(
     found.notes.push(`the ${side} body is truncated: its first ${length} bytes were compared`);
   }
   const [olds, news] = [before.body.subarray(0, length), after.body.subarray(0, length)];
-  if (olds.equals(news) || (before.isLossy && isLossyCopy(olds, after.body))) return;
+  if (olds.equals(news) || (before.isLossy && isUtf8(olds) && isStoredAs(olds.toString(), after.body)))
+    return;
 
   const oldText = decodeText(olds, before.contentType, whole);
   const newText = decodeText(after.body, after.contentType, after.whole);
@@ -117,11 +118,6 @@ function report(differences: Iterable<Difference>, found: Comparison): void {
     if (found.differences.length < MAX_DIFFERENCES) found.differences.push(difference);
     else return void found.notes.push(`only the first ${MAX_DIFFERENCES} differences are shown`);
   }
-}
-
-/** Of text that is not UTF-8, Chrome stores U+FFFD for each bad byte, and Firefox takes it all for Latin-1. */
-function isLossyCopy(before: Buffer, after: Buffer): boolean {
-  return !isUtf8(after) && [after.toString(), after.toString('latin1')].includes(before.toString());
 }
 
 function diffBytes(

@@ -1,4 +1,5 @@
 /** When two texts count as equal: but for what was redacted, and for values that have taken each other's roles. */
+import { percentDecoded } from '../har/failure.js';
 import { hasPlaceholder, isPlaceholder } from '../har/placeholder.js';
 import type { Answer } from './answer.js';
 import { fillingsOf } from './wildcard.js';
@@ -26,7 +27,7 @@ export class Likeness {
     for (const [from, to] of aliases) {
       if (from === to) continue;
       this.#add(from, to);
-      if (/[^\w.~-]/.test(from + to)) this.#add(percentEncoded(from), percentEncoded(to));
+      if (/[^\w.~-]/.test(from)) this.#add(percentEncoded(from), percentEncoded(to));
     }
   }
 
@@ -35,6 +36,9 @@ export class Likeness {
     if (before === after || fits(before, after, whole)) return true;
     const renamed = this.renamed(before);
     if (renamed !== before && fits(renamed, after, whole)) return true;
+    // An alias may need escapes that its value did not.
+    if (renamed !== before && !/[\s<>]/.test(after) && fits(unescaped(renamed), unescaped(after), whole))
+      return true;
     return this.#isStored && whole && hasPlaceholder(after) && fits(after, renamed, true);
   }
 
@@ -81,6 +85,12 @@ export class Likeness {
 function fits(redacted: string, other: string, whole: boolean): boolean {
   const fillings = fillingsOf(redacted, other, whole);
   return fillings !== undefined && (!whole || !fillings.some((filling) => SWALLOWED.test(filling)));
+}
+
+function unescaped(word: string): string {
+  return percentDecoded(word).replace(/&#(x[0-9a-f]{2}|\d{2,3});/gi, (_, code: string) =>
+    String.fromCharCode(Number(`0${code}`)),
+  );
 }
 
 function endsAt(text: string, end: number): boolean {

@@ -63,8 +63,6 @@ export class OtherFile implements Counterpart {
     const like = this.#take(keysOf(step.entry, filled.sent));
     if (!like) return { kind: 'removed', reason: 'the new file has no such request' };
     const { aliases, secrets } = this.#follower.learn(step, like.entry, filled.roles);
-    const [from, to] = [step.entry, like.entry].map(({ request }) => /^\w+:\/\/([^/?#]*)/.exec(request.url));
-    if (from && to) aliases.set(from[0], to[0]).set(from[1]!, to[1]!);
     return {
       kind: 'answered',
       ...like,

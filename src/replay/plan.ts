@@ -60,7 +60,8 @@ export function plan(entry: HarEntry, rules: PlanRules, fill: (recorded: Sent) =
   if (!rules.unsafeMethods && !isSafeMethod(method))
     return skip(`${method} may change state; --unsafe-methods sends it`);
   const recorded = requestOf(entry);
-  if (recorded.body?.gap) return skip(`its body is ${recorded.body.gap}`);
+  const { gap, why } = recorded.body ?? {};
+  if (gap) return skip(`its body is ${gap}${why ? `: ${why}` : ''}`);
   if (entry._incomplete && entry.response.status <= 0)
     return skip('the recording stopped before it was answered');
 

@@ -4,7 +4,6 @@ import type { Handler, ResponseHead } from '../core/exchange.js';
 import { getHeader } from '../core/headers.js';
 import { whyStatusOnly } from '../diff/answer.js';
 import { MAX_BODY_BYTES } from '../diff/decode.js';
-import { splitUrl } from '../har/recorded/message.js';
 import type { HarEntry } from '../har/types.js';
 import { send } from './client.js';
 import type { Answered, Counterpart, Missing, Unanswered } from './counterpart.js';
@@ -59,9 +58,6 @@ export class Server implements Counterpart {
     secrets.push(...filled.secrets);
     if (entry._error !== undefined) return { kind: 'failed', reason: entry._error, entry, secrets };
 
-    const { scheme, authority } = splitUrl(step.entry.request.url)!;
-    aliases.set(authority, request.authority);
-    aliases.set(`${scheme}://${authority}`, `${this.#rules.scheme}://${request.authority}`);
     const followed = new Map(
       filled.followed.map(([spot, from]) => [placeOf(spot), this.#script.numberAt(from)]),
     );

@@ -96,6 +96,14 @@ test('text that a browser decoded is compared in its charset', async () => {
   expect(await diff('café', Buffer.from('café', 'latin1'), { headers })).toEqual([]);
 });
 
+test('so is text whose charset only the text itself, or its page, tells', async () => {
+  const inShiftJis = (before, after = '') => Buffer.from(`${before}\x93\xfa\x96\x7b${after}`, 'latin1');
+  expect(await diff('say("日本")', inShiftJis('say("', '")'))).toEqual([]);
+  expect(
+    await diff('<meta charset="Shift_JIS">日本 1', inShiftJis('<meta charset="Shift_JIS">', ' 2')),
+  ).toEqual([expect.stringMatching(/日本 1" -> .*日本 2"$/)]);
+});
+
 test.for(['a\ufffdb', 'aÿb'])('text with a bad byte is what a browser stored as %s', async (recorded) => {
   expect(await diff(recorded, Buffer.from('aÿb', 'latin1'))).toEqual([]);
   expect(await diff(recorded, Buffer.from('aÿc', 'latin1'))).toHaveLength(1);

@@ -10,8 +10,8 @@ export const PASSWORDS = { ada: 'analytical engine 1843', bob: 'Bob&his+own=pass
  * A checkout of an empty cart gets 409, and one with a gift 500 until it is `fixed`. `change` may alter any answer.
  * `secrets` has all that it has given out.
  */
-export async function startShop({ fixed = false, firstOrder = 1001, change = (body) => body, before } = {}) {
-  const [sessions, carts, secrets, seen] = [new Map(), new Map(), [], []];
+export async function startShop({ fixed = false, firstOrder = 1001, change = (body) => body } = {}) {
+  const [sessions, carts, secrets] = [new Map(), new Map(), []];
   const secret = () => secrets[secrets.push(randomBytes(18).toString('base64')) - 1];
   let nextOrder = firstOrder;
 
@@ -32,7 +32,6 @@ export async function startShop({ fixed = false, firstOrder = 1001, change = (bo
     if (!session || !headers.cookie?.includes(`sid=${session.sid}`)) return [401, { error: 'who are you?' }];
     if (method === 'POST' && headers['x-csrf-token'] !== session.csrf) return [403, { error: 'forged' }];
     const { user } = session;
-    if (url === '/me') return [200, { user, at: process.hrtime.bigint().toString() }];
     if (url === '/carts') {
       const id = randomUUID();
       carts.set(id, { user, items: [] });
@@ -49,18 +48,16 @@ export async function startShop({ fixed = false, firstOrder = 1001, change = (bo
     if (cart.items.length === 0) return [409, { error: 'empty' }];
     if (cart.items.includes('gift') && !fixed) return [500, { error: 'division by zero' }];
     session.order = nextOrder++;
-    return [201, { id: session.order, receipt_key: secret() }];
+    return [201, { id: session.order, receipt_token: secret() }];
   }
 
   const server = createServer(async (request, response) => {
     const sent = JSON.parse((await text(request)) || '{}');
-    seen.push(`${request.method} ${request.url}`);
-    await before?.(request);
     const [status, body, headers] = answer(request, sent);
     response.writeHead(status, { 'Content-Type': 'application/json', ...headers });
     response.end(JSON.stringify(change(body)));
   });
-  return { url: `http://127.0.0.1:${await listen(server)}`, secrets, seen };
+  return { url: `http://127.0.0.1:${await listen(server)}`, secrets };
 }
 
 /** One user's visit, a request at each step. `send` is like `fetch`. */

@@ -6,7 +6,7 @@ import { isUtf8 } from 'node:buffer';
 import { hash } from 'node:crypto';
 import { tokensOf } from '../../core/headers.js';
 import { decodeBytes } from '../../core/matching/paths.js';
-import { parseJson } from '../../diff/json.js';
+import { parseJson } from '../../diff/json-values.js';
 import { hasPlaceholder, isPlaceholder, splitAtPlaceholders, toPlaceholder } from '../../har/placeholder.js';
 import { requestBodyOf } from '../../har/recorded/body.js';
 import { valueOf } from '../../har/recorded/message.js';

@@ -1,6 +1,7 @@
 /** The live values of one server: learnt from its answers, and put in the place of recorded ones. */
 import { percentEncoded } from '../../diff/likeness.js';
 import { hasPlaceholder, isPlaceholder } from '../../har/placeholder.js';
+import { splitUrl } from '../../har/recorded/message.js';
 import type { HarEntry } from '../../har/types.js';
 import { keysOf, MAX_VALUE_CHARS, mayBeIssued } from './ids.js';
 import type { Links } from './links.js';
@@ -48,7 +49,7 @@ export class Follower {
 
   /** `sent` has the role of each value of the request. */
   learn({ entry, position, links }: Linked, live: HarEntry, sent: ReadonlyMap<Spot, number>): Learnt {
-    const learnt: Learnt = { aliases: new Map(), secrets: [] };
+    const learnt: Learnt = { aliases: new Map(addressesOf(entry, live)), secrets: [] };
     const shows = new Map(links.shows);
     const roleOf = (spot: Spot): number | undefined =>
       shows.size > 0 ? shows.get(keysOf(spot, 'answer')[0] ?? '') : undefined;
@@ -67,11 +68,11 @@ export class Follower {
       if (written) this.#bind(role, spot, cookieValue(written), `${spot.name}=${written}`, position);
     }
 
-    const { headers, content } = entry.response;
+    const { headers, cookies, content } = entry.response;
     if (
       shows.size === 0 &&
       !hasPlaceholder(content.text ?? '') &&
-      !headers.some(({ value }) => hasPlaceholder(value))
+      ![...headers, ...cookies].some(({ value }) => hasPlaceholder(value))
     )
       return learnt;
     const shown: [Spot, number][] = [];
@@ -107,6 +108,18 @@ export class Follower {
       ...(pair && { name: copyOf(name), pair: copyOf(pair) }),
     });
   }
+}
+
+/** An application may write its own address into an answer as it was asked, or as it is configured. */
+function addressesOf(recorded: HarEntry, live: HarEntry): [string, string][] {
+  const [from, to] = [splitUrl(recorded.request.url), splitUrl(live.request.url)];
+  if (!from || !to || !live.response.content.text?.includes(to.authority)) return [];
+  const prefixes = [
+    ['', ''],
+    [`${from.scheme}://`, `${to.scheme}://`],
+    [`${from.scheme}:\\/\\/`, `${to.scheme}:\\/\\/`],
+  ];
+  return prefixes.map(([before, after]) => [before + from.authority, after + to.authority]);
 }
 
 /** What is sent for a cookie whose value came from elsewhere. */

@@ -10,7 +10,8 @@ export const MAX_VALUE_CHARS = 16_000;
 const PLAIN = /^[\w.:@-]{1,64}$/;
 const ID_ENDING = /(?:^|[_.[-])(?:ids?|uid|uuid|pk|key|slug|ref|reference|code|number|no|nr|handle)\]?$/i;
 const CAMEL_ID_ENDING = /(?<=[a-z])(?:Ids?|IDs?|Uuid|Key|Slug|Ref|Reference|Code|Number|No)$/;
-const TOKEN_NAME = /token|[cx]srf|nonce|sess|secret|ticket|cursor|signature|^authorization$|api.?key|sectok/i;
+const TOKEN_NAME =
+  /token|[cx]srf|nonce|sess|secret|passw|ticket|cursor|signature|^authorization$|api.?key|sectok/i;
 const VALIDATOR = /^(?:last-modified|if-(?:un)?modified-since)$/i;
 
 function isDistinct(value: string): boolean {

@@ -10,7 +10,8 @@ import { startOf } from '../../har/normalise.js';
 import { isPlaceholder } from '../../har/placeholder.js';
 import { hasFailed } from '../../har/select.js';
 import type { HarEntry } from '../../har/types.js';
-import { saysPassword } from '../../redaction/judge/names.js';
+import { Names } from '../../redaction/judge/names.js';
+import { isSignIn } from '../../redaction/judge/scopes.js';
 import { isSecretPlace, keysOf, mayBeIssued } from './ids.js';
 import { KeyTable } from './key-table.js';
 import { sentOf, visitAnswer, visitRequest } from './messages.js';
@@ -42,6 +43,7 @@ interface Use {
 export class Linker {
   readonly roles = new Roles();
   readonly #keys = new KeyTable();
+  readonly #names = new Names();
   readonly #endsMs: number[] = [];
 
   /** Some values were too many to be followed. */
@@ -59,7 +61,7 @@ export class Linker {
   link(entry: HarEntry): Links {
     const position = this.#endsMs.push(startOf(entry) + Math.max(0, entry.time)) - 1;
     const { roles } = this;
-    const { all, session, newest } = this.#uses(entry, position);
+    const { all, session, newest, hasPassword } = this.#uses(entry, position);
     const uses = all.filter(({ spot }) => !isInReferer(spot));
     const needs = new Set<number>();
     for (const { spot, role } of uses) {
@@ -70,8 +72,7 @@ export class Linker {
     needs.delete(NONE);
 
     const writes = !isSafeMethod(entry.request.method);
-    const isLogin =
-      writes && all.some(({ spot, role }) => isTyped(spot) && roles.get(role, 'source') === NONE);
+    const isLogin = writes && hasPassword;
     const countBefore = roles.count;
     const shows = this.#shows(entry, { position, session, writes, isLogin, uses });
     const created = uses.filter(({ role }) => roles.is(role, 'created') && !roles.is(role, 'secret'));
@@ -93,11 +94,14 @@ export class Linker {
   }
 
   /** A request is of the session of its newest credential: an older one may be a setting that many share. */
-  #uses(entry: HarEntry, position: number): { all: Use[]; session: number; newest: number | undefined } {
+  #uses(entry: HarEntry, position: number): Sending {
     const { roles } = this;
     const uses: (Use & { readonly match: string })[] = [];
     const unknown: [Spot, string[]][] = [];
-    visitRequest(sentOf(entry), (spot) => {
+    const sent = sentOf(entry);
+    let hasPassword = false;
+    visitRequest(sent, (spot) => {
+      hasPassword ||= this.#isPassword(spot, sent.target);
       const keys = keysOf(spot, 'request');
       const match = keys.find((key) => this.#roleAt(key) !== undefined);
       if (match !== undefined) uses.push({ spot, key: keys[0]!, role: this.#roleAt(match)!, match });
@@ -114,8 +118,7 @@ export class Linker {
     for (const use of uses) use.role = this.#ownRole(use.match, use.role, session) ?? use.role;
 
     for (const [spot, keys] of unknown) {
-      const mustBeSupplied = isPlaceholder(spot.value) || (spot.kind !== 'cookie' && saysPassword(spot.name));
-      if (!mustBeSupplied && spot.kind !== 'cookie') {
+      if (!isPlaceholder(spot.value) && spot.kind !== 'cookie') {
         for (const key of keys) if (this.#keys.get(key) === WANTED) this.#keys.set(key, CLIENTS_OWN);
         continue;
       }
@@ -123,7 +126,14 @@ export class Linker {
       const role = this.#roleAt(keys[0]!) ?? this.#addRole(spot, keys, NONE, session);
       uses.push({ spot, key: keys[0]!, role, match: keys[0]! });
     }
-    return { all: uses, session, newest: newestOf() };
+    return { all: uses, session, newest: newestOf(), hasPassword };
+  }
+
+  #isPassword({ kind, name, value }: Spot, target: string): boolean {
+    if (kind !== 'param' && kind !== 'member') return false;
+    return (
+      this.#names.of(name).meaning === 'password' || (isPlaceholder(value) && isSignIn(target.slice(0, 256)))
+    );
   }
 
   #shows(entry: HarEntry, request: Request): Map<string, number> {
@@ -203,6 +213,14 @@ export class Linker {
   }
 }
 
+interface Sending {
+  readonly all: Use[];
+  readonly session: number;
+  /** The role of its newest credential. */
+  readonly newest: number | undefined;
+  readonly hasPassword: boolean;
+}
+
 interface Request {
   readonly position: number;
   readonly session: number;
@@ -217,8 +235,4 @@ function isCredential(spot: Spot): boolean {
     (kind === 'cookie' && !spot.parent) ||
     (kind === 'header' && !isInReferer(spot) && (isSecretPlace(spot) || isPlaceholder(spot.value)))
   );
-}
-
-function isTyped(spot: Spot): boolean {
-  return ['param', 'member'].includes(outermost(spot).kind);
 }

@@ -6,7 +6,8 @@ import { isForm } from '../../har/from-wire/bodies.js';
 import { responseCookies } from '../../har/from-wire/fields.js';
 import { isPlaceholder, mapPlaceholders } from '../../har/placeholder.js';
 import { isBase64, responseBodyOf } from '../../har/recorded/body.js';
-import { endToEndFields, oneLine, splitUrl, type Field } from '../../har/recorded/message.js';
+import { responseFieldsOf } from '../../har/recorded/cookies.js';
+import { oneLine, splitUrl, type Field } from '../../har/recorded/message.js';
 import { requestOf } from '../../har/recorded/request.js';
 import type { HarEntry } from '../../har/types.js';
 import { boundaryOf } from '../../wire/multipart.js';
@@ -117,7 +118,7 @@ class Reader implements Reading {
   #parts(spot: Spot): string {
     const { kind, name, path, value } = spot;
     if (/^[[{]\s*["[{]/.test(value)) return readJson(value, path, this);
-    if (/<\/?[a-z]/i.test(value) && /<\/|\/>|<input/i.test(value)) return readMarkup(value, path, this);
+    if (/<\/[a-z][\w:-]{0,63}>|<input\s/i.test(value)) return readMarkup(value, path, this);
     if (/[/?]/.test(value) && !/[\s"<>]/.test(value) && kind !== 'segment') return readUrl(value, path, this);
     if (/[\s"'(),;&|]|=[^=]/.test(value) && kind !== 'word') return readWords(value, path, this);
     const stem = kind === 'segment' ? /^([^.]+)\.[a-z]{2,5}$/i.exec(value)?.[1] : undefined;
@@ -172,7 +173,7 @@ function visitBody(body: Buffer, mimeType: string, target: string, visit: Visit)
 export function cookiesSetBy(entry: HarEntry): Map<string, string> {
   const now = Date.parse(entry.startedDateTime) || 0;
   const cookies = new Map<string, string>();
-  for (const { name, value, expires } of responseCookies(endToEndFields(entry.response.headers), now)) {
+  for (const { name, value, expires } of responseCookies(responseFieldsOf(entry), now)) {
     if (value === '' || value === '""' || (expires !== undefined && Date.parse(expires) <= now))
       cookies.delete(name);
     else cookies.set(name, value);

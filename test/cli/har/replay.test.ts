@@ -1,10 +1,15 @@
+import { readFileSync } from 'node:fs';
 import { createSecureServer } from 'node:http2';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { entry, harFile, harOf, jsonLines, SECRET, startWitness } from '../../har/samples.js';
+import { entry, harFile, harOf, jsonLines, SECRET, startWitness, entriesIn } from '../../har/samples.js';
+import { recordAt, redacted } from '../../replay/rig.js';
+import { interleave, PASSWORDS, startShop, visit } from '../../replay/shop.js';
 import { hartap } from '../../support/daemon.js';
 import { makeCa } from '../../support/portable/certificates.js';
 import { freePort } from '../../support/portable/ports.js';
+import { need, run } from '../../support/programs.js';
+import { scratchDir } from '../../support/scratch.js';
 
 const replay = (entries, to, ...flags) => hartap(['har', 'replay', harFile(entries), '--to', to, ...flags]);
 
@@ -61,7 +66,10 @@ test('changes state only with --unsafe-methods, and says what it skips', async (
     entry('POST /cut', { send, postData: { _truncated: true } }),
     entry('PUT /signed', { send, request: { _trailers: [{ name: 'x-sum', value: '1' }] } }),
   ];
-  expect((await replay(entries, url)).stdout).toMatch(/#1 .*skipped.*--unsafe-methods/);
+  expect(await replay(entries, url)).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/#1 .*skipped.*--unsafe-methods[^]*nothing was sent.*--unsafe-methods/),
+  });
   expect(seen).toEqual([]);
   expect(await replay(entries, url, '--unsafe-methods')).toMatchObject({
     code: 0,
@@ -85,6 +93,7 @@ test('sends the credentials of --header, and never a placeholder', async () => {
   expect(seen[0].headers).toContain('Authorization: Bearer real');
   expect(JSON.stringify(seen)).not.toContain('redacted');
   expect(stdout).toContain('not sent: query field token, header x-api-key');
+  expect(stdout).toMatch(/--field token=VALUE supplies it\n.*--header 'X-Api-Key: VALUE' supplies it/);
 });
 
 test('--concurrency keeps that many requests open', async () => {
@@ -160,4 +169,65 @@ test('a damaged file sends nothing', async () => {
   const { url, seen } = await startWitness();
   const { code } = await replay(JSON.stringify(harOf([entry('GET /1'), entry('GET /2')])).slice(0, -50), url);
   expect([code, seen]).toEqual([1, []]);
+});
+
+test('a session is followed on each of two builds, only the change is reported, and no live secret gets out', async (context) => {
+  const stamp = (body) => ({ ...body, at: process.hrtime.bigint().toString() });
+  const recorded = await recordAt((await startShop({ change: stamp })).url, (send) =>
+    interleave(visit(send, 'ada', 'book')),
+  );
+  const old = await startShop({ change: stamp, firstOrder: 2001 });
+  // Under a name that tells nothing, and cut where a report would cut it.
+  const leak = (body) =>
+    stamp(body.note ? { note: `${'<&>\x07 '.repeat(22)}${now.secrets[2]}`, debug: now.secrets[0] } : body);
+  const now = await startShop({ change: leak, firstOrder: 3001 });
+  const [out, junit] = ['new.har', 'report.xml'].map((name) => join(scratchDir(), name));
+  const file = harFile(redacted(recorded));
+  const flags = ['--unsafe-methods', '--field', `password=${PASSWORDS.ada}`, '--out', out, '--junit', junit];
+  const { code, stdout } = await hartap([
+    'har',
+    'replay',
+    file,
+    '--to',
+    now.url,
+    '--baseline',
+    old.url,
+    ...flags,
+  ]);
+
+  expect(code).toBe(1);
+  expect(stdout).toMatch(
+    /^#7 GET \S+orders\/1001: different.*\n +\$.note.*\n +\$.debug.*\n7 entries: 6 same, 1 different/,
+  );
+  expect(stdout).toMatch(
+    /noise: 7 differences.*\nfollowed: .*cookie sid \(from #1, in 6 requests\).*path \(from #3/,
+  );
+  const all = stdout + readFileSync(out, 'utf8') + readFileSync(junit, 'utf8');
+  for (const secret of [...now.secrets, ...old.secrets, PASSWORDS.ada])
+    expect(all).not.toContain(secret.slice(0, 8));
+  expect((await entriesIn(out)).at(-1)).toMatchObject({
+    _replayOf: 7,
+    request: { url: `${now.url}/orders/3001` },
+  });
+
+  const count =
+    'import sys, xml.etree.ElementTree as E; t = E.parse(sys.argv[1]); print(*[len(t.findall(".//" + n)) for n in ("testcase", "failure")])';
+  expect((await run(need(context, 'python3'), ['-c', count, junit])).stdout).toBe('7 1\n');
+  expect(await hartap(['har', 'diff', file, out, '--ignore', 'at'])).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('7 entries: 6 same, 1 different'),
+  });
+});
+
+test('sends nothing if a report could not be written, and fails if nothing was chosen', async () => {
+  const { url, seen } = await startWitness();
+  expect(await replay([entry('GET /')], url, '--junit', '/no/such/folder/a.xml')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('cannot write'),
+  });
+  expect(await replay([entry('GET /')], url, '--failed', '--expect', 'fixed')).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('the filters choose none'),
+  });
+  expect(seen).toEqual([]);
 });
