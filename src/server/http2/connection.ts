@@ -31,7 +31,7 @@ export class Http2Connection implements Http2Line, ServedConnection, TransportUs
   readonly #deadline: Deadline;
   #slowHead: { readonly which: number; readonly deadline: Deadline } | undefined = undefined;
   #resets = 0;
-  #resetsSince = 0;
+  #resetsSince = -Infinity;
 
   constructor(socket: Socket, client: Client, context: ServerContext) {
     const { limits, deadlines } = context;
