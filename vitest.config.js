@@ -1,13 +1,37 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
+
+const files = readdirSync(join(import.meta.dirname, 'test'), { recursive: true })
+  .filter((name) => name.endsWith('.test.ts'))
+  .map((name) => `test/${name}`);
+const usesVi = (file) => /\bvi\./.test(readFileSync(join(import.meta.dirname, file), 'utf8'));
+const isolated = files.filter(usesVi);
+
+const common = {
+  // Tests wait for events. These limits only end a test that hangs.
+  testTimeout: process.env.FUZZ_RUNS ? 0 : 60_000,
+  hookTimeout: 60_000,
+  expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 20 } },
+};
 
 export default defineConfig({
   test: {
-    include: ['test/**/*.test.ts'],
     globalSetup: 'scripts/build.js',
-    // Tests wait for events. These limits only end a test that hangs.
-    testTimeout: process.env.FUZZ_RUNS ? 0 : 60_000,
-    hookTimeout: 60_000,
     maxWorkers: 3,
-    expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 20 } },
+    // Starting a process and loading the proxy costs more than most files' tests, so files share processes. One that
+    // uses `vi` gets its own: it replaces clocks, globals or methods, or watches modules load.
+    projects: [
+      { test: { ...common, name: 'isolated', include: isolated } },
+      {
+        test: {
+          ...common,
+          name: 'shared',
+          include: ['test/**/*.test.ts'],
+          exclude: isolated,
+          isolate: false,
+        },
+      },
+    ],
   },
 });
