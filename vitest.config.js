@@ -18,7 +18,8 @@ const common = {
 export default defineConfig({
   test: {
     globalSetup: 'scripts/build.js',
-    maxWorkers: 3,
+    // The longest files mostly wait, so two cores need four. freePort() has blocks of ports for no more.
+    maxWorkers: 4,
     // Starting a process and loading the proxy costs more than most files' tests, so files share processes. One that
     // uses `vi` gets its own: it replaces clocks, globals or methods, or watches modules load.
     projects: [
