@@ -5,7 +5,7 @@ const ORDER = [
   ...['index.ts', 'cli/', 'embedded.ts'],
   ...['daemon/', 'viewer/', 'replay/', 'config/'],
   ...['engine/', 'edge/', 'server/', 'routing/', 'actions/', 'layers/', 'upstream/'],
-  ...['telemetry/', 'recording/', 'diff/', 'redaction/', 'har/', 'tls/', 'wire/', 'core/'],
+  ...['telemetry/', 'recording/', 'redaction/', 'diff/', 'har/', 'tls/', 'wire/', 'core/'],
 ];
 
 const source = (...names) => `^src/(${names.join('|')})`;

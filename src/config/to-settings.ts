@@ -218,6 +218,7 @@ function toRecording(recording: ParsedConfig['recording'], dir: string): S.Recor
     trigger: trigger && {
       statuses: trigger.status ?? [],
       slowerThanMs: trigger.slower_than ?? Infinity,
+      mirrorDiffers: trigger.mirror_differs,
       afterMs: trigger.after,
       cooldownMs: trigger.cooldown,
     },
@@ -244,6 +245,13 @@ export function toSettings(config: ParsedConfig, base: string, env: Environment)
     responseHeaders: toHeaderRules(route.response_headers),
     compress: route.compress,
     rateLimit: route.rate_limit && { requests: route.rate_limit.requests, perMs: route.rate_limit.per },
+    mirror: route.mirror && {
+      to: nameOfUpstream(route.mirror.to, upstreams, base),
+      baseline: route.mirror.baseline && nameOfUpstream(route.mirror.baseline, upstreams, base),
+      percent: route.mirror.percent,
+      unsafeMethods: route.mirror.unsafe_methods,
+      ignore: route.mirror.ignore,
+    },
     record: route.record,
     comment: route.comment,
   }));

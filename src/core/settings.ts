@@ -120,6 +120,16 @@ export type Action =
       readonly fallback: string | undefined;
     };
 
+export interface MirrorSettings {
+  /** These two are names of upstreams. */
+  readonly to: string;
+  readonly baseline: string | undefined;
+  readonly percent: number;
+  readonly unsafeMethods: boolean;
+  /** Patterns of places in JSON. */
+  readonly ignore: readonly string[];
+}
+
 /** An empty list matches everything. */
 export interface RouteSettings {
   /** `name`, else the route's position from 1. */
@@ -137,6 +147,7 @@ export interface RouteSettings {
   readonly responseHeaders: HeaderRules | undefined;
   readonly compress: boolean;
   readonly rateLimit: { readonly requests: number; readonly perMs: number } | undefined;
+  readonly mirror: MirrorSettings | undefined;
   readonly record: boolean;
   readonly comment: string | undefined;
 }
@@ -260,6 +271,7 @@ export interface RecordingSettings {
     | {
         readonly statuses: readonly StatusRange[];
         readonly slowerThanMs: number;
+        readonly mirrorDiffers: boolean;
         readonly afterMs: number;
         readonly cooldownMs: number;
       }

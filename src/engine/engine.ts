@@ -11,6 +11,8 @@ import { LimitTally } from '../core/limit-tally.js';
 import type { Address, Limits, ListenerSettings, Settings } from '../core/settings.js';
 import type { Entrance } from '../edge/connection.js';
 import { buildEntrance, Listener, type ListenerContext } from '../edge/listener.js';
+import type { MirrorContext } from '../layers/mirror/mirror.js';
+import { Mirrors } from '../layers/mirror/mirrors.js';
 import { Router } from '../routing/router.js';
 import type { ServedConnection, ServerContext } from '../server/context.js';
 import { InternalServer } from '../server/internal-server.js';
@@ -22,7 +24,10 @@ import type { EngineStats } from './stats.js';
 const ACME_PATH = '/.well-known/acme-challenge/';
 
 interface EngineOptions extends Omit<UpstreamContext, 'deadlines'> {
-  readonly capture: { readonly active: boolean; observe(exchange: Exchange): void };
+  readonly capture: MirrorContext['capture'] & {
+    readonly active: boolean;
+    observe(exchange: Exchange): void;
+  };
   /** Hears of every exchange when it is over. */
   readonly onEnd?: Handler | undefined;
   /** Sees an exchange just before it is captured. */
@@ -48,6 +53,7 @@ export class Engine implements ServerContext, ListenerContext {
 
   readonly #options: EngineOptions;
   readonly #server = new InternalServer(this);
+  readonly #mirrors = new Mirrors();
   readonly #listeners = new Map<string, Listener>();
   /** Those that a reload has removed, until their connections have closed. */
   readonly #leaving = new Set<Listener>();
@@ -78,11 +84,12 @@ export class Engine implements ServerContext, ListenerContext {
     await this.#server.prepare(settings.listeners);
     const router = await Router.build(
       settings,
-      { ...this.#options, deadlines: this.deadlines },
+      { ...this.#options, deadlines: this.deadlines, mirrors: this.#mirrors },
       this.#running?.router,
     );
     const commit = (): void => {
       router.setCredentials(credentials);
+      this.#mirrors.configure(settings.routes);
       router.takeOver(this.#running?.router);
       this.#running = { settings, router, credentials };
       this.#useEntrances(entrances);
@@ -185,6 +192,7 @@ export class Engine implements ServerContext, ListenerContext {
         return { id, open, accepted, refused, handshakes: { ...handshakes } };
       }),
       limits: this.limitTally.counts,
+      mirrors: this.#mirrors.stats(),
       targets: upstreams.flatMap(([upstream, { targets }]) =>
         targets.map(({ url, health, active, created, reused, pool: { idle = 0, waiting = 0 } }) => {
           return { upstream, target: url, healthy: health.healthy, active, created, reused, idle, waiting };
@@ -196,11 +204,13 @@ export class Engine implements ServerContext, ListenerContext {
   /** Stops accepting, and resolves when every connection has closed. The caller bounds that with `destroy`. */
   async drain(): Promise<void> {
     await Promise.all([...this.#listeners.values(), ...this.#leaving].map((listener) => listener.drain()));
+    await this.#mirrors.drain();
     this.#running?.router.destroy();
   }
 
   destroy(): void {
     for (const listener of [...this.#listeners.values(), ...this.#leaving]) listener.destroy();
+    this.#mirrors.cut();
     void this.drain();
   }
 }

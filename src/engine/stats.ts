@@ -1,5 +1,6 @@
 /** What one engine knows of itself. Plain data, so that a worker can send it. Totals count from its start. */
 import type { LimitCount } from '../core/limit-tally.js';
+import type { MirrorStats } from '../layers/mirror/mirrors.js';
 
 export interface ListenerStats {
   readonly id: string;
@@ -27,5 +28,6 @@ export interface TargetStats {
 export interface EngineStats {
   readonly listeners: readonly ListenerStats[];
   readonly limits: readonly LimitCount[];
+  readonly mirrors: readonly MirrorStats[];
   readonly targets: readonly TargetStats[];
 }

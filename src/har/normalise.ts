@@ -3,6 +3,7 @@
  * optional has its type or is absent. A valid entry is left as it is, and so is every unknown field.
  */
 import { isTooDeep } from './depth.js';
+import { mirrorOf } from './mirror.js';
 import { MAX_REPEATED_NAME } from './recorded/message.js';
 import type { HarEntry } from './types.js';
 
@@ -35,13 +36,26 @@ export function normaliseEntry(value: object): HarEntry {
     if ('params' in postData) postData.params = objectsOf(postData.params).map(paramOf);
   }
 
-  const response = (entry.response = messageOf(entry.response));
+  entry.response = responseOf(entry.response);
+  if (mirrorOf(entry)) normaliseMirror(objectOf(entry._mirror));
+  return entry as unknown as HarEntry;
+}
+
+function normaliseMirror(mirror: Members): void {
+  mirror.differences = objectsOf(mirror.differences).map((each) => ({ ...each, at: textOf(each.at) }));
+  if ('baseline' in mirror) mirror.baseline = objectOf(mirror.baseline);
+  for (const copy of [mirror, objectOf(mirror.baseline)])
+    if ('response' in copy) copy.response = responseOf(copy.response);
+}
+
+function responseOf(value: unknown): Members {
+  const response = messageOf(value);
   response.status = numberOf(response.status, 0);
   response.statusText = textOf(response.statusText);
   response.redirectURL = textOf(response.redirectURL);
   const content = (response.content = bodyOf(response.content));
   content.size = numberOf(content.size, -1);
-  return entry as unknown as HarEntry;
+  return response;
 }
 
 /** The same for a member of `log.pages`. */

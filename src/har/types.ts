@@ -114,6 +114,38 @@ export interface HarUpstream {
   connection?: string;
 }
 
+export type MirrorResult = 'same' | 'different' | 'failed' | 'skipped';
+export type SkipReason = 'busy' | 'too_large' | 'stream' | 'incomplete' | 'shutdown';
+
+/** Both sides are short texts for people. Neither is there if the stored answers do not show the difference. */
+export interface HarDifference {
+  at: string;
+  primary?: string;
+  candidate?: string;
+}
+
+/** How a copy of the request went. */
+export interface HarCopy {
+  upstream: string;
+  time?: number;
+  response?: HarResponse;
+  /** `CODE: sentence`. */
+  error?: string;
+}
+
+/** The candidate's copy, and the verdict on it. */
+export interface HarMirror extends HarCopy {
+  /** `pending` if the recording stopped first. */
+  result: MirrorResult | 'pending';
+  reason?: SkipReason;
+  differences: HarDifference[];
+  /** How many further differences the baseline explains. */
+  noise?: number;
+  /** What could not be compared. */
+  notes?: string[];
+  baseline?: HarCopy;
+}
+
 export interface HarEntry {
   pageref?: string;
   startedDateTime: string;
@@ -130,6 +162,7 @@ export interface HarEntry {
   _client?: string;
   _tls?: TlsFacts;
   _upstream?: HarUpstream;
+  _mirror?: HarMirror;
   /** `CODE: sentence`. */
   _error?: string;
   /** It was still running when the recording stopped. */

@@ -20,6 +20,8 @@ export class Ring {
   /** It gets one of `shares` equal parts of the size. */
   configure({ rewind, trigger }: RecordingSettings, shares = 1): void {
     const limits = rewind ?? (trigger && FOR_TRIGGER);
+    // With a mirror's answers, one record may be larger than a share.
+    if (!rewind && trigger?.mirrorDiffers) shares = 1;
     this.#limit(limits ? { windowMs: limits.windowMs, maxBytes: limits.maxBytes / shares } : NONE);
   }
 

@@ -85,10 +85,11 @@ export class Audit {
 
   #findingIn(entry: HarEntry, sideOf: (side: string) => string): Finding {
     const { url } = entry.request;
+    const side = (): string => (finding.isInMirror ? 'mirror' : finding.side);
     const finding: Finding = new Finding(entry, this.#judge, this.#forms, {
       carryOut: (verdict, field) => {
         const isQuiet = verdict === 'suspect' && OF_NETWORKS.test(finding.headerName ?? '');
-        return !isQuiet && this.#noteField(verdict, field, sideOf(finding.side)) ? NOTED : field.value;
+        return !isQuiet && this.#noteField(verdict, field, sideOf(side())) ? NOTED : field.value;
       },
       passwordInput: (input) => void this.#forms.learn(input, url),
       unread: (kind, mimeType) => {
@@ -97,7 +98,7 @@ export class Audit {
           this.#note(
             'unread',
             kind === 'login' ? 4 : 2,
-            `${finding.side} body`,
+            `${side()} body`,
             shown(mimeType.replace(/;.*/s, '')),
             kind === 'login' ? '' : '--drop-unread',
           );

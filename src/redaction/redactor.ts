@@ -8,6 +8,7 @@ import type { RedactSettings } from '../core/settings.js';
 import { isPlaceholder, toPlaceholder } from '../har/placeholder.js';
 import { splitUrl } from '../har/recorded/message.js';
 import type { HarEntry } from '../har/types.js';
+import { showDifferences } from './differences.js';
 import { unescaped } from './escapes.js';
 import type { PersonalKind, Place, Ruling } from './field.js';
 import { Forms } from './forms.js';
@@ -177,6 +178,7 @@ export class Redactor {
       if (changed !== value && !isPlaceholder(changed)) table.add(changed, this.#placeholderOf(value));
     }
     walk(entry, (this.#sweeping ??= new Sweeping(this.#judge, table)), this.#options.isRecording);
+    showDifferences(entry);
   }
 
   #recordingTable(): Table {

@@ -10,6 +10,7 @@ import { hostOf } from '../core/matching/host-patterns.js';
 import { normalisePath, pathOf } from '../core/matching/paths.js';
 import type { Settings } from '../core/settings.js';
 import { weighClaims } from '../layers/forwarded.js';
+import type { MirrorContext } from '../layers/mirror/mirror.js';
 import type { Credentials } from '../tls/credentials.js';
 import type { UpstreamContext } from '../upstream/target.js';
 import { Upstream } from '../upstream/upstream.js';
@@ -47,7 +48,7 @@ export class Router {
   /** Changes nothing and opens no connection. Upstreams whose settings are the same are shared with `previous`. */
   static async build(
     settings: Settings,
-    context: UpstreamContext,
+    context: UpstreamContext & MirrorContext,
     previous: Router | undefined,
   ): Promise<Router> {
     const upstreams = new Map<string, Upstream>();
@@ -63,10 +64,10 @@ export class Router {
     const spoolSpace = new SpoolSpace(settings.limits.spoolBytes, previous && previous.#spoolSpace);
     const privateFiles = new PrivateFiles(settings, previous && previous.#privateFiles);
     const routeContext = {
+      ...context,
       upstreams,
       spoolSpace,
       privateFiles,
-      log: context.log,
       compresses: settings.routes.some(({ compress }) => compress),
       limiters: new Map(
         previous ? previous.#routes.map(({ settings, limiter }) => [settings.name, limiter]) : [],

@@ -1,6 +1,5 @@
 /** Builds each route of a config into one handler: its layers around its action. */
 import { isDeepStrictEqual } from 'node:util';
-import type { Logger } from 'pino';
 import type { PrivateFiles } from '../actions/files/private-files.js';
 import type { SpoolSpace } from '../actions/php/spool-space.js';
 import { openPlayback } from '../actions/playback/open.js';
@@ -14,6 +13,7 @@ import { restoreTags } from '../layers/compress/etags.js';
 import { announceClient } from '../layers/forwarded.js';
 import { requestRules, responseRules } from '../layers/header-rules.js';
 import { countHop } from '../layers/max-forwards.js';
+import type { MirrorContext } from '../layers/mirror/mirror.js';
 import { publicAddress } from '../layers/public-address.js';
 import { RateLimiter } from '../layers/rate-limit.js';
 import { Prefixes } from '../layers/strip-prefix.js';
@@ -21,6 +21,7 @@ import type { Upstream } from '../upstream/upstream.js';
 
 const loadCompress = lazily(() => import('../layers/compress/compress.js'));
 const loadFiles = lazily(() => import('../actions/files/files.js'));
+const loadMirror = lazily(() => import('../layers/mirror/mirror.js'));
 const loadPhpSite = lazily(() => import('../actions/php/site.js'));
 
 export interface Route {
@@ -29,11 +30,10 @@ export interface Route {
   readonly limiter: RateLimiter | undefined;
 }
 
-export interface RouteContext {
+export interface RouteContext extends MirrorContext {
   readonly upstreams: ReadonlyMap<string, Upstream>;
   readonly spoolSpace: SpoolSpace;
   readonly privateFiles: PrivateFiles;
-  readonly log: Logger;
   /** Whether any route has `compress`. */
   readonly compresses: boolean;
   /** Those before a reload, by route. A route with the same name and rate keeps its counts. */
@@ -53,10 +53,11 @@ export async function buildRoute(settings: RouteSettings, context: RouteContext)
     limiter?.layer,
     context.compresses && restoreTags,
     upstream && countHop,
-    upstream && announceClient,
+    (upstream || settings.mirror) && announceClient,
     upstream && upstream.settings.hostHeader === 'target' && publicAddress(upstream.authorities, prefixes),
     settings.requestHeaders && requestRules(settings.requestHeaders),
     prefixes?.strip,
+    await buildMirror(settings, context),
   ];
   const handler = await buildAction(settings, context, prefixes);
   return {
@@ -69,6 +70,18 @@ export async function buildRoute(settings: RouteSettings, context: RouteContext)
 function limiterFor({ rateLimit }: RouteSettings, kept: RateLimiter | undefined): RateLimiter | undefined {
   if (rateLimit === undefined) return undefined;
   return kept && isDeepStrictEqual(kept.rate, rateLimit) ? kept : new RateLimiter(rateLimit);
+}
+
+async function buildMirror(
+  { name, mirror }: RouteSettings,
+  context: RouteContext,
+): Promise<Layer | undefined> {
+  if (!mirror || mirror.percent === 0) return undefined;
+  const names = mirror.baseline === undefined ? [mirror.to] : [mirror.to, mirror.baseline];
+  const destinations = await Promise.all(
+    names.map(async (each) => ({ name: each, handle: await forwardTo(each, context) })),
+  );
+  return (await loadMirror()).mirror(name, mirror, destinations, context);
 }
 
 async function buildAction(

@@ -15,19 +15,30 @@ const NOBODY: Client = {
   onClose() {},
 };
 
+export const DISCARD: ResponseSink = {
+  inform() {},
+  head() {},
+  write: () => true,
+  whenDrained() {},
+  end() {},
+  abort() {},
+};
+
 export function isOwn(client: Client): boolean {
   return client === NOBODY;
 }
 
+type Origin = Pick<Exchange, 'client' | 'received'>;
+
 class OwnResponse extends ResponseRelay {
   readonly exchange: Exchange;
 
-  constructor(request: RequestHead, sink: ResponseSink) {
+  constructor(request: RequestHead, sink: ResponseSink, origin: Origin | undefined) {
     super(sink);
     const { method, target, headers } = request;
     this.exchange = new Exchange(
-      NOBODY,
-      { method, target, version: 'HTTP/1.1', headers: [...headers] },
+      origin?.client ?? NOBODY,
+      origin?.received ?? { method, target, version: 'HTTP/1.1', headers: [...headers] },
       request,
       this,
     );
@@ -58,9 +69,17 @@ class OwnResponse extends ResponseRelay {
   }
 }
 
-/** A failure comes to `sink` as it would to a client, with `error` set on the exchange. `finish` gives it up. */
-export function ownExchange(request: RequestHead, sink: ResponseSink, body?: BodySource): Exchange {
-  const { exchange } = new OwnResponse(request, sink);
+/**
+ * A failure comes to `sink` as it would to a client, with `error` set on the exchange. `finish` gives it up.
+ * A copy of a client's request names that as its `origin`, for the PROXY header and for CGI's variables.
+ */
+export function ownExchange(
+  request: RequestHead,
+  sink: ResponseSink,
+  body?: BodySource,
+  origin?: Origin,
+): Exchange {
+  const { exchange } = new OwnResponse(request, sink, origin);
   exchange.body = body;
   return exchange;
 }

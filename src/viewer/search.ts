@@ -1,5 +1,6 @@
 /** The search through all that an entry holds. Runs in Node and in the page. */
 import { breakageOf } from '../har/failure.js';
+import { mirrorOf } from '../har/mirror.js';
 import type { HarEntry } from '../har/types.js';
 import { bytesOf, messageBody, requestBody, responseBody, textOf, type Stored } from './stored-bodies.js';
 
@@ -10,6 +11,8 @@ const PARTS = {
     entry.response.statusText,
     ...[breakageOf(entry), entry._requestId, entry.comment, entry.serverIPAddress].map(asText),
     ...[entry._client, entry._tls, entry._upstream].map(asText),
+    asText(mirrorOf(entry)?.result),
+    ...(mirrorOf(entry)?.differences ?? []).map(asText),
   ],
   headers: ({ request, response }) =>
     [request.headers, request._trailers, response.headers, response._trailers].flatMap(lines),

@@ -58,6 +58,17 @@ function formatStatus(status: DaemonStatus, nowMs: number): string {
       ...status.routes.map(routeRow),
     ],
     [
+      ['MIRRORED ROUTE', 'SAME', 'DIFFERENT', 'FAILED', 'SKIPPED'],
+      // A daemon that was started before an upgrade does not send these.
+      ...(status.mirrors ?? []).map((each) => [
+        each.route,
+        each.same,
+        each.different,
+        each.failed,
+        each.skipped,
+      ]),
+    ],
+    [
       ['UPSTREAM', 'TARGET', 'HEALTH', 'ACTIVE', 'IDLE', 'WAITING', 'CREATED', 'REUSED'],
       ...status.targets.map(({ upstream, target, healthy, active, idle, waiting, created, reused }) => [
         ...[upstream, target, healthy ? 'up' : 'down'],

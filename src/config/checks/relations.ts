@@ -9,7 +9,7 @@ import { formatAddress, type Address } from '../../core/settings.js';
 import { Place, type Problems } from '../problems/place.js';
 import { formatPath, isMap, type Path } from '../problems/problems.js';
 import { either, nearest } from '../problems/spelling.js';
-import { switchOf } from '../schema/fields.js';
+import { switchOf, toggle } from '../schema/fields.js';
 import { listenAddress, listener, listenerTls } from '../schema/listener.js';
 import { actions, route } from '../schema/route.js';
 import { upstream } from '../schema/upstream.js';
@@ -141,6 +141,7 @@ function* checkRoute(
       .misplaced(`a route has one action, and this one has ${first}; begin a new route with "- "`);
   yield* checkUpstreamReference(place.at('upstream'), upstreams);
   yield* checkUpstreamReference(place.at('playback').at('fallback'), upstreams);
+  for (const key of ['to', 'baseline']) yield* checkUpstreamReference(place.at('mirror').at(key), upstreams);
   for (const reference of place.at('listener').items) {
     const name = reference.as(listener.shape.name);
     if (name === undefined) continue;
@@ -179,6 +180,21 @@ function* checkUpstream(place: Place): Problems {
       .misplaced('no target is FastCGI; write fastcgi:// before the targets, or remove this key');
 }
 
+function* checkTrigger(trigger: Place, routes: readonly Place[]): Problems {
+  const differs = trigger.at('mirror_differs');
+  const isOn = differs.as(toggle);
+  if (!differs.given || isOn === false)
+    yield* trigger.needs(
+      ['status', 'slower_than'],
+      `nothing would fire it; add status or slower_than${differs.given ? '' : ', or mirror_differs'}`,
+    );
+  const mirrored = routes.filter((each) => each.at('mirror').given && each.at('mirror').as(toggle) !== false);
+  if (isOn && mirrored.length === 0)
+    yield differs.misplaced('no route has a mirror; add one, or remove this key');
+  else if (isOn && mirrored.every((each) => each.at('record').as(toggle) === false))
+    yield differs.misplaced('each route with a mirror has record: false; remove one of the two');
+}
+
 export function* checkRelations(config: unknown, baseDir: string): Problems {
   const root = new Place(config, []);
   const listeners = root.at('listeners').items;
@@ -200,6 +216,5 @@ export function* checkRelations(config: unknown, baseDir: string): Problems {
   const upstreamNames = new Set(upstreams.keys);
   for (const each of routes) yield* checkRoute(each, listenersByName, upstreamNames);
   for (const name of upstreamNames) yield* checkUpstream(upstreams.at(name));
-  const trigger = root.at('recording').at('trigger');
-  yield* trigger.needs(['status', 'slower_than'], 'nothing would fire it; add status or slower_than');
+  yield* checkTrigger(root.at('recording').at('trigger'), routes);
 }

@@ -36,6 +36,16 @@ function* checkRoutes({ routes, listeners }: Settings): Problems {
   }
 }
 
+function* checkMirrors({ routes }: Settings): Problems {
+  for (const [position, { action, mirror }] of routes.entries())
+    for (const key of ['to', 'baseline'] as const)
+      if (mirror?.unsafeMethods && action.kind === 'upstream' && mirror[key] === action.name)
+        yield {
+          path: ['routes', position, 'mirror', key],
+          message: "this is the route's own upstream, so with unsafe_methods it gets each change twice",
+        };
+}
+
 function* checkSocket(address: Address | undefined, path: Path, runDir: string): Problems {
   // The run_dir is made before any socket is.
   if (address?.kind !== 'unix' || `${runDir}/`.startsWith(`${dirname(address.path)}/`)) return;
@@ -51,4 +61,5 @@ export function* findWarnings(settings: Settings): Problems {
   for (const [i, { address }] of listeners.entries())
     yield* checkSocket(address, ['listeners', i, 'listen'], runDir);
   yield* checkRoutes(settings);
+  yield* checkMirrors(settings);
 }

@@ -99,6 +99,15 @@ export function integer(min: number, max = MAX_COUNT): Field<number> {
   return scalar('a number', (text) => parseInteger(text, min, max), editor);
 }
 
+export const percentage = scalar(
+  'a number from 0 to 100',
+  (text) => {
+    const number = /^\s*(\d+(\.\d+)?|\.\d+)(e-\d+)? ?%?\s*$/.test(text) ? parseFloat(text) : NaN;
+    return number <= 100 ? number : refuse(`${quoted(text)} is not a number from 0 to 100`);
+  },
+  { ...matching('[0-9.]+ ?%?', ['number', 'string']), minimum: 0, maximum: 100 },
+);
+
 export function duration({ mayBeZero = false, maxDays = 24 } = {}): Field<number> {
   const parse = (text: string): number => {
     const ms = parseDuration(text, maxDays);

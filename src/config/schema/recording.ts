@@ -49,6 +49,7 @@ const rewind = z.strictObject({
 const trigger = z.strictObject({
   status: list(status, 1).optional().describe('Fire on these, like 404 or 5xx.'),
   slower_than: duration().optional().describe('Fire on an answer that takes longer.'),
+  mirror_differs: toggle.prefault(false).describe("Fire when a route's mirror gets another answer."),
   after: duration({ mayBeZero: true }).prefault('5s').describe('How long the recording goes on.'),
   cooldown: duration({ mayBeZero: true }).prefault('5m').describe('The least time between two firings.'),
 });

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { parsePattern } from '../../diff/json-paths.js';
 import { quoted, refuse } from '../values.js';
 import {
   choice,
@@ -12,6 +13,7 @@ import {
   name,
   named,
   pathPrefix,
+  percentage,
   ruleHeaderName,
   scalar,
   text,
@@ -69,6 +71,21 @@ export const actions = {
     .describe('Answer from a recording.'),
 };
 
+const jsonPlace = scalar('a name or a path, such as $.items[*].id', (value) => {
+  const pattern = value.trim();
+  if (pattern === '') refuse('it is empty; give a name or a path, such as $.items[*].id');
+  parsePattern(pattern);
+  return pattern;
+});
+
+const mirror = z.strictObject({
+  to: name.describe('The candidate: a name under upstreams, or a URL.'),
+  baseline: name.optional().describe('A second copy of the old build. What it does not reproduce is noise.'),
+  percent: percentage.prefault(100).describe('The share of requests that is copied.'),
+  unsafe_methods: toggle.prefault(false).describe('Also copy POST, PUT, DELETE and the like.'),
+  ignore: list(jsonPlace).prefault([]).describe('Names or paths in JSON that may differ.'),
+});
+
 export const route = z.strictObject({
   name: name.optional().describe("In logs and metrics. By default the route's position, from 1."),
   // An empty list would match everything, which is the opposite of how it reads.
@@ -89,6 +106,7 @@ export const route = z.strictObject({
       per: duration().prefault('1s').describe('The period.'),
     }),
   ).describe('A limit for each client address.'),
+  mirror: unlessOff(mirror).describe('Send a copy of requests to a candidate, and compare the answers.'),
   record: toggle.prefault(true).describe('Whether recordings include this route.'),
   comment: text.optional().describe("The comment of this route's HAR entries."),
 });

@@ -1,5 +1,6 @@
 /** What a command can ask of the daemon, and what it gets. Scripts rely on the names of `hartap status --json`. */
 import type { ListenerStats, TargetStats } from '../../engine/stats.js';
+import type { MirrorResult } from '../../har/types.js';
 import type { Pressed, RecordingStatus, StartOptions } from '../../recording/recorder/recorder.js';
 import type { Failure } from '../messages.js';
 
@@ -43,6 +44,12 @@ export interface RouteStatus {
   readonly p95Ms: number | null;
 }
 
+export interface MirrorStatus extends Readonly<Record<MirrorResult, number>> {
+  readonly route: string;
+  /** What was skipped, by reason. */
+  readonly skips: Readonly<Record<string, number>>;
+}
+
 export interface DaemonStatus {
   readonly version: string;
   readonly pid: number;
@@ -59,6 +66,8 @@ export interface DaemonStatus {
   readonly listeners: readonly ListenerStatus[];
   /** Those that had a request, in the config's order. */
   readonly routes: readonly RouteStatus[];
+  /** Of the routes that have a mirror now. */
+  readonly mirrors: readonly MirrorStatus[];
   readonly targets: readonly TargetStats[];
   readonly certificates: readonly {
     readonly file: string;

@@ -3,7 +3,7 @@ import { formatAddress } from '../../core/settings.js';
 import { VERSION } from '../../core/version.js';
 import type { ListenerStats, TargetStats } from '../../engine/stats.js';
 import type { Labels, MetricName, Sample } from '../../telemetry/metrics/metrics.js';
-import type { DaemonStatus, RouteStatus } from '../control/protocol.js';
+import type { DaemonStatus, MirrorStatus, RouteStatus } from '../control/protocol.js';
 import { schemeOf, urlOf } from './announce.js';
 import type { Supervisor } from './supervisor.js';
 
@@ -57,6 +57,12 @@ function routeStatus(route: string, samples: readonly Sample[]): RouteStatus {
   };
 }
 
+function mirrorStatus(route: string, samples: readonly Sample[] = []): MirrorStatus {
+  const results = countsBy(samples, 'hartap_mirror_requests_total', 'result');
+  const skips = countsBy(samples, 'hartap_mirror_skipped_total', 'reason');
+  return { route, same: 0, different: 0, failed: 0, skipped: 0, ...results, skips };
+}
+
 /** Nothing for a target that a reload removed: its counters stay, but it has no gauges. */
 function targetStats(samples: readonly Sample[]): TargetStats[] {
   const health = samples.find(({ name }) => name === 'hartap_target_healthy');
@@ -104,7 +110,11 @@ export async function statusOf(supervisor: Supervisor): Promise<DaemonStatus> {
     }),
     routes: [...new Set([...settings.routes.map(({ name }) => name), ...byRoute.keys()])]
       .filter((route) => byRoute.has(route))
-      .map((route) => routeStatus(route, byRoute.get(route)!)),
+      .map((route) => routeStatus(route, byRoute.get(route)!))
+      .filter(({ requests }) => requests > 0),
+    mirrors: settings.routes.flatMap(({ name, mirror }) =>
+      mirror ? mirrorStatus(name, byRoute.get(name)) : [],
+    ),
     targets: [...byTarget.values()].flatMap(targetStats),
     certificates: samples
       .filter(({ name }) => name === 'hartap_certificate_expiry_timestamp_seconds')

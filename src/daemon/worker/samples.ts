@@ -2,7 +2,7 @@
 import type { EngineStats, TargetStats } from '../../engine/stats.js';
 import { sample, type Sample } from '../../telemetry/metrics/metrics.js';
 
-export function engineSamples({ listeners, limits, targets }: EngineStats): Sample[] {
+export function engineSamples({ listeners, limits, mirrors, targets }: EngineStats): Sample[] {
   return [
     ...listeners.flatMap(({ id: listener, open, accepted, refused, handshakes }) => [
       sample('hartap_connections', { listener }, open),
@@ -13,6 +13,14 @@ export function engineSamples({ listeners, limits, targets }: EngineStats): Samp
       ),
     ]),
     ...limits.map(({ count, ...labels }) => sample('hartap_connections_limited_total', labels, count)),
+    ...mirrors.flatMap(({ route, results, skips }) => [
+      ...Object.entries(results).map(([result, count]) =>
+        sample('hartap_mirror_requests_total', { route, result }, count),
+      ),
+      ...Object.entries(skips).map(([reason, count]) =>
+        sample('hartap_mirror_skipped_total', { route, reason }, count),
+      ),
+    ]),
     ...targets.flatMap(({ upstream, target, ...stats }) => [
       sample('hartap_pool_created_total', { upstream, target }, stats.created),
       sample('hartap_pool_reused_total', { upstream, target }, stats.reused),

@@ -4,14 +4,17 @@
  */
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
+import { settlesWithin } from '../../core/bounded-waits.js';
 import type { Exchange } from '../../core/exchange.js';
 import { Filter, inRanges } from '../../core/matching/filter.js';
 import { originForm } from '../../core/matching/paths.js';
 import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
 import { Link, type Order, type Report } from '../link/link.js';
+import type { MirrorReport } from '../link/mirror-report.js';
 import { BatchWriter, sharedClockOffsetMs } from '../link/record.js';
 import { Holdback } from './holdback.js';
 import { BodyBudget } from './kept-body.js';
+import { KeptMirror } from './kept-mirror.js';
 import { Tap } from './tap.js';
 
 const FLUSH_MS = 25;
@@ -20,6 +23,8 @@ const MAX_UNSENT_BYTES = 32 * 1024 * 1024;
 /** An entry is one string, and the longest that V8 can make has 512 MiB. */
 const MAX_BODY_BYTES = 128 * 1024 * 1024;
 const CLOSE_MS = 2000;
+/** How long a stop waits for the mirrors of exchanges that have ended. */
+const MIRROR_WAIT_MS = 1000;
 
 export class Capture {
   /** Whether `observe` should be called: while recording, and always with `rewind` or `trigger`. */
@@ -41,10 +46,12 @@ export class Capture {
   #timer: NodeJS.Timeout | undefined;
   #dropped = 0;
   #triggeredBy: string | undefined;
+  /** An order to stop, while it waits for mirrors. */
+  #heldStop: Order | undefined;
 
   constructor(link: Duplex, log: Logger) {
     this.#log = log;
-    this.#link = new Link(link, { message: (order) => this.#obey(order), closed: () => this.#shut() });
+    this.#link = new Link(link, { message: (order) => this.#hear(order), closed: () => this.#shut() });
   }
 
   configure(settings: RecordingSettings): void {
@@ -63,15 +70,28 @@ export class Capture {
     tap.index = this.#running.push(tap) - 1;
     exchange.onEnd(() => {
       if (tap.index === -1) return;
-      const now = performance.now();
-      this.#ship(tap, now);
+      const now = (tap.endedAt = performance.now());
       this.#checkTrigger(tap, now);
-      this.#release(tap);
+      if (!tap.mirror || tap.mirror.verdict) this.#finish(tap, now);
+      else this.#flushSoon();
     });
+  }
+
+  /** The exchange's record waits until the function that this gives has been called. */
+  awaitMirror(exchange: Exchange, upstream: string): ((report: MirrorReport) => void) | undefined {
+    // It has just been observed, so the search is short.
+    const tap = this.#running.findLast((each) => each.exchange === exchange);
+    if (!tap) return undefined;
+    const mirror = (tap.mirror = new KeptMirror(upstream, this.#budget));
+    return (report) => {
+      mirror.keep(report);
+      if (tap.index !== -1 && tap.endedAt > 0) this.#finish(tap, performance.now());
+    };
   }
 
   /** Hands over all that it has, with running exchanges as far as they got. */
   async close(): Promise<void> {
+    this.#obeyHeldStop();
     if (this.#recording) this.#shipRunning();
     this.#flush();
     this.#holdback.sendAll();
@@ -80,6 +100,25 @@ export class Capture {
     const timer = setTimeout(() => this.#link.destroy(), CLOSE_MS);
     await this.#link.end();
     clearTimeout(timer);
+  }
+
+  #hear(order: Order): void {
+    if (order.kind !== 'record') return this.#obey(order);
+    this.#obeyHeldStop();
+    const awaited = order.filter
+      ? []
+      : this.#running.flatMap((tap) => (tap.endedAt > 0 && tap.mirror?.reported) || []);
+    if (!this.#recording || awaited.length === 0) return this.#obey(order);
+    this.#heldStop = order;
+    void settlesWithin(Promise.all(awaited), MIRROR_WAIT_MS).then(
+      () => this.#heldStop === order && this.#obeyHeldStop(),
+    );
+  }
+
+  #obeyHeldStop(): void {
+    const order = this.#heldStop;
+    this.#heldStop = undefined;
+    if (order) this.#obey(order);
   }
 
   #obey(order: Order): void {
@@ -114,6 +153,17 @@ export class Capture {
     if (!this.active) for (const tap of [...this.#running]) this.#release(tap);
   }
 
+  #finish(tap: Tap, now: number): void {
+    this.#ship(tap, now);
+    if (
+      tap.mirror?.verdict?.result === 'different' &&
+      this.#settings?.trigger?.mirrorDiffers &&
+      !this.#recording
+    )
+      this.#triggeredBy ??= `another answer from the mirror, request ${tap.exchange.id}`;
+    this.#release(tap);
+  }
+
   #release(tap: Tap): void {
     const last = this.#running.pop()!;
     if (last !== tap) this.#running[(last.index = tap.index)] = last;
@@ -127,7 +177,7 @@ export class Capture {
   }
 
   #ship(tap: Tap, now: number): void {
-    this.#timer ??= setTimeout(() => this.#flush(), FLUSH_MS);
+    this.#flushSoon();
     if (!this.#filter?.takesStatus(tap.exchange.answered?.status ?? 0)) return;
     if (this.#isCongested) return void this.#dropped++;
     try {
@@ -136,6 +186,7 @@ export class Capture {
         facts: tap.facts(now),
         requestBody: tap.request.kept,
         responseBody: tap.response.kept,
+        mirrorBodies: tap.mirror?.bodies,
       });
     } catch (err) {
       if (this.#dropped++ === 0) this.#log.error({ err }, 'an exchange could not be recorded');
@@ -161,6 +212,10 @@ export class Capture {
     if (this.#recording) this.#link.sendBatch(batch);
     else this.#holdback.add(batch);
     return this.#recording ? 'kept' : 'copied';
+  }
+
+  #flushSoon(): void {
+    this.#timer ??= setTimeout(() => this.#flush(), FLUSH_MS);
   }
 
   #flush(): void {

@@ -14,6 +14,7 @@ import { originForm } from '../../core/matching/paths.js';
 import type { Arrivals, Facts } from '../link/packed-exchange.js';
 import { measurePhases, type Moments } from '../link/phases.js';
 import { KeptBody, type BodyBudget } from './kept-body.js';
+import type { KeptMirror } from './kept-mirror.js';
 
 /** Of one direction of a WebSocket. Each is two numbers, and counts against the budget. */
 const MAX_ARRIVALS = 32_768;
@@ -28,6 +29,8 @@ export class Tap implements Moments {
   readonly startedAt: number;
   sentAt = 0;
   answeredAt = 0;
+  endedAt = 0;
+  mirror: KeptMirror | undefined = undefined;
   requestTrailers: RawHeaders | undefined = undefined;
   responseTrailers: RawHeaders | undefined = undefined;
   /** Its place in the capture's list of running taps; -1 once it is released. */
@@ -102,6 +105,7 @@ export class Tap implements Moments {
   facts(now: number): Facts {
     const { exchange } = this;
     const { received, answered, client, upstream, error } = exchange;
+    const endedAt = this.endedAt || now;
     return {
       id: exchange.id,
       method: received.method,
@@ -122,7 +126,7 @@ export class Tap implements Moments {
         trailers: this.responseTrailers,
         bytes: exchange.responseBytes,
       },
-      phases: measurePhases(this, upstream, now),
+      phases: measurePhases(this, upstream, endedAt),
       client: exchange.clientIp === client.source.ip ? formatEndpoint(client.source) : exchange.clientIp,
       connection: client.connectionId,
       serverIp: upstream ? upstream.ip : client.destination.ip,
@@ -139,12 +143,14 @@ export class Tap implements Moments {
       error: error && `${error.code}: ${error.message}`,
       incomplete: !exchange.ended,
       arrivals: this.#arrivals,
+      mirror: this.mirror?.facts(now - endedAt),
     };
   }
 
   release(): void {
     this.request.release();
     this.response.release();
+    this.mirror?.release();
     if (!this.#arrivals) return;
     this.#budget.usedBytes -=
       ((this.#arrivals.send.length + this.#arrivals.receive.length) / 2) * ARRIVAL_BYTES;

@@ -5,6 +5,7 @@
  */
 import type { TlsFacts } from '../../core/exchange.js';
 import type { HarUpstream } from '../../har/types.js';
+import type { MirrorFacts } from './mirror-report.js';
 import type { PhasesUs } from './phases.js';
 
 interface MessageFacts {
@@ -39,6 +40,7 @@ export interface Facts {
   readonly incomplete: boolean;
   /** Present if the bodies are the two directions of a WebSocket. */
   readonly arrivals: Arrivals | undefined;
+  readonly mirror: MirrorFacts | undefined;
 }
 
 /** For each direction, pairs of numbers: this many bytes had come, this many microseconds into the exchange. */
@@ -59,7 +61,7 @@ export class FactsPacker {
 
   /** `numbers` are good until the next call. */
   pack(facts: Facts): { numbers: Uint8Array; text: string } {
-    const { upstream, tls, arrivals } = facts;
+    const { upstream, tls, arrivals, mirror } = facts;
     this.#at = 0;
     this.#text = '';
     this.#string(facts.id).#string(facts.method).#string(facts.scheme).#string(facts.authority);
@@ -79,7 +81,7 @@ export class FactsPacker {
       this.#number(Number(upstream.reused)).#number(upstream.attempts).#string(upstream.connection);
     }
     this.#string(facts.comment).#string(facts.error).#number(Number(facts.incomplete));
-    this.#string(arrivals && JSON.stringify(arrivals));
+    this.#string(arrivals && JSON.stringify(arrivals)).#string(mirror && JSON.stringify(mirror));
     return { numbers: this.#bytes.subarray(0, this.#at), text: this.#text };
   }
 
@@ -195,5 +197,6 @@ export function unpackFacts(numbers: DataView, text: string): Facts {
     error: next.optional(),
     incomplete: next.flag(),
     arrivals: next.json(),
+    mirror: next.json(),
   };
 }

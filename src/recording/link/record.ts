@@ -2,7 +2,7 @@
  * One exchange on the link. A batch is records end to end, each of them:
  *
  *     u32 size of the record, f64 when it ended, u32 sizes of the next three parts, f64 when it began,
- *     the facts' numbers, the facts' text, the request body, the response body
+ *     the facts' numbers, the facts' text, the request body, the response body, any bodies of a mirror
  *
  * So the recorder can order, keep and discard records without reading their facts.
  */
@@ -10,11 +10,17 @@ import { FactsPacker, unpackFacts, type Facts } from './packed-exchange.js';
 import { totalMs } from './phases.js';
 
 export interface ExchangeRecord {
-  /** On the clock of `sharedClockOffsetMs`. */
+  /** On the clock of `sharedClockOffsetMs`. With a mirror, that is when its verdict came, if that was later. */
   readonly endedAt: number;
   readonly facts: Facts;
   readonly requestBody: Buffer;
   readonly responseBody: Buffer;
+  /** One for each of the mirror's copies. */
+  readonly mirrorBodies?: readonly Buffer[] | undefined;
+}
+
+export function startOfRecord({ endedAt, facts }: ExchangeRecord): number {
+  return endedAt - totalMs(facts.phases) - (facts.mirror?.heldMs ?? 0);
 }
 
 /** Added to `performance.now()`, it gives a steady time that all processes of one machine agree on. */
@@ -39,7 +45,11 @@ export class BatchWriter {
     this.#send = send;
   }
 
-  add({ endedAt, facts, requestBody, responseBody }: ExchangeRecord): void {
+  add(record: ExchangeRecord): void {
+    const { endedAt, facts, requestBody, mirrorBodies } = record;
+    const responseBody = mirrorBodies
+      ? Buffer.concat([record.responseBody, ...mirrorBodies])
+      : record.responseBody;
     const { numbers, text } = this.#packer.pack(facts);
     const mostBytes =
       HEADER_BYTES + numbers.length + 3 * text.length + requestBody.length + responseBody.length;
@@ -61,7 +71,7 @@ export class BatchWriter {
     slab.writeUInt32LE(numbers.length, at + 12);
     slab.writeUInt32LE(bodiesAt - textAt, at + 16);
     slab.writeUInt32LE(requestBody.length, at + 20);
-    slab.writeDoubleLE(endedAt - totalMs(facts.phases), at + 24);
+    slab.writeDoubleLE(startOfRecord(record), at + 24);
     // Alone in its batch, a large record can be handed on without being copied.
     if (mostBytes > SLAB_BYTES) this.flush();
   }
@@ -96,10 +106,17 @@ export function recordAt(batch: Buffer, at: number): ExchangeRecord {
   const requestAt = textAt + batch.readUInt32LE(at + 16);
   const responseAt = requestAt + batch.readUInt32LE(at + 20);
   const numbers = new DataView(batch.buffer, batch.byteOffset + at + HEADER_BYTES);
+  const facts = unpackFacts(numbers, batch.toString('utf8', textAt, requestAt));
+  let end = at + sizeAt(batch, at);
+  const mirrorBodies = facts.mirror?.copies
+    .toReversed()
+    .map(({ keptBytes }) => batch.subarray((end -= keptBytes), end + keptBytes))
+    .reverse();
   return {
     endedAt: endedAt(batch, at),
-    facts: unpackFacts(numbers, batch.toString('utf8', textAt, requestAt)),
+    facts,
     requestBody: batch.subarray(requestAt, responseAt),
-    responseBody: batch.subarray(responseAt, at + sizeAt(batch, at)),
+    responseBody: batch.subarray(responseAt, end),
+    mirrorBodies,
   };
 }

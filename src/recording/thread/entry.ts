@@ -1,20 +1,14 @@
 /** Makes the HAR entry of one record: the exchange as its client saw it, not yet redacted. */
 import { isIP } from 'node:net';
 import { escapeByte, escapeTarget } from '../../core/matching/paths.js';
-import { reasonOf } from '../../core/reasons.js';
-import { decodeBody, toContent, toPostData, type Body } from '../../har/from-wire/bodies.js';
-import {
-  asUtf8,
-  parsePairs,
-  requestCookies,
-  responseCookies,
-  toHeaders,
-} from '../../har/from-wire/fields.js';
-import { valueOf } from '../../har/recorded/message.js';
-import type { HarEntry, HarRequest, HarResponse } from '../../har/types.js';
+import { decodeBody, toPostData, type Body } from '../../har/from-wire/bodies.js';
+import { parsePairs, requestCookies, toHeaders } from '../../har/from-wire/fields.js';
+import type { HarEntry, HarRequest } from '../../har/types.js';
 import type { Arrivals, Facts } from '../link/packed-exchange.js';
 import { toTimings, totalMs } from '../link/phases.js';
-import type { ExchangeRecord } from '../link/record.js';
+import { startOfRecord, type ExchangeRecord } from '../link/record.js';
+import { toMirror } from './mirror.js';
+import { headSize, toResponse } from './response.js';
 import { readMessages } from './websocket-messages.js';
 
 const NO_BODY: Body = { bytes: Buffer.alloc(0), cut: false };
@@ -29,7 +23,7 @@ export class EntryBuilder {
     const { facts, requestBody, responseBody } = record;
     const { arrivals } = facts;
     const time = totalMs(facts.phases);
-    const startedAt = record.endedAt + epochOffsetMs - time;
+    const startedAt = startOfRecord(record) + epochOffsetMs;
 
     const request = toRequest(facts, this.#url(facts));
     if (!arrivals && (facts.request.bytes > 0 || facts.unread)) {
@@ -64,6 +58,7 @@ export class EntryBuilder {
     if (facts.comment !== undefined) entry.comment = facts.comment;
     if (facts.tls) entry._tls = facts.tls;
     if (facts.upstream) entry._upstream = facts.upstream;
+    if (facts.mirror) entry._mirror = await toMirror(facts.mirror, record.mirrorBodies!, startedAt, maxBytes);
     if (facts.error) entry._error = facts.error;
     if (facts.incomplete) entry._incomplete = true;
     if (arrivals) await addMessages(entry, record, arrivals, startedAt, maxBytes);
@@ -105,40 +100,6 @@ function toRequest(facts: Facts, url: string): HarRequest {
   };
   if (facts.request.trailers) request._trailers = toHeaders(facts.request.trailers);
   return request;
-}
-
-function toResponse(
-  facts: Facts,
-  headers: HarResponse['headers'],
-  body: Body,
-  startedAt: number,
-): HarResponse {
-  const { status } = facts;
-  const isHttp2 = facts.version === 'HTTP/2.0';
-  const reason = isHttp2 ? '' : facts.reason || reasonOf(status);
-  const bodySize = facts.arrivals ? 0 : facts.response.bytes;
-  const response: HarResponse = {
-    status,
-    statusText: asUtf8(reason) ?? reason,
-    httpVersion: isHttp2 ? facts.version : 'HTTP/1.1',
-    cookies: responseCookies(headers, startedAt),
-    headers,
-    content: toContent(body, headers, bodySize),
-    redirectURL: valueOf(headers, 'location') ?? '',
-    headersSize: status === 0 ? -1 : headSize(facts.version, 3 + reason.length, facts.response.headers),
-    bodySize,
-  };
-  if (facts.response.trailers) response._trailers = toHeaders(facts.response.trailers);
-  return response;
-}
-
-/** `wordsLength` is that of the first line's two words beside the version. HTTP/2 compresses its heads. */
-function headSize(version: string, wordsLength: number, headers: readonly string[]): number {
-  if (version === 'HTTP/2.0') return -1;
-  let size = version.length + wordsLength + '  \r\n\r\n'.length;
-  // A colon and a space follow each name, and a line end each value.
-  for (const each of headers) size += each.length + 2;
-  return size;
 }
 
 async function addMessages(

@@ -1,6 +1,7 @@
 /** One recording's redactor. It outlives a reload, even one that turns redaction off for a while. */
 import type { RedactSettings } from '../../core/settings.js';
 import type { HarEntry } from '../../har/types.js';
+import { showDifferences } from '../../redaction/differences.js';
 import { Redactor } from '../../redaction/redactor.js';
 import type { Findings } from '../sinks/finisher.js';
 
@@ -29,7 +30,7 @@ export class Redaction implements Findings {
   }
 
   entry(entry: HarEntry): HarEntry {
-    return this.#isOn ? this.#redactor!.entry(entry) : entry;
+    return this.#isOn ? this.#redactor!.entry(entry) : showDifferences(entry);
   }
 
   /** What was recorded without redaction stays as it is. */

@@ -1,6 +1,6 @@
 /** The pass that reads an entry by names and shapes. What becomes of its findings is the business of a `Sentence`. */
 import { decodeComponent } from '../../har/from-wire/fields.js';
-import type { HarEntry, HarPair } from '../../har/types.js';
+import type { HarEntry, HarPair, HarResponse } from '../../har/types.js';
 import type { Opened } from '../bodies.js';
 import { type Scope, withNames, type Place } from '../field.js';
 import type { Forms } from '../forms.js';
@@ -24,6 +24,7 @@ const UNREAD: LeftOut = { why: 'it could not be read, so it could not be redacte
 
 export class Finding implements Pass {
   side: Side = 'response';
+  isInMirror = false;
   /** Of the header that is being read. */
   headerName: string | undefined;
   readonly #judge: Judge;
@@ -49,13 +50,14 @@ export class Finding implements Pass {
     this.#hasBody = request.postData !== undefined;
   }
 
-  turnTo(side: Side): void {
+  turnTo(side: Side, mirrored?: HarResponse): void {
     this.side = side;
+    this.isInMirror = mirrored !== undefined;
     const passwords = side === 'request' ? this.#forms.passwordsOf('query', this.#url) : undefined;
     this.#scope =
       side === 'request'
         ? newScope({ isRequest: true, passwords })
-        : responseScope(this.#target, this.#sent, this.#status);
+        : responseScope(this.#target, this.#sent, mirrored?.status ?? this.#status);
   }
 
   url(url: string): string {

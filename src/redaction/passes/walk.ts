@@ -2,7 +2,8 @@
 import { isUtf8 } from 'node:buffer';
 import { isNamed } from '../../core/headers.js';
 import { isBase64 } from '../../har/recorded/body.js';
-import type { HarBody, HarEntry, HarMessage, HarPair } from '../../har/types.js';
+import { mirrorOf } from '../../har/mirror.js';
+import type { HarBody, HarEntry, HarMessage, HarMirror, HarPair, HarResponse } from '../../har/types.js';
 import { leaveOut, openBody, type Opened } from '../bodies.js';
 
 export type Side = 'request' | 'response';
@@ -13,8 +14,8 @@ export interface LeftOut {
 }
 
 export interface Pass {
-  /** Says whose texts come next. */
-  turnTo(side: Side): void;
+  /** Says whose texts come next. With `mirrored`, they are those of that answer to a copy of the request. */
+  turnTo(side: Side, mirrored?: HarResponse): void;
   url(url: string): string;
   header(header: HarPair): string;
   cookie(cookie: HarPair): string;
@@ -33,6 +34,8 @@ const KNOWN = new Set(
   _requestId _client _tls _upstream _resourceType _webSocketMessages _source`.split(/\s+/),
 );
 const isUnknown = (key: string): boolean => !KNOWN.has(key);
+/** The same for `_mirror`. What its differences show are excerpts of answers that are visited. */
+const OF_MIRROR = /^(?:result|reason|upstream|time|response|differences|noise|baseline)$/;
 /** Any other may begin with the rest of a body whose length was given too short. */
 export const PLAIN_METHOD = /^[A-Z-]{1,16}$/;
 const ZSTD_IN_BASE64 = 'KLUv/';
@@ -44,15 +47,14 @@ const ZSTD_IN_BASE64 = 'KLUv/';
 export function walk(entry: HarEntry, pass: Pass, isFresh = false): void {
   const { request, response } = entry;
   const { postData } = request;
+  const mirror = mirrorOf(entry);
   const ended = !entry._incomplete && entry._error === undefined;
 
   pass.turnTo('response');
-  walkMessage(response, entry._requestId, pass);
-  response.statusText = pass.text(response.statusText);
-  response.redirectURL = pass.url(response.redirectURL);
-  walkBody(response.content, response.content.encoding === 'base64', ended, pass);
-  walkForeign(entry, isUnknown, pass);
+  walkResponse(response, entry._requestId, ended, pass);
+  walkForeign(entry, mirror ? (key) => key !== '_mirror' && isUnknown(key) : isUnknown, pass);
   if (!isFresh) walkRemarks(entry, pass);
+  if (mirror) walkMirror(mirror, entry._requestId, pass);
 
   pass.turnTo('request');
   if (!PLAIN_METHOD.test(request.method)) request.method = pass.text(request.method);
@@ -78,6 +80,29 @@ export function walk(entry: HarEntry, pass: Pass, isFresh = false): void {
     else if (read !== opened.text)
       message.data = opened.close(read).toString(message.opcode === 2 ? 'base64' : 'utf8');
   }
+}
+
+function walkResponse(
+  response: HarResponse,
+  requestId: string | undefined,
+  ended: boolean,
+  pass: Pass,
+): void {
+  walkMessage(response, requestId, pass);
+  response.statusText = pass.text(response.statusText);
+  response.redirectURL = pass.url(response.redirectURL);
+  walkBody(response.content, response.content.encoding === 'base64', ended, pass);
+}
+
+function walkMirror(mirror: HarMirror, requestId: string | undefined, pass: Pass): void {
+  for (const copy of mirror.baseline ? [mirror, mirror.baseline] : [mirror]) {
+    pass.turnTo('response', copy.response);
+    // A body that did not end is marked as truncated.
+    if (copy.response) walkResponse(copy.response, requestId, true, pass);
+    walkForeign(copy, (key) => !OF_MIRROR.test(key), pass);
+  }
+  // A path is made of keys, and a key may be a secret.
+  for (const difference of mirror.differences) difference.at = pass.text(difference.at);
 }
 
 function walkMessage(message: HarMessage, requestId: string | undefined, pass: Pass): void {

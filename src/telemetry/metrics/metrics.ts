@@ -17,6 +17,8 @@ export const METRICS = {
   hartap_pool_waiting: ['gauge', 'Requests that wait for a connection to a target.'],
   hartap_target_requests: ['gauge', 'Requests under way at a target.'],
   hartap_target_healthy: ['gauge', '1 if every worker holds the target healthy.'],
+  hartap_mirror_requests_total: ['counter', 'Requests chosen for a mirror, by route and result.'],
+  hartap_mirror_skipped_total: ['counter', 'Those of them that were not compared, by route and reason.'],
   hartap_certificate_expiry_timestamp_seconds: ['gauge', 'When a served certificate ends.'],
   hartap_recording: ['gauge', '1 while recording.'],
   hartap_recording_failed: ['gauge', '1 if the last recording met an error.'],

@@ -1,21 +1,12 @@
 /** Asks one target for its health, again and again. */
 import { HartapError } from '../../core/errors.js';
-import type { RequestHead, ResponseSink } from '../../core/exchange.js';
+import type { RequestHead } from '../../core/exchange.js';
 import type { TargetSettings, UpstreamSettings } from '../../core/settings.js';
 import type { UpstreamCredentials } from '../../tls/credentials.js';
 import { UpstreamCall } from '../call.js';
-import { ownExchange } from '../own-exchange.js';
+import { DISCARD, ownExchange } from '../own-exchange.js';
 import { Target, type UpstreamContext } from '../target.js';
 import type { Health } from './health.js';
-
-const DISCARD: ResponseSink = {
-  inform() {},
-  head() {},
-  write: () => true,
-  whenDrained() {},
-  end() {},
-  abort() {},
-};
 
 export class HealthChecks {
   /** A twin of the target without a pool: a check neither waits behind requests nor takes their place. */

@@ -10,6 +10,7 @@ import { hasFailed, type Listed } from '../state/listed.js';
 import type { Model } from '../state/model.js';
 import { summarise } from '../state/statistics.js';
 import { bodyPreview } from './body.js';
+import { mirrorSection } from './mirror.js';
 import { type Field, fields, note, section, shown } from './sections.js';
 
 const LABELS = new Map([
@@ -41,6 +42,7 @@ export function overview(entry: HarEntry, row: Listed, model: Model): Child[] {
     hasFailed(row) &&
       body.text &&
       section('Response body', h('div', { class: 'preview' }, bodyPreview(body))),
+    mirrorSection(entry),
     section('Timing', phaseTable(row)),
     section('Same endpoint', comparison(row, model)),
     section('Upstream', fields(factsOf(entry._upstream))),

@@ -1,0 +1,119 @@
+/**
+ * What all mirrors of one engine share, across reloads: their bounds and their counts. Whatever finds no room within
+ * those bounds is skipped, so nothing ever queues for a candidate.
+ */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { settlesWithin } from '../../core/bounded-waits.js';
+import type { RouteSettings } from '../../core/settings.js';
+import { Turns } from '../../core/turns.js';
+import type { MirrorResult, SkipReason } from '../../har/types.js';
+import { BodyBudget } from '../../recording/capture/kept-body.js';
+import type { Verdict } from '../../recording/link/mirror-report.js';
+
+/** Of a request that is copied, and of each answer that is compared, both on the wire and decoded. */
+export const MAX_BODY_BYTES = 1024 * 1024;
+const MAX_HELD_BYTES = 32 * 1024 * 1024;
+/** For each route, so that one candidate that hangs does not stop the mirrors of other routes. */
+export const MAX_TRIALS = 128;
+/** Comparing may take this share of the event loop's time, and save up this much of it. */
+const TIME_SHARE = 0.2;
+const MAX_CREDIT_MS = 250;
+/** After comparing for this long, traffic has its turn. */
+const SLICE_MS = 2;
+const DRAIN_MS = 1000;
+
+/** Plain data, so that a worker can send it. */
+export interface MirrorStats {
+  readonly route: string;
+  readonly results: Record<MirrorResult, number>;
+  readonly skips: Partial<Record<SkipReason, number>>;
+}
+
+interface Running {
+  readonly over: Promise<unknown>;
+  cut(): void;
+}
+
+export class Mirrors {
+  readonly budget = Object.assign(new BodyBudget(), {
+    maxBodyBytes: MAX_BODY_BYTES,
+    maxBytes: MAX_HELD_BYTES,
+  });
+  readonly #routes = new Map<string, { readonly stats: MirrorStats; readonly running: Set<Running> }>();
+  readonly #turns = new Turns();
+  #creditMs = MAX_CREDIT_MS;
+  #creditedAt = performance.now();
+  #sliceMs = 0;
+
+  /** Each route with a mirror has counts from now on, so that its first difference shows as a rise. */
+  configure(routes: readonly RouteSettings[]): void {
+    for (const { name: route, mirror } of routes) {
+      if (!mirror || this.#routes.has(route)) continue;
+      const results = { same: 0, different: 0, failed: 0, skipped: 0 };
+      this.#routes.set(route, { stats: { route, results, skips: {} }, running: new Set() });
+    }
+  }
+
+  stats(): MirrorStats[] {
+    return [...this.#routes.values()].map(({ stats }) => structuredClone(stats));
+  }
+
+  count(route: string, { result, reason }: Verdict): void {
+    const { results, skips } = this.#routes.get(route)!.stats;
+    results[result]++;
+    if (reason) skips[reason] = (skips[reason] ?? 0) + 1;
+  }
+
+  /** Half of the memory is left for the trials that have begun, or under load none of them would get to its end. */
+  hasRoom(route: string): boolean {
+    const { size } = this.#routes.get(route)!.running;
+    return size < MAX_TRIALS && this.budget.usedBytes < MAX_HELD_BYTES / 2 && this.#hasTime();
+  }
+
+  /** `over` must not reject. */
+  add(route: string, trial: Running): void {
+    const { running } = this.#routes.get(route)!;
+    running.add(trial);
+    void trial.over.then(() => running.delete(trial));
+  }
+
+  /** One at a time, which bounds what is held decoded. Undefined if comparing has used up its share of the time. */
+  async inTurn<T>(work: () => Promise<T>): Promise<T | undefined> {
+    // The client's answer leaves at the end of this turn.
+    await nextTurn();
+    return this.#turns.take(async () => {
+      if (this.#sliceMs > SLICE_MS) this.#sliceMs = await nextTurn(0);
+      if (!this.#hasTime()) return undefined;
+      const beganAt = performance.now();
+      try {
+        return await work();
+      } finally {
+        const ms = performance.now() - beganAt;
+        this.#creditMs -= ms;
+        this.#sliceMs += ms;
+      }
+    });
+  }
+
+  /** Gives running trials a moment, then cuts them. All have reported when it resolves. */
+  async drain(): Promise<void> {
+    const over = Promise.all(this.#running.map((trial) => trial.over));
+    if (!(await settlesWithin(over, DRAIN_MS))) this.cut();
+    await over;
+  }
+
+  cut(): void {
+    for (const trial of this.#running) trial.cut();
+  }
+
+  get #running(): Running[] {
+    return [...this.#routes.values()].flatMap(({ running }) => [...running]);
+  }
+
+  #hasTime(): boolean {
+    const now = performance.now();
+    this.#creditMs = Math.min(MAX_CREDIT_MS, this.#creditMs + (now - this.#creditedAt) * TIME_SHARE);
+    this.#creditedAt = now;
+    return this.#creditMs > 0;
+  }
+}
