@@ -1,0 +1,108 @@
+// The bounds of a mirror, with exchanges that need no sockets and a clock that the test turns.
+import { pino } from 'pino';
+import { afterEach, expect, test, vi } from 'vitest';
+import { Deadlines } from '../../../src/core/deadlines.js';
+import { mirror } from '../../../src/layers/mirror/mirror.js';
+import { MAX_BODY_BYTES, MAX_TRIALS, Mirrors } from '../../../src/layers/mirror/mirrors.js';
+import { GRACE_MS, PRIMARY_MS } from '../../../src/layers/mirror/trial.js';
+import { DISCARD, ownExchange } from '../../../src/upstream/own-exchange.js';
+
+afterEach(() => void vi.useRealTimers().restoreAllMocks());
+
+function open({ response }, body = 'ok') {
+  response.head({ status: 200, reason: '', headers: [], follows: 'body' });
+  response.write(Buffer.from(body));
+  return response;
+}
+const answering = (body) => (exchange) => open(exchange, body).end();
+
+function rig(primary, candidate, settings) {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval', 'performance'] });
+  const mirrors = new Mirrors();
+  const all = { to: 'new', percent: 100, unsafeMethods: true, ignore: [], ...settings };
+  mirrors.configure([{ name: 'shop', mirror: all }]);
+  const copies = [];
+  const handle = (copy) => (copies.push(copy), candidate(copy));
+  const capture = { awaitMirror: () => undefined };
+  const context = { log: pino({ level: 'silent' }), deadlines: new Deadlines(), mirrors, capture };
+  const route = mirror('shop', all, [{ name: 'new', handle }], context)(primary);
+  const send = (body, headers = []) => {
+    const follows = body ? 'body' : 'nothing';
+    route(ownExchange({ method: 'POST', authority: 'shop.test', target: '/', headers, follows }, DISCARD, body));
+  };
+  /** Of all that was sent, once it is over and has given its memory back. */
+  const counts = async () => {
+    await mirrors.drain();
+    expect([mirrors.budget.usedBytes, copies.filter(({ ended }) => !ended)]).toEqual([0, []]);
+    const [{ results, skips }] = mirrors.stats();
+    return Object.fromEntries(Object.entries({ ...results, skipped: 0, ...skips }).filter(([, count]) => count));
+  };
+  const pass = async (ms) => {
+    await new Promise(setImmediate);
+    vi.advanceTimersByTime(ms);
+  };
+  return { mirrors, copies, send, counts, pass };
+}
+
+test.each([
+  ['hangs', () => {}],
+  ['never ends its answer', open],
+])('a candidate that %s gets a bounded number of copies, for a bounded time', async (_, candidate) => {
+  const { copies, send, counts, pass } = rig(answering(), candidate);
+  for (let i = 0; i < MAX_TRIALS + 5; i++) send();
+  await pass(GRACE_MS - 200);
+  expect(copies.filter(({ ended }) => !ended)).toHaveLength(MAX_TRIALS);
+  await pass(400);
+  expect(await counts()).toEqual({ failed: MAX_TRIALS, busy: 5 });
+});
+
+test('the answers that wait for a candidate hold a bounded memory', async () => {
+  const { mirrors, send, counts, pass } = rig(answering(Buffer.alloc(MAX_BODY_BYTES)), () => {});
+  for (let i = 0; i < 20; i++) send();
+  expect(mirrors.budget.usedBytes).toBe(16 * MAX_BODY_BYTES);
+  await pass(GRACE_MS + 200);
+  expect(await counts()).toEqual({ failed: 16, busy: 4 });
+});
+
+test("a route's own answer that goes on and on is left to it", async () => {
+  let own;
+  const { send, counts, pass } = rig((exchange) => open((own = exchange)), answering());
+  send();
+  await pass(PRIMARY_MS + 200);
+  expect([await counts(), own.ended]).toEqual([{ stream: 1 }, false]);
+});
+
+test('a request that is too large, or that was not read, is not sent', async () => {
+  const read = (exchange) => exchange.body.pipe({ ...DISCARD, end: () => answering()(exchange) });
+  let primary = read;
+  const { copies, send, counts } = rig((exchange) => primary(exchange), answering());
+  const upload = { pipe: (sink) => (sink.write(Buffer.alloc(MAX_BODY_BYTES + 1)), sink.end()) };
+  send(upload);
+  send(upload, ['Content-Length', `${MAX_BODY_BYTES + 1}`]);
+  primary = answering();
+  send(upload);
+  expect([await counts(), copies]).toEqual([{ too_large: 2, incomplete: 1 }, []]);
+});
+
+test('comparing takes only its share of the time', async () => {
+  const { mirrors, send, counts, pass } = rig(answering(), answering());
+  send();
+  await mirrors.drain();
+  const slow = mirrors.inTurn(async () => vi.advanceTimersByTime(1000));
+  send();
+  await slow;
+  send();
+  expect(await counts()).toEqual({ same: 1, busy: 2 });
+  await pass(5000);
+  send();
+  expect(await counts()).toEqual({ same: 2, busy: 2 });
+});
+
+test('a fraction of a percent copies that share', async () => {
+  const { send, counts } = rig(answering(), answering(), { percent: 0.5 });
+  for (let i = 0; i < 1000; i++) {
+    vi.spyOn(Math, 'random').mockReturnValue(i / 1000);
+    send();
+  }
+  expect(await counts()).toEqual({ same: 5 });
+});
