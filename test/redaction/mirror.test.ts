@@ -22,11 +22,17 @@ test('a value that is found secret later leaves no part of itself in an excerpt 
   const entry = redactor.entry(entryOf(answer(page('old')), answer(page('new')), ['body']));
   const [{ candidate }] = entry._mirror.differences;
   expect([candidate.includes(SECRET.slice(0, 10)), candidate.includes(SECRET)]).toEqual([true, false]);
-  redactor.entry(normaliseEntry({ request: { url: 'https://shop.test/', headers: { 'X-API-Key': SECRET } } }));
+  redactor.entry(
+    normaliseEntry({ request: { url: 'https://shop.test/', headers: { 'X-API-Key': SECRET } } }),
+  );
   expect([redactor.lateFinds, redactor.sweep(entry)]).toEqual([1, true]);
   expect(JSON.stringify(entry)).not.toContain(SECRET.slice(0, 6));
   expect(entry._mirror.differences).toEqual([
-    { at: 'body', primary: expect.stringMatching(/^"old and/), candidate: expect.stringMatching(/^"new and/) },
+    {
+      at: 'body',
+      primary: expect.stringMatching(/^"old and/),
+      candidate: expect.stringMatching(/^"new and/),
+    },
   ]);
 });
 
@@ -45,14 +51,19 @@ test('a listed difference has its values, however many ignored ones come before 
   ]);
 });
 
-test.each([[`password=${SECRET}`], [{ token: SECRET }], [{ result: 'x', differences: [7], baseline: 1, token: SECRET }]])(
-  "another tool's _mirror is read like any member: %j",
-  (_mirror) => expect(JSON.stringify(new Redactor().entry(normaliseEntry({ _mirror })))).not.toContain(SECRET),
+test.each([
+  [`password=${SECRET}`],
+  [{ token: SECRET }],
+  [{ result: 'x', differences: [7], baseline: 1, token: SECRET }],
+])("another tool's _mirror is read like any member: %j", (_mirror) =>
+  expect(JSON.stringify(new Redactor().entry(normaliseEntry({ _mirror })))).not.toContain(SECRET),
 );
 
 test('`har audit` finds the secrets of both copies, and `har redact` takes them out', async () => {
   const baseline = { response: answer('{}', { 'Set-Cookie': 'sid=h4Tq9Xw2Lm7Rb5Yc' }) };
-  const entry = entryOf(answer('{}'), answer(JSON.stringify({ user: { password: SECRET } })), ['$.user'], { baseline });
+  const entry = entryOf(answer('{}'), answer(JSON.stringify({ user: { password: SECRET } })), ['$.user'], {
+    baseline,
+  });
   const cwd = scratchDir({ 'raw.har': JSON.stringify({ log: { version: '1.2', entries: [entry] } }) });
   const [audit] = await Promise.all([
     hartap(['har', 'audit', 'raw.har'], { cwd }),

@@ -8,7 +8,6 @@ import type { Exchange, Layer } from '../../core/exchange.js';
 import { getHeader } from '../../core/headers.js';
 import { isSafeMethod } from '../../core/methods.js';
 import type { MirrorSettings } from '../../core/settings.js';
-import { parsePattern } from '../../diff/json-paths.js';
 import type { SkipReason } from '../../har/types.js';
 import type { MirrorReport } from '../../recording/link/mirror-report.js';
 import { MAX_BODY_BYTES, type Mirrors } from './mirrors.js';
@@ -30,7 +29,7 @@ export function mirror(
   destinations: readonly Destination[],
   { log, deadlines, mirrors, capture }: MirrorContext,
 ): Layer {
-  const context = { destinations, ignored: ignore.map(parsePattern), mirrors, deadlines };
+  const context = { destinations, ignore, mirrors, deadlines };
 
   function begin(exchange: Exchange): void {
     const requestId = exchange.id;

@@ -1,25 +1,19 @@
 /**
- * What all mirrors of one engine share, across reloads: their bounds and their counts. Whatever finds no room within
+ * What all mirrors of one engine share, across reloads: their bounds, their counts and a thread. Whatever finds no room within
  * those bounds is skipped, so nothing ever queues for a candidate.
  */
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { settlesWithin } from '../../core/bounded-waits.js';
 import type { RouteSettings } from '../../core/settings.js';
-import { Turns } from '../../core/turns.js';
 import type { MirrorResult, SkipReason } from '../../har/types.js';
 import { BodyBudget } from '../../recording/capture/kept-body.js';
 import type { Verdict } from '../../recording/link/mirror-report.js';
+import { Comparer } from './comparer.js';
 
 /** Of a request that is copied, and of each answer that is compared, both on the wire and decoded. */
 export const MAX_BODY_BYTES = 1024 * 1024;
 const MAX_HELD_BYTES = 32 * 1024 * 1024;
 /** For each route, so that one candidate that hangs does not stop the mirrors of other routes. */
 export const MAX_TRIALS = 128;
-/** Comparing may take this share of the event loop's time, and save up this much of it. */
-const TIME_SHARE = 0.2;
-const MAX_CREDIT_MS = 250;
-/** After comparing for this long, traffic has its turn. */
-const SLICE_MS = 2;
 const DRAIN_MS = 1000;
 
 /** Plain data, so that a worker can send it. */
@@ -39,11 +33,8 @@ export class Mirrors {
     maxBodyBytes: MAX_BODY_BYTES,
     maxBytes: MAX_HELD_BYTES,
   });
+  readonly comparer = new Comparer();
   readonly #routes = new Map<string, { readonly stats: MirrorStats; readonly running: Set<Running> }>();
-  readonly #turns = new Turns();
-  #creditMs = MAX_CREDIT_MS;
-  #creditedAt = performance.now();
-  #sliceMs = 0;
 
   /** Each route with a mirror has counts from now on, so that its first difference shows as a rise. */
   configure(routes: readonly RouteSettings[]): void {
@@ -52,6 +43,8 @@ export class Mirrors {
       const results = { same: 0, different: 0, failed: 0, skipped: 0 };
       this.#routes.set(route, { stats: { route, results, skips: {} }, running: new Set() });
     }
+    if (routes.some(({ mirror }) => mirror?.percent)) this.comparer.start();
+    else if (this.#running.length === 0) this.comparer.stop();
   }
 
   stats(): MirrorStats[] {
@@ -67,7 +60,7 @@ export class Mirrors {
   /** Half of the memory is left for the trials that have begun, or under load none of them would get to its end. */
   hasRoom(route: string): boolean {
     const { size } = this.#routes.get(route)!.running;
-    return size < MAX_TRIALS && this.budget.usedBytes < MAX_HELD_BYTES / 2 && this.#hasTime();
+    return size < MAX_TRIALS && this.budget.usedBytes < MAX_HELD_BYTES / 2;
   }
 
   /** `over` must not reject. */
@@ -77,43 +70,20 @@ export class Mirrors {
     void trial.over.then(() => running.delete(trial));
   }
 
-  /** One at a time, which bounds what is held decoded. Undefined if comparing has used up its share of the time. */
-  async inTurn<T>(work: () => Promise<T>): Promise<T | undefined> {
-    // The client's answer leaves at the end of this turn.
-    await nextTurn();
-    return this.#turns.take(async () => {
-      if (this.#sliceMs > SLICE_MS) this.#sliceMs = await nextTurn(0);
-      if (!this.#hasTime()) return undefined;
-      const beganAt = performance.now();
-      try {
-        return await work();
-      } finally {
-        const ms = performance.now() - beganAt;
-        this.#creditMs -= ms;
-        this.#sliceMs += ms;
-      }
-    });
-  }
-
   /** Gives running trials a moment, then cuts them. All have reported when it resolves. */
   async drain(): Promise<void> {
     const over = Promise.all(this.#running.map((trial) => trial.over));
     if (!(await settlesWithin(over, DRAIN_MS))) this.cut();
     await over;
+    this.comparer.stop();
   }
 
   cut(): void {
     for (const trial of this.#running) trial.cut();
+    this.comparer.stop();
   }
 
   get #running(): Running[] {
     return [...this.#routes.values()].flatMap(({ running }) => [...running]);
-  }
-
-  #hasTime(): boolean {
-    const now = performance.now();
-    this.#creditMs = Math.min(MAX_CREDIT_MS, this.#creditMs + (now - this.#creditedAt) * TIME_SHARE);
-    this.#creditedAt = now;
-    return this.#creditMs > 0;
   }
 }

@@ -5,11 +5,11 @@
 import type { Deadline, Deadlines } from '../../core/deadlines.js';
 import { HartapError } from '../../core/errors.js';
 import { hasStreamType, isGrpc, type Exchange, type Handler } from '../../core/exchange.js';
-import { answerOfReply, type Reply } from '../../diff/answer.js';
-import { compare } from '../../diff/compare.js';
-import type { Ignored } from '../../diff/json-paths.js';
+import { getHeader } from '../../core/headers.js';
+import type { Reply } from '../../diff/answer.js';
 import type { SkipReason } from '../../har/types.js';
 import type { MirrorReport, Verdict } from '../../recording/link/mirror-report.js';
+import { findDifferences, type Found } from './comparison.js';
 import { KeptAnswer, type Ending } from './kept-answer.js';
 import { KeptRequest } from './kept-request.js';
 import { MAX_BODY_BYTES, type Mirrors } from './mirrors.js';
@@ -27,7 +27,7 @@ export interface Destination {
 export interface TrialContext {
   /** The candidate, then any baseline. */
   readonly destinations: readonly Destination[];
-  readonly ignored: Ignored;
+  readonly ignore: readonly string[];
   readonly mirrors: Mirrors;
   readonly deadlines: Deadlines;
 }
@@ -82,7 +82,7 @@ export class Trial {
   }
 
   async #judge(): Promise<Verdict> {
-    const { destinations, mirrors, deadlines } = this.#context;
+    const { destinations, deadlines } = this.#context;
     const answered = this.#primary.ending.then((ending) => reasonOf(ending) ?? 'incomplete');
     const obstacle = await Promise.race([this.#request.obstacle, answered]);
     if (obstacle) return skipped(obstacle);
@@ -104,7 +104,11 @@ export class Trial {
     if (reason || !primary) return skipped(reason ?? 'incomplete');
     const [candidate, baseline] = this.#copies.map(({ answer }) => answer.reply);
     if (!candidate) return { result: 'failed' };
-    return (await mirrors.inTurn(() => this.#compare(primary, candidate, baseline))) ?? skipped('busy');
+    const found = await this.#compare(primary, candidate, baseline);
+    if (typeof found === 'string') return skipped(found);
+    if (found.places.length === 0) return { result: 'same', ...found };
+    // Without the baseline that was asked for, a change cannot be told from noise.
+    return { result: destinations.length > 1 && !baseline ? 'failed' : 'different', ...found };
   }
 
   #send({ name, handle }: Destination): void {
@@ -117,17 +121,27 @@ export class Trial {
     handle(copy);
   }
 
-  async #compare(primary: Reply, candidate: Reply, again: Reply | undefined): Promise<Verdict> {
-    const { ignored, destinations } = this.#context;
-    const before = await answerOfReply(primary, MAX_BODY_BYTES);
-    const after = await answerOfReply(candidate, MAX_BODY_BYTES);
-    const baseline = again && (await answerOfReply(again, MAX_BODY_BYTES));
-    const { differences, notes, noise } = compare(before, after, { ignored, baseline });
-    const found = { places: differences.map(({ at }) => at), notes, noise };
-    if (differences.length === 0) return { result: 'same', ...found };
-    // Without the baseline that was asked for, a change cannot be told from noise.
-    return { result: destinations.length > 1 && !baseline ? 'failed' : 'different', ...found };
+  /** Bodies that are equal need no reading, and so no other thread. */
+  #compare(primary: Reply, candidate: Reply, baseline: Reply | undefined): Promise<Found | SkipReason> {
+    const { ignore, mirrors } = this.#context;
+    const comparison = { primary, candidate, baseline, ignore, maxBytes: MAX_BODY_BYTES };
+    if (!haveSameBody(primary, candidate)) return mirrors.comparer.compare(comparison);
+    return findDifferences({
+      ...comparison,
+      primary: withoutBody(primary),
+      candidate: withoutBody(candidate),
+      baseline: baseline && withoutBody(baseline),
+    });
   }
+}
+
+function haveSameBody(a: Reply, b: Reply): boolean {
+  const codingOf = ({ headers }: Reply): string | undefined => getHeader(headers, 'content-encoding');
+  return a.whole && b.whole && codingOf(a) === codingOf(b) && a.body.equals(b.body);
+}
+
+function withoutBody(reply: Reply): Reply {
+  return { ...reply, body: reply.body.subarray(0, 0) };
 }
 
 function reasonOf(ending: Ending): SkipReason | undefined {

@@ -22,12 +22,14 @@ routes:
   - { path: /api/v2, respond: { body: b } }
   - { path: /a, files: { root: nowhere } }
   - { path: /b, files: { root: ., fallback: none.html } }
+  - { upstream: 9, mirror: { to: 9, unsafe_methods: true } }
 `;
 const WARNINGS = [
   /^2:16: warning: log\.access: the folder \S+logs does not exist/,
   /^5:5: warning: routes\[1\]: no request reaches this route, since routes\[0\] takes them all/,
   /^6:32: warning: routes\[2\]\.files\.root: the folder \S+nowhere does not exist/,
   /^7:45: warning: routes\[3\]\.files\.fallback: the file \S+none\.html does not exist/,
+  /^8:34: warning: routes\[4\]\.mirror\.to: this is the route's own upstream/,
 ].map((pattern) => expect.stringMatching(pattern));
 
 test('a doubtful config is valid, and each doubt has its place', async () => {

@@ -88,6 +88,17 @@ test.each([
   [upstream('targets: api:443, ‸tls: { ca: a }'), 'write https://'],
   [upstream('targets: 9000, ‸fastcgi: { root: a }'), 'write fastcgi://'],
   [top('recording: { ‸trigger: { after: 1s } }'), 'add status or slower_than'],
+  [top('recording: { ‸trigger: { mirror_differs: off } }'), 'nothing would fire it'],
+  [top('recording: { trigger: { ‸mirror_differs: true } }'), 'no route has a mirror'],
+  [
+    route('{ upstream: 1, mirror: { to: 2 }, record: off }\nrecording: { trigger: { ‸mirror_differs: on } }'),
+    'has record: false',
+  ],
+  [route('{ upstream: 1, mirror: { to: ‸candidat } }'), 'no upstream is named "candidat"'],
+  [route('{ upstream: 1, mirror: { to: 2, baseline: ‸"ftp://a" } }'), 'ftp'],
+  [route('{ upstream: 1, mirror: { to: 2, percent: ‸100.5 } }'), 'not a number from 0 to 100'],
+  [route('{ upstream: 1, mirror: { to: 2, percent: ‸-1 } }'), 'not a number from 0 to 100'],
+  [route('{ upstream: 1, mirror: { to: 2, ignore: [a, ‸"$.b["] } }'), 'such as $.items[*].id'],
   // YAML
   [top('log:\n‸\tlevel: info'), 'indent with spaces'],
   [top('     ‸name: a'), 'not indented like its neighbours'],

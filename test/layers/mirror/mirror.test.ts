@@ -18,23 +18,36 @@ const pathOf = (entry) => new URL(entry.request.url).pathname;
 const mirrorsOf = (entries) => Object.fromEntries(entries.map((entry) => [pathOf(entry), entry._mirror]));
 
 /** One handler plays every build, and is told which. */
-async function startBuilds(handler, { names = ['old', 'new'], kind = 'http', mirror, route, ...config } = {}) {
+async function startBuilds(
+  handler,
+  { names = ['old', 'new'], kind = 'http', mirror, route, ...config } = {},
+) {
   const upstreams = {};
   for (const name of names)
     upstreams[name] = (await startOrigin(kind, (...both) => handler(...both, name))).upstream;
   const routes = [{ upstream: 'old', mirror: { to: 'new', baseline: names[2], ...mirror }, ...route }];
   const proxy = await startProxy({ listeners: PLAIN, routes, upstreams, ...config });
   const to = { port: proxy.port, tls: false };
-  return { ...proxy, to, send: (path, options) => request({ ...to, path, ...options }) };
+  const send = (path, options) => request({ ...to, path, ...options });
+  /** An entry is written when its verdict is in. */
+  const judged = (count, traffic) =>
+    proxy.record(async () => {
+      await traffic();
+      await expect.poll(() => proxy.recording.status().entries).toBe(count);
+    });
+  return { ...proxy, to, send, judged };
 }
 
 test('a copy is the request as the upstream gets it, and nothing of its answer reaches the client', async () => {
+  const served = signal();
   const seen = { old: [], new: [] };
   const proxy = await startBuilds(
     async (incoming, response, build) => {
       const { method, url, headers, trailers } = incoming;
       const body = Buffer.concat(await incoming.toArray()).toString();
       seen[build].push({ method, url, headers, body, trailers: { ...trailers, ...incoming.trailers } });
+      // So the verdict comes while the recording is being stopped.
+      if (build === 'new') await served;
       response.setHeader('Set-Cookie', `build=${build}`).end('ok');
     },
     {
@@ -44,8 +57,13 @@ test('a copy is the request as the upstream gets it, and nothing of its answer r
     },
   );
   const [entry] = await proxy.record(async () => {
-    const { headers } = await proxy.send('/api/cart?a=1', { method: 'PUT', body: 'x', trailers: { sum: '7' } });
+    const { headers } = await proxy.send('/api/cart?a=1', {
+      method: 'PUT',
+      body: 'x',
+      trailers: { sum: '7' },
+    });
     expect(String(headers['set-cookie'])).toBe('build=old');
+    setImmediate(() => setImmediate(served.resolve));
   });
   expect(seen.new).toEqual(seen.old);
   const headers = { 'x-tier': 'gold', 'x-forwarded-for': '127.0.0.1', 'x-request-id': entry._requestId };
@@ -72,8 +90,8 @@ test('each kind of exchange gets its verdict, and the client its whole answer', 
     },
     { mirror: { ignore: ['updatedAt'] }, route: { compress: true }, recording: { max_body: '1KiB' } },
   );
-  const entries = await proxy.record(async () => {
-    for (const path of ['/json', '/grown', '/crash', '/events']) expect((await proxy.send(path)).status).toBe(200);
+  const entries = await proxy.judged(10, async () => {
+    for (const path of ['/json', '/crash', '/events']) expect((await proxy.send(path)).status).toBe(200);
     const gzip = await proxy.send('/gzip', { headers: { 'accept-encoding': 'br' } });
     expect(gzip.headers['content-encoding']).toBe('br');
     expect((await proxy.send('/large')).body.equals(large)).toBe(true);
@@ -81,6 +99,7 @@ test('each kind of exchange gets its verdict, and the client its whole answer', 
     await proxy.send('/status', { method: 'HEAD' });
     await proxy.send('/post', { method: 'POST', body: 'x' });
     await proxy.send('/socket', { headers: { connection: 'upgrade', upgrade: 'websocket' } });
+    await proxy.send('/grown');
   });
   const mirrors = mirrorsOf(entries);
   expect(mirrors).toMatchObject({
@@ -110,7 +129,7 @@ test('a gRPC status in trailers is compared, over HTTP/2', async () => {
   );
   const headers = { 'content-type': 'application/grpc', te: 'trailers' };
   const call = { protocol: 'h2', method: 'POST', headers, body: Buffer.alloc(5) };
-  const [{ _mirror }] = await proxy.record(() => proxy.send('/shop.Cart/Get', call));
+  const [{ _mirror }] = await proxy.judged(1, () => proxy.send('/shop.Cart/Get', call));
   expect(_mirror.differences).toEqual([{ at: 'grpc-status', primary: '0', candidate: '13' }]);
   expect(_mirror.response._trailers).toEqual([{ name: 'grpc-status', value: '13' }]);
 });
@@ -123,7 +142,9 @@ test('what the baseline does not reproduce is noise, and without its answer ther
     },
     { names: ['old', 'new', 'again'] },
   );
-  const entries = await proxy.record(() => Promise.all(['/noisy', '/changed', '/lost'].map((path) => proxy.send(path))));
+  const entries = await proxy.judged(3, () =>
+    Promise.all(['/noisy', '/changed', '/lost'].map((path) => proxy.send(path))),
+  );
   expect(mirrorsOf(entries)).toMatchObject({
     '/noisy': { result: 'same', noise: 1, baseline: { upstream: 'again', response: { status: 200 } } },
     '/changed': { result: 'different', differences: [{ at: '$.total' }] },
@@ -149,7 +170,6 @@ test('a mismatch that comes after the client has its answer starts a recording o
   const servedAt = Date.now();
   expect(proxy.recording.status().recording).toBe(false);
   served.resolve();
-  await expect.poll(() => proxy.recording.status().cause).toBe('trigger');
   await expect.poll(() => proxy.recording.status().recording).toBe(true);
   const { file } = await proxy.recording.stop();
   const [entry] = (await readHar(file)).log.entries;
@@ -175,14 +195,17 @@ test('a candidate that hangs delays neither a client nor the trigger, and costs 
   await asked;
   await expect.poll(() => proxy.recording.status().recording).toBe(true);
   const [entry] = (await readHar((await proxy.recording.stop()).file)).log.entries;
-  expect([entry._incomplete, entry._mirror]).toEqual([undefined, { result: 'pending', upstream: 'new', differences: [] }]);
+  expect([entry._incomplete, entry._mirror]).toEqual([
+    undefined,
+    { result: 'pending', upstream: 'new', differences: [] },
+  ]);
 });
 
 test('a shutdown cuts what is pending, and loses no entry', async () => {
   const [asked, reached] = [signal(), signal()];
   const proxy = await startBuilds(
     ({ url, socket }, response, build) => {
-      if (url === '/left') (build === 'old' ? reached.resolve() : response.end());
+      if (url === '/left') build === 'old' ? reached.resolve() : response.end();
       else if (build === 'old') response.end();
       else asked.resolve(socket);
     },

@@ -2,8 +2,10 @@
 import { pino } from 'pino';
 import { afterEach, expect, test, vi } from 'vitest';
 import { Deadlines } from '../../../src/core/deadlines.js';
+import { Comparer } from '../../../src/layers/mirror/comparer.js';
 import { mirror } from '../../../src/layers/mirror/mirror.js';
 import { MAX_BODY_BYTES, MAX_TRIALS, Mirrors } from '../../../src/layers/mirror/mirrors.js';
+import { TimeShare } from '../../../src/layers/mirror/time-share.js';
 import { GRACE_MS, PRIMARY_MS } from '../../../src/layers/mirror/trial.js';
 import { DISCARD, ownExchange } from '../../../src/upstream/own-exchange.js';
 
@@ -20,6 +22,7 @@ function rig(primary, candidate, settings) {
   vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval', 'performance'] });
   const mirrors = new Mirrors();
   const all = { to: 'new', percent: 100, unsafeMethods: true, ignore: [], ...settings };
+  vi.spyOn(mirrors.comparer, 'start').mockReturnValue();
   mirrors.configure([{ name: 'shop', mirror: all }]);
   const copies = [];
   const handle = (copy) => (copies.push(copy), candidate(copy));
@@ -28,14 +31,18 @@ function rig(primary, candidate, settings) {
   const route = mirror('shop', all, [{ name: 'new', handle }], context)(primary);
   const send = (body, headers = []) => {
     const follows = body ? 'body' : 'nothing';
-    route(ownExchange({ method: 'POST', authority: 'shop.test', target: '/', headers, follows }, DISCARD, body));
+    route(
+      ownExchange({ method: 'POST', authority: 'shop.test', target: '/', headers, follows }, DISCARD, body),
+    );
   };
   /** Of all that was sent, once it is over and has given its memory back. */
   const counts = async () => {
     await mirrors.drain();
     expect([mirrors.budget.usedBytes, copies.filter(({ ended }) => !ended)]).toEqual([0, []]);
     const [{ results, skips }] = mirrors.stats();
-    return Object.fromEntries(Object.entries({ ...results, skipped: 0, ...skips }).filter(([, count]) => count));
+    return Object.fromEntries(
+      Object.entries({ ...results, skipped: 0, ...skips }).filter(([, count]) => count),
+    );
   };
   const pass = async (ms) => {
     await new Promise(setImmediate);
@@ -85,17 +92,23 @@ test('a request that is too large, or that was not read, is not sent', async () 
 });
 
 test('comparing takes only its share of the time', async () => {
-  const { mirrors, send, counts, pass } = rig(answering(), answering());
-  send();
-  await mirrors.drain();
-  const slow = mirrors.inTurn(async () => vi.advanceTimersByTime(1000));
-  send();
-  await slow;
-  send();
-  expect(await counts()).toEqual({ same: 1, busy: 2 });
-  await pass(5000);
-  send();
-  expect(await counts()).toEqual({ same: 2, busy: 2 });
+  vi.useFakeTimers({ toFake: ['performance'] });
+  const share = new TimeShare();
+  const ran = (ms) => share.spend(async () => (vi.advanceTimersByTime(ms), true));
+  expect([await ran(2000), await ran(1)]).toEqual([true, undefined]);
+  vi.advanceTimersByTime(2100);
+  expect(await ran(1)).toBe(true);
+});
+
+test('a thread that dies fails its comparisons and is replaced, and a stop ends what waits', async () => {
+  const comparer = new Comparer();
+  const reply = (text) => ({ status: 200, headers: [], trailers: [], body: Buffer.from(text), whole: true });
+  const comparison = { primary: reply('{"a":1}'), candidate: reply('{"a":2}'), ignore: [], maxBytes: 100 };
+  await expect(comparer.compare({ ...comparison, ignore: ['$['] })).rejects.toThrow('cannot ignore');
+  expect(await comparer.compare(comparison)).toMatchObject({ places: ['$.a'] });
+  const waiting = comparer.compare(comparison);
+  comparer.stop();
+  expect(await waiting).toBe('shutdown');
 });
 
 test('a fraction of a percent copies that share', async () => {

@@ -57,6 +57,12 @@ const shop = [
     request: { headers: [{ name: 'X-Note', value: "it's" }], cookies: [{ name: 'sid', value: 'abc' }] },
     _tls: { version: 'TLSv1.3', ja4: 't13d_1' },
     _upstream: { target: 'http://api.test:3000', reused: false },
+    _mirror: {
+      result: 'different',
+      upstream: 'next',
+      response: { status: 200, content: { text: 'mended' } },
+      differences: [{ at: 'status', primary: '500', candidate: '200' }],
+    },
   }),
   entry('/live', {
     atMs: 1000,
@@ -75,6 +81,7 @@ test('a fault is found and read with the keyboard alone', async (context) => {
   await text('.panel').toMatch(
     /pool exhausted.*Wait\s+1.6 s.*Last success\s+#1.*api.test:3000.*JA4\s+t13d_1/s,
   );
+  await text('.panel').toMatch(/Result\s+different.*next · 200.*status\s+500 → 200.*mended/s);
   await press('ArrowRight');
   await text('.panel').toMatch(/X-Note\s+it's/);
   await press('3');
