@@ -36,7 +36,7 @@ export function mirror(
     const record = capture.awaitMirror(exchange, to);
     const conclude = (report: MirrorReport): void => {
       const { result } = report.verdict;
-      mirrors.count(route, report.verdict);
+      mirrors.count(route, report);
       record?.(report);
       if (result !== 'different' && result !== 'failed') return;
       const error = report.copies.find(({ facts }) => facts.error)?.facts.error;

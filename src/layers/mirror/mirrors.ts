@@ -6,12 +6,15 @@ import { settlesWithin } from '../../core/bounded-waits.js';
 import type { RouteSettings } from '../../core/settings.js';
 import type { MirrorResult, SkipReason } from '../../har/types.js';
 import { BodyBudget } from '../../recording/capture/kept-body.js';
-import type { Verdict } from '../../recording/link/mirror-report.js';
+import type { MirrorReport } from '../../recording/link/mirror-report.js';
+import { Allowance } from './allowance.js';
 import { Comparer } from './comparer.js';
 
 /** Of a request that is copied, and of each answer that is compared, both on the wire and decoded. */
 export const MAX_BODY_BYTES = 1024 * 1024;
 const MAX_HELD_BYTES = 32 * 1024 * 1024;
+/** Of the copies' answers. Reading them takes the event loop's time, which a candidate must not get to choose. */
+const BYTES_PER_SECOND = 16 * 1024 * 1024;
 /** For each route, so that one candidate that hangs does not stop the mirrors of other routes. */
 export const MAX_TRIALS = 128;
 const DRAIN_MS = 1000;
@@ -34,6 +37,7 @@ export class Mirrors {
     maxBytes: MAX_HELD_BYTES,
   });
   readonly comparer = new Comparer();
+  readonly #reading = new Allowance(BYTES_PER_SECOND, BYTES_PER_SECOND);
   readonly #routes = new Map<string, { readonly stats: MirrorStats; readonly running: Set<Running> }>();
 
   /** Each route with a mirror has counts from now on, so that its first difference shows as a rise. */
@@ -51,7 +55,8 @@ export class Mirrors {
     return [...this.#routes.values()].map(({ stats }) => structuredClone(stats));
   }
 
-  count(route: string, { result, reason }: Verdict): void {
+  count(route: string, { verdict: { result, reason }, copies }: MirrorReport): void {
+    for (const { facts } of copies) this.#reading.spend(facts.answer?.bytes ?? 0);
     const { results, skips } = this.#routes.get(route)!.stats;
     results[result]++;
     if (reason) skips[reason] = (skips[reason] ?? 0) + 1;
@@ -60,7 +65,7 @@ export class Mirrors {
   /** Half of the memory is left for the trials that have begun, or under load none of them would get to its end. */
   hasRoom(route: string): boolean {
     const { size } = this.#routes.get(route)!.running;
-    return size < MAX_TRIALS && this.budget.usedBytes < MAX_HELD_BYTES / 2;
+    return size < MAX_TRIALS && this.budget.usedBytes < MAX_HELD_BYTES / 2 && this.#reading.isLeft;
   }
 
   /** `over` must not reject. */

@@ -5,7 +5,6 @@ import { Deadlines } from '../../../src/core/deadlines.js';
 import { Comparer } from '../../../src/layers/mirror/comparer.js';
 import { mirror } from '../../../src/layers/mirror/mirror.js';
 import { MAX_BODY_BYTES, MAX_TRIALS, Mirrors } from '../../../src/layers/mirror/mirrors.js';
-import { TimeShare } from '../../../src/layers/mirror/time-share.js';
 import { GRACE_MS, PRIMARY_MS } from '../../../src/layers/mirror/trial.js';
 import { DISCARD, ownExchange } from '../../../src/upstream/own-exchange.js';
 
@@ -91,13 +90,17 @@ test('a request that is too large, or that was not read, is not sent', async () 
   expect([await counts(), copies]).toEqual([{ too_large: 2, incomplete: 1 }, []]);
 });
 
-test('comparing takes only its share of the time', async () => {
-  vi.useFakeTimers({ toFake: ['performance'] });
-  const share = new TimeShare();
-  const ran = (ms) => share.spend(async () => (vi.advanceTimersByTime(ms), true));
-  expect([await ran(2000), await ran(1)]).toEqual([true, undefined]);
-  vi.advanceTimersByTime(2100);
-  expect(await ran(1)).toBe(true);
+test("a candidate's answers are read at a bounded rate", async () => {
+  const large = answering(Buffer.alloc(MAX_BODY_BYTES));
+  const { send, counts, pass } = rig(large, large);
+  for (let i = 0; i < 18; i++) {
+    send();
+    await pass(0);
+  }
+  expect(await counts()).toEqual({ same: 16, busy: 2 });
+  await pass(10);
+  send();
+  expect(await counts()).toEqual({ same: 17, busy: 2 });
 });
 
 test('a thread that dies fails its comparisons and is replaced, and a stop ends what waits', async () => {
