@@ -205,9 +205,9 @@ test('a shutdown cuts what is pending, and loses no entry', async () => {
   const [asked, reached] = [signal(), signal()];
   const proxy = await startBuilds(
     ({ url, socket }, response, build) => {
-      if (url === '/left') build === 'old' ? reached.resolve() : response.end();
-      else if (build === 'old') response.end();
-      else asked.resolve(socket);
+      if (url === '/left' && build === 'old') reached.resolve();
+      else if (url === '/slow' && build === 'new') asked.resolve(socket);
+      else response.end();
     },
     { recording: { on_start: true } },
   );
