@@ -1,5 +1,5 @@
 /** Where two texts differ: first by lines, then by words, so that a change beside a timestamp is a change of its own. */
-import { diffArrays } from 'diff';
+import { diffArrays } from 'diff/lib/diff/array.js';
 import type { Likeness } from './likeness.js';
 import { commonLength, type Change, type Span } from './show.js';
 

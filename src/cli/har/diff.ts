@@ -4,6 +4,7 @@ import { parsePattern } from '../../diff/json-paths.js';
 import { newestFile } from '../../har/file/folder.js';
 import type { HarReader } from '../../har/file/read.js';
 import { compareFiles } from '../../replay/files.js';
+import { keepHeapSmall } from '../../replay/memory.js';
 import type { Terminal } from '../output/terminal.js';
 import { open } from './open.js';
 import { ReplayReport } from './replay-report.js';
@@ -22,6 +23,7 @@ export async function diffFiles(
 ): Promise<void> {
   if ([old, now, options.baseline].filter((path) => path === '-').length > 1)
     throw new HartapError('USAGE', 'only one of the files can be standard input');
+  keepHeapSmall();
   const ignored = (options.ignore ?? []).map(parsePattern);
   const read = async (path: string): Promise<HarReader> => open(await newestFile(path, terminal), terminal);
   const [before, after] = [await read(old), await read(now)];

@@ -9,6 +9,7 @@ import { Timeline } from '../../har/file/timeline.js';
 import type { Field } from '../../har/recorded/message.js';
 import { selector, type FilterOptions } from '../../har/select.js';
 import { Examiner } from '../../replay/examiner.js';
+import { keepHeapSmall } from '../../replay/memory.js';
 import { Exchanges, Junit, type Output } from '../../replay/outputs.js';
 import { replay, type Replay } from '../../replay/replay.js';
 import { Script } from '../../replay/script.js';
@@ -43,6 +44,7 @@ export interface ReplayOptions extends FilterOptions {
 const DEFAULT_TIMEOUT_MS = 30_000;
 
 export async function replayFile(path: string, options: ReplayOptions, terminal: Terminal): Promise<void> {
+  keepHeapSmall();
   const examiner = new Examiner((options.ignore ?? []).map(parsePattern));
   const rules = rulesOf(options, examiner);
   const addresses = [serverAt('--to', options.to, options.insecure === true)];

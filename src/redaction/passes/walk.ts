@@ -1,8 +1,8 @@
 /** Goes over every text of an entry, hartap's or another tool's, and puts what a pass makes of it in its place. */
 import { isUtf8 } from 'node:buffer';
 import { isNamed } from '../../core/headers.js';
-import { isBase64 } from '../../har/recorded/body.js';
 import { mirrorOf } from '../../har/mirror.js';
+import { isBase64 } from '../../har/recorded/body.js';
 import type { HarBody, HarEntry, HarMessage, HarMirror, HarPair, HarResponse } from '../../har/types.js';
 import { leaveOut, openBody, type Opened } from '../bodies.js';
 

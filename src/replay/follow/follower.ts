@@ -1,6 +1,7 @@
 /** The live values of one server: learnt from its answers, and put in the place of recorded ones. */
 import { percentEncoded } from '../../diff/likeness.js';
 import { hasPlaceholder, isPlaceholder } from '../../har/placeholder.js';
+import { isBase64 } from '../../har/recorded/body.js';
 import { splitUrl } from '../../har/recorded/message.js';
 import type { HarEntry } from '../../har/types.js';
 import { keysOf, MAX_VALUE_CHARS, mayBeIssued } from './ids.js';
@@ -32,7 +33,7 @@ export interface Learnt {
   /** The live values of recorded ones, as far as this exchange has them. */
   readonly aliases: Map<string, string>;
   /** Live values that stand where the recording has secrets. */
-  readonly secrets: Pick<Spot, 'name' | 'value'>[];
+  secrets: Pick<Spot, 'name' | 'value'>[];
 }
 
 export class Follower {
@@ -48,50 +49,58 @@ export class Follower {
   }
 
   /** `sent` has the role of each value of the request. */
-  learn({ entry, position, links }: Linked, live: HarEntry, sent: ReadonlyMap<Spot, number>): Learnt {
+  learn(step: Linked, live: HarEntry, sent: ReadonlyMap<Spot, number>): Learnt {
+    const { entry, position, links } = step;
     const learnt: Learnt = { aliases: new Map(addressesOf(entry, live)), secrets: [] };
-    const shows = new Map(links.shows);
-    const roleOf = (spot: Spot): number | undefined =>
-      shows.size > 0 ? shows.get(keysOf(spot, 'answer')[0] ?? '') : undefined;
-    const note = (spot: Spot, role: number): void => {
+    const note = (recorded: string, role: number): void => {
       const { value } = this.liveOf(role) ?? {};
       if (value === undefined) return;
-      if (!isPlaceholder(spot.value)) learnt.aliases.set(spot.value, value);
-      if (this.#roles.is(role, 'secret') && spot.kind !== 'cookie') learnt.secrets.push({ name: '', value });
+      if (!isPlaceholder(recorded)) learnt.aliases.set(recorded, value);
+      // Redaction knows which cookies are mere settings.
+      if (this.#roles.is(role, 'secret') && !this.#roles.is(role, 'cookie'))
+        learnt.secrets.push({ name: '', value });
     };
+    for (const [{ value }, role] of sent) note(value, role);
 
     // The recorded client may have had a cookie already that this one is given only now.
-    const [olds, news] = [cookiesSetBy(entry), cookiesSetBy(live)];
+    const news = cookiesSetBy(live);
+    const olds = news.size > 0 ? cookiesSetBy(entry) : news;
     for (const [spot, role] of sent) {
-      note(spot, role);
       const written = spot.kind === 'cookie' && !olds.has(spot.name) ? news.get(spot.name) : undefined;
       if (written) this.#bind(role, spot, cookieValue(written), `${spot.name}=${written}`, position);
     }
 
-    const { headers, cookies, content } = entry.response;
-    if (
-      shows.size === 0 &&
-      !hasPlaceholder(content.text ?? '') &&
-      ![...headers, ...cookies].some(({ value }) => hasPlaceholder(value))
-    )
-      return learnt;
-    const shown: [Spot, number][] = [];
-    const found = locate(entry, live, (spot) => {
-      const role = roleOf(spot);
-      if (role !== undefined) shown.push([spot, role]);
-      return role !== undefined || isPlaceholder(spot.value);
-    });
+    if (news.size > 0 || this.#mayTeach(step)) learnt.secrets = learnt.secrets.concat(this.#read(step, live));
+    for (const [key, role, value = key] of links.shows) note(value, role);
+    return learnt;
+  }
+
+  /** Most answers only repeat what is known, and need not be read. */
+  #mayTeach({ entry: { response }, position, links }: Linked): boolean {
+    const texts = [response.content.text ?? '', ...response.headers.map(({ value }) => value)];
+    const isNew = (role: number): boolean =>
+      this.#roles.get(role, 'source') === position || !this.liveOf(role);
+    return (
+      links.shows.some(([, role]) => isNew(role)) || isBase64(response.content) || texts.some(hasPlaceholder)
+    );
+  }
+
+  /** Gives what stands in the places of placeholders. */
+  #read({ entry, position, links }: Linked, live: HarEntry): Learnt['secrets'] {
+    const shows = new Map(links.shows.map(([key, role]) => [key, role]));
+    const roleOf = (spot: Spot): number | undefined =>
+      shows.size > 0 ? shows.get(keysOf(spot, 'answer')[0] ?? '') : undefined;
+    const found = locate(entry, live, (spot) => isPlaceholder(spot.value) || roleOf(spot) !== undefined);
     const bound = new Set<number>();
     for (const { spot, value, pair } of found) {
-      if (isPlaceholder(spot.value) && spot.kind !== 'cookie')
-        learnt.secrets.push({ name: spot.name, value });
       const role = roleOf(spot);
       if (role === undefined || bound.has(role) || !this.#takes(role, spot, position)) continue;
       bound.add(role);
       this.#bind(role, spot, value, pair, position);
     }
-    for (const [spot, role] of shown) note(spot, role);
-    return learnt;
+    return found.flatMap(({ spot, value }) =>
+      isPlaceholder(spot.value) && spot.kind !== 'cookie' ? { name: spot.name, value } : [],
+    );
   }
 
   /** A cookie is renewed by any answer. An id is not: another one in its place is a difference. */

@@ -173,6 +173,7 @@ function withoutEntities(text: string, change: (plain: string) => string): strin
 
 /** Prose, scripts and lists of parameters. Each word is named by the last steady one before it. */
 export function readWords(text: string, path: string, reading: Reading): string {
+  if (!/\d|\S{8}/.test(text)) return text;
   const edits = new Edits(text);
   let name = '';
   for (const { 0: whole, index } of text.matchAll(WORD)) {

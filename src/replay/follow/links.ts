@@ -24,10 +24,13 @@ const NO_SESSION = 0;
 /** Beyond this many roles, sessions share those of the ids that they only read. */
 const MAX_ROLES_FOR_READS = 250_000;
 
+/** `value` is left out where it is the key. */
+type Shown = [key: string, role: number, value?: string];
+
 /** Of one entry. Values are known by their first keys. */
 export interface Links {
   readonly uses: [key: string, role: number][];
-  readonly shows: [key: string, role: number][];
+  readonly shows: Shown[];
   /** The entries without which it makes no sense. */
   readonly needs: number[];
   /** Its session and the things that it names, as far as a request can change them. */
@@ -79,7 +82,7 @@ export class Linker {
     if (writes && !hasFailed(entry)) {
       for (const { spot, role } of created) if (spot.kind === 'segment') roles.set(role, 'writer', position);
       // Some applications keep the session's id at a login, so that no value leads back to it.
-      const isRenewed = [...shows.values()].some((role) => role >= countBefore && roles.is(role, 'secret'));
+      const isRenewed = shows.some(([, role]) => role >= countBefore && roles.is(role, 'secret'));
       if (isLogin && !isRenewed && newest !== undefined) roles.set(newest, 'writer', position);
     }
     // A key that came from outside the recording may serve any number of clients.
@@ -87,7 +90,7 @@ export class Linker {
       newest !== undefined && (roles.is(newest, 'cookie') || roles.get(newest, 'source') !== NONE);
     return {
       uses: all.map(({ key, role }) => [key, role]),
-      shows: [...shows],
+      shows,
       needs: [...needs],
       shares: [...new Set(created.map(({ role }) => role)), ...(isOneClient ? [-session] : [])],
     };
@@ -136,19 +139,18 @@ export class Linker {
     );
   }
 
-  #shows(entry: HarEntry, request: Request): Map<string, number> {
-    const shows = new Map<string, number>();
+  #shows(entry: HarEntry, request: Request): Shown[] {
+    const shows = new Map<string, Shown>();
     const sent = new Set(request.uses.map(({ role }) => role));
     visitAnswer(entry, (spot) => {
       const keys = keysOf(spot, 'answer');
+      const [key] = keys;
       const role =
-        keys[0] === undefined
-          ? undefined
-          : (shows.get(keys[0]) ?? this.#roleShown(spot, keys, request, sent));
-      if (role !== undefined) shows.set(keys[0]!, role);
+        key === undefined || shows.has(key) ? undefined : this.#roleShown(spot, keys, request, sent);
+      if (role !== undefined) shows.set(key!, key === spot.value ? [key, role] : [key!, role, spot.value]);
       return undefined;
     });
-    return shows;
+    return [...shows.values()];
   }
 
   #roleShown(spot: Spot, keys: string[], request: Request, sent: ReadonlySet<number>): number | undefined {
