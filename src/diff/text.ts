@@ -1,15 +1,12 @@
 /** Where two texts differ: first by lines, then by words, so that a change beside a timestamp is a change of its own. */
-import { diffArrays } from 'diff/lib/diff/array.js';
+import { Aligner } from './align.js';
 import type { Likeness } from './likeness.js';
-import { commonLength, type Change, type Span } from './show.js';
+import type { Change, Span } from './show.js';
 
 /** A time, a number or an id is one word. What lies between two words is a unit too. */
 const WORD = /[^\s<>"'&,;|?()[\]{}]+/g;
 const UNIT = /[^\s<>"'&,;|?()[\]{}]+|[\s<>"'&,;|?()[\]{}]+/g;
 const LINE = /[^\n]+\n?|\n/g;
-const MAX_EDITS = 512;
-/** Of the search for the shortest edit, in one comparison. Beyond it, units are paired by their positions. */
-const MAX_STEPS = 500_000;
 /** A longer stretch of changed lines is not split into words. */
 const MAX_SPLIT_CHARS = 4 * 1024 * 1024;
 
@@ -20,7 +17,7 @@ export interface Version {
 }
 
 export class TextDiff {
-  #stepsLeft = MAX_STEPS;
+  readonly #aligner = new Aligner();
 
   /** The changes that `baseline` does not explain, and how many it does. */
   beyondNoise(before: string, after: Version, baseline?: Version): { changes: Change[]; noise: number } {
@@ -67,49 +64,20 @@ export class TextDiff {
     const news: string[] = within(text, outer.after).match(unit) ?? [];
     const [oldAt, newAt] = [offsetsOf(olds, outer.before.start), offsetsOf(news, outer.after.start)];
     const renamed = olds.map((each) => likeness.renamed(each));
-    return this.#align(renamed, news).map((change) => ({
+    return this.#aligner.changes(renamed, news).map((change) => ({
       before: { start: oldAt[change.before.start]!, end: oldAt[change.before.end]! },
       after: { start: newAt[change.after.start]!, end: newAt[change.after.end]! },
     }));
   }
-
-  /** In units. */
-  #align(allOlds: string[], allNews: string[]): Change[] {
-    const head = commonLength(allOlds, allNews);
-    const tail = commonLength(allOlds.slice(head).reverse(), allNews.slice(head).reverse());
-    const [olds, news] = [
-      allOlds.slice(head, allOlds.length - tail),
-      allNews.slice(head, allNews.length - tail),
-    ];
-    const at = (old: number, removed: number, now: number, added: number): Change => ({
-      before: { start: head + old, end: head + old + removed },
-      after: { start: head + now, end: head + now + added },
-    });
-    if (olds.length + news.length === 0) return [];
-    const comparator = (a: string, b: string): boolean => this.#stepsLeft-- > 0 && a === b;
-    const edits = this.#stepsLeft > 0 && diffArrays(olds, news, { comparator, maxEditLength: MAX_EDITS });
-    if (!edits || this.#stepsLeft <= 0)
-      return olds.length === news.length
-        ? olds.flatMap((each, i) => (each === news[i] ? [] : [at(i, 1, i, 1)]))
-        : [at(0, olds.length, 0, news.length)];
-    const changes: Change[] = [];
-    let [old, now] = [0, 0];
-    for (const { added, removed, count } of edits) {
-      if (added || removed) changes.push(at(old, removed ? count : 0, now, added ? count : 0));
-      if (!added) old += count;
-      if (!removed) now += count;
-    }
-    return joined(changes);
-  }
 }
 
 /** Makes one of changes that touch, or between which `before` has only what `isGap` takes. */
-function joined(changes: readonly Change[], before = '', isGap?: (between: string) => boolean): Change[] {
+function joined(changes: readonly Change[], before: string, isGap: (between: string) => boolean): Change[] {
   const result: Change[] = [];
   for (const change of changes) {
     const last = result.at(-1);
     const [end, start] = [last?.before.end, change.before.start];
-    if (!last || (end !== start && !isGap?.(before.slice(end, start)))) result.push(change);
+    if (!last || (end !== start && !isGap(before.slice(end, start)))) result.push(change);
     else
       result[result.length - 1] = {
         before: { start: last.before.start, end: change.before.end },

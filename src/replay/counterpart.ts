@@ -40,5 +40,5 @@ export interface Unanswered extends Partial<Pick<Answered, 'entry' | 'secrets' |
 }
 
 export interface Counterpart {
-  ask(step: Step): Promise<Answered | Unanswered>;
+  ask(step: Step): Promise<Answered | Unanswered> | Answered | Unanswered;
 }

@@ -2,7 +2,7 @@
  * Another recording as a counterpart: each request gets the answer that its like was given there. Values are followed
  * as in a replay, so that the entries of a session find each other though their ids and placeholders differ.
  */
-import type { HarReader } from '../har/file/read.js';
+import type { HarReader, Numbered } from '../har/file/read.js';
 import { Timeline } from '../har/file/timeline.js';
 import { unpackBodies } from '../har/file/unpack.js';
 import { startOf } from '../har/normalise.js';
@@ -21,11 +21,6 @@ const END = -1;
 /** The kinds of likeness, from the closest on. */
 const [IN_SESSION, SAME_BODY, SAME_TARGET, SAME_SHAPE] = [0, 1, 2, 3];
 const KINDS = [IN_SESSION, SAME_BODY, SAME_TARGET, SAME_SHAPE];
-
-interface Numbered {
-  readonly entry: HarEntry;
-  readonly number: number;
-}
 
 export class OtherFile implements Counterpart {
   readonly #entries: Timeline;
@@ -56,7 +51,7 @@ export class OtherFile implements Counterpart {
     this.#filler = new Filler({ headers: [], fields: new Map(), isSecret: () => false }, this.#follower);
   }
 
-  async ask(step: Step): Promise<Answered | Unanswered> {
+  ask(step: Step): Answered | Unanswered {
     const recorded = sentOf(step.entry);
     this.#await(keysOf(step.entry, recorded)[SAME_BODY]!, -1);
     const filled = this.#filler.fill(recorded, step.links);

@@ -2,7 +2,7 @@
  * The entries of a recording in the order of starting, with the links between them, and which of them are chosen.
  * They wait in scratch files. The input is read whole and once, so a damaged file starts nothing, and a pipe will do.
  */
-import type { HarReader, ReadEntry } from '../har/file/read.js';
+import type { HarReader, Numbered } from '../har/file/read.js';
 import { Timeline } from '../har/file/timeline.js';
 import { unpackBodies } from '../har/file/unpack.js';
 import { startOf } from '../har/normalise.js';
@@ -104,7 +104,7 @@ export class Script {
   }
 
   /** The chosen entries of one of the files, in its order. */
-  async *entriesOf(file: number): AsyncGenerator<Pick<ReadEntry, 'entry' | 'number'>, void> {
+  *entriesOf(file: number): Generator<Numbered, void> {
     for (let index = this.#ends[file]!; index < this.#ends[file + 1]!; index++)
       if (this.#states[index] !== LEFT) yield { entry: this.#entryAt(index), number: this.#numbers[index]! };
   }

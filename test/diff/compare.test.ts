@@ -234,6 +234,14 @@ test('noise on each of thousands of lines still leaves the one change', async ()
   expect(placesOf(await diff(page(1, 5), page(3, 6), { baseline: page(2, 5) }))).toEqual(['body, line 4001']);
 });
 
+test('so does noise on each line of a page that has gained one', async () => {
+  const page = (run, extra = '') =>
+    Array.from({ length: 3000 }, (_, i) => `${i === 2000 ? extra : ''}<li>t${run}-${i}</li>\n`).join('');
+  expect(placesOf(await diff(page(1), page(3, '<b>Warning</b>\n'), { baseline: page(2) }))).toEqual([
+    'body, line 2001',
+  ]);
+});
+
 test('a baseline explains only a status that it gives itself', async () => {
   const [ok, missing, broken] = await Promise.all(
     [200, 404, 500].map((status) => answerOf(`${status}`, { status })),

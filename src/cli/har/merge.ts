@@ -31,7 +31,7 @@ export async function cutFiles(inputs: string[], options: CutOptions, terminal: 
     const chosen = readers.map(({ path, log }, i) => ({
       path,
       log,
-      [Symbol.asyncIterator]: () => script.entriesOf(i),
+      [Symbol.iterator]: () => script.entriesOf(i),
     }));
     return write(chosen, () => true, options, terminal);
   });

@@ -4,7 +4,7 @@ import { normalisePage, objectsOf, startOf } from '../normalise.js';
 import type { Selector } from '../select.js';
 import type { HarEntry } from '../types.js';
 import { MergedLog, type Input, type Renamed } from './merged-log.js';
-import type { HarReader, ReadEntry } from './read.js';
+import type { HarReader, Numbered } from './read.js';
 import { Timeline } from './timeline.js';
 import { unpackBodies, type Missing } from './unpack.js';
 import { harText } from './write.js';
@@ -18,7 +18,7 @@ interface MergeOptions {
 }
 
 /** A file's entries. Its `log` is whole when they have been read. */
-export type Source = Pick<HarReader, 'path' | 'log'> & AsyncIterable<Pick<ReadEntry, 'entry' | 'number'>>;
+export type Source = Pick<HarReader, 'path' | 'log'> & (AsyncIterable<Numbered> | Iterable<Numbered>);
 
 type Sourced = HarEntry & { _source?: unknown };
 

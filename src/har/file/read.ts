@@ -24,6 +24,8 @@ export interface ReadEntry {
   readonly range: { readonly start: number; readonly end: number } | undefined;
 }
 
+export type Numbered = Pick<ReadEntry, 'entry' | 'number'>;
+
 export type Damage = Extract<Parsed, { kind: 'damage' }>;
 
 /** A recorder's write in progress can tear no more than this much of a file's end. */

@@ -139,8 +139,11 @@ export function cookieValue(written: string): string {
 export function visitRequest({ target, headers, body }: Sent, visit: Visit): Sent {
   const reader = new Reader(visit, target);
   const cookie = (pair: string): string => {
-    const [, space = '', name = '', value = ''] = /^(\s*)(?:([^=\s][^=]*)=)?(.*)$/s.exec(pair)!;
-    return space + reader.cookie(name, value);
+    const start = pair.length - pair.trimStart().length;
+    const equals = pair.indexOf('=', start + 1);
+    const [name, value] =
+      equals === -1 ? ['', pair.slice(start)] : [pair.slice(start, equals), pair.slice(equals + 1)];
+    return pair.slice(0, start) + reader.cookie(name, value);
   };
   const header = (field: Field): Field => {
     const { name, value } = field;
