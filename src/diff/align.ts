@@ -14,23 +14,31 @@ export class Aligner {
   changes(olds: readonly string[], news: readonly string[]): Change[] {
     const changes: Change[] = [];
     let [old, now] = [0, 0];
-    for (const [nextOld, nextNew] of [...this.#pairs(olds, news), [olds.length, news.length] as const]) {
+    const shortest = this.#pairs(olds, news);
+    const isRough = !shortest && olds.length !== news.length;
+    for (const [nextOld, nextNew] of [
+      ...(shortest ?? pairsByPosition(olds, news)),
+      [olds.length, news.length] as const,
+    ]) {
       if (nextOld > old || nextNew > now)
-        changes.push({ before: { start: old, end: nextOld }, after: { start: now, end: nextNew } });
+        changes.push({ before: { start: old, end: nextOld }, after: { start: now, end: nextNew }, isRough });
       [old, now] = [nextOld + 1, nextNew + 1];
     }
     return changes;
   }
 
   /** A unit that the other list lacks is left out of the search, so that a thousand timestamps cost no edits. */
-  #pairs(olds: readonly string[], news: readonly string[]): (readonly [old: number, now: number])[] {
+  #pairs(
+    olds: readonly string[],
+    news: readonly string[],
+  ): (readonly [old: number, now: number])[] | undefined {
     const [oldAt, newAt] = [sharedPlaces(olds, news), sharedPlaces(news, olds)];
     const [oldUnits, newUnits] = [oldAt.map((i) => olds[i]!), newAt.map((i) => news[i]!)];
     this.#stepsLeft += oldUnits.length;
     const comparator = (a: string, b: string): boolean => this.#stepsLeft-- > 0 && a === b;
     const maxEditLength = Math.min(MAX_EDITS, Math.sqrt(Math.max(0, this.#stepsLeft)));
     const edits = diffArrays(oldUnits, newUnits, { comparator, maxEditLength });
-    if (!edits || this.#stepsLeft < 0) return pairsByPosition(olds, news);
+    if (!edits || this.#stepsLeft < 0) return undefined;
     const pairs: [number, number][] = [];
     let [old, now] = [0, 0];
     for (const { added, removed, count } of edits) {

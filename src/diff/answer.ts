@@ -32,8 +32,17 @@ export interface Answer {
   readonly isLossy: boolean;
   /** It was redacted before it got here, so each of its placeholders may stand for anything. */
   readonly isStored: boolean;
-  /** For values of the answer that this one is compared to, those that have their roles here. */
-  readonly aliases?: ReadonlyMap<string, string>;
+  /** Why it broke off, if it did. */
+  readonly breakage?: string;
+  readonly aliases?: readonly Alias[];
+}
+
+/** A value of the answer that another is compared to, and the one that has its role in that other. */
+export interface Alias {
+  readonly from: string;
+  readonly to: string;
+  /** For a value as common as `1`: it is meant only as an id, or after this word. */
+  readonly noun?: string;
 }
 
 /** Why an entry's body cannot be compared, so that there is no need to wait for one that may never end. */
@@ -61,6 +70,7 @@ export async function answerOfEntry(entry: HarEntry, maxBytes = MAX_BODY_BYTES):
     body: bytes,
     whole: stored.gap === undefined && !cut,
     unknown: whyStatusOnly(entry, stored),
+    breakage: breakageOf(entry),
     isLossy: !isOurs(entry),
     isStored: true,
   };

@@ -9,7 +9,7 @@ import type { Ignored } from './json-paths.js';
 import { parseJson } from './json-values.js';
 import { JsonDiff } from './json.js';
 import { Likeness } from './likeness.js';
-import { isRedirect, leadAlike, pathOf } from './redirects.js';
+import { destinationOf, leadAlike } from './redirects.js';
 import { changedLines, commonLength, type Difference } from './show.js';
 import { TextDiff, type Version } from './text.js';
 import { matchesRecorded } from './wildcard.js';
@@ -33,7 +33,11 @@ export interface Comparison {
 export function compare(before: Answer, after: Answer, options: CompareOptions = {}): Comparison {
   const { ignored = [], baseline } = options;
   const found: Comparison = { differences: [], notes: [], noise: 0 };
-  const check = (at: string, read: (answer: Answer) => string | undefined, isSame = Object.is): void => {
+  const check = (
+    at: string,
+    read: (answer: Answer) => string | undefined,
+    isSame: (one?: string, other?: string) => boolean = Object.is,
+  ): void => {
     const [recorded, replayed] = [read(before), read(after)];
     if (isSame(recorded, replayed)) return;
     if (baseline && isSame(read(baseline), replayed)) found.noise++;
@@ -41,8 +45,9 @@ export function compare(before: Answer, after: Answer, options: CompareOptions =
   };
   check('status', ({ status }) => (status > 0 ? String(status) : undefined));
   if (before.grpcStatus !== undefined && after.whole) check('grpc-status', ({ grpcStatus }) => grpcStatus);
-  if ([before, after].every(isRedirect))
-    check('location', ({ location = '' }) => pathOf(location), leadAlike);
+  if (destinationOf(after) !== undefined && (before.location !== undefined || before.status !== after.status))
+    check('location', destinationOf, (one, other) => leadAlike(one, other, after.aliases));
+  if (!before.breakage && after.breakage) check('error', ({ breakage }) => breakage || undefined);
 
   // A baseline that answers something else altogether tells nothing of this body's noise.
   const isOtherwise = baseline !== undefined && baseline.status !== before.status;
@@ -50,8 +55,10 @@ export function compare(before: Answer, after: Answer, options: CompareOptions =
     found.notes.push(`the baseline does not reproduce the status: it answered ${baseline.status}`);
   if (isOtherwise && baseline.status === after.status) return found;
   const reason = before.unknown ?? after.unknown;
-  if (reason) found.notes.push(`only the status was compared: ${reason}`);
-  else diffBodies(before, after, isOtherwise || baseline?.unknown ? undefined : baseline, ignored, found);
+  if (!reason)
+    diffBodies(before, after, isOtherwise || baseline?.unknown ? undefined : baseline, ignored, found);
+  // Nobody reads the body of a redirect, and browsers keep none.
+  else if (destinationOf(before) === undefined) found.notes.push(`only the status was compared: ${reason}`);
   return found;
 }
 
@@ -66,6 +73,8 @@ function diffBodies(
   // Of two bodies that were cut, or of a whole one and a cut one, the common beginning is all that can be compared.
   const length = Math.min(...[before, after].map((each) => (each.whole ? Infinity : each.body.length)));
   const isLonger = before.whole && after.body.length > before.body.length;
+  // Where one has ended and the other goes on, their lengths differ whatever is unknown.
+  const isUneven = !whole && (isLonger || (after.whole && after.body.length < before.body.length));
   if (!whole && !isLonger) {
     const side = before.whole ? 'new' : 'recorded';
     found.notes.push(`the ${side} body is truncated: its first ${length} bytes were compared`);
@@ -77,8 +86,14 @@ function diffBodies(
   const oldText = decodeText(olds, before.contentType, whole);
   const newText = decodeText(after.body, after.contentType, after.whole);
   if (oldText === undefined || newText === undefined)
-    return diffBytes(olds, after.body, baseline, whole, found);
-  if (!whole && ignored.length > 0 && /^\s*[[{]/.test(oldText)) {
+    return diffBytes(
+      olds,
+      after.body,
+      oldText === undefined && news.length > 0 ? baseline : undefined,
+      whole || isLonger,
+      found,
+    );
+  if (!whole && !isUneven && ignored.length > 0 && /^\s*[[{]/.test(oldText)) {
     found.notes.splice(-1, 1, 'only the status was compared: fields cannot be ignored in truncated JSON');
     return;
   }
@@ -93,10 +108,9 @@ function diffBodies(
     const diff = new JsonDiff(ignored, now.likeness, againJson === undefined ? undefined : again!.likeness);
     report(diff.differences(oldJson, newJson, againJson), found);
     found.noise += diff.noise;
-  } else if (whole || !now.likeness.texts(oldText, newText, isLonger)) {
-    const [first, second] = whole
-      ? [now, again]
-      : [now, again].map((each) => each && beginningOf(each, oldText));
+  } else if (whole || isUneven || !now.likeness.texts(oldText, newText, false)) {
+    const [first, second] =
+      whole || isUneven ? [now, again] : [now, again].map((each) => each && beginningOf(each, oldText));
     const { changes, noise } = new TextDiff().beyondNoise(oldText, first!, second);
     report(changedLines(changes, oldText, newText), found);
     found.noise += noise;

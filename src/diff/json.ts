@@ -1,13 +1,15 @@
 /** Two JSON documents compared by value. The order of keys and the spelling of numbers do not count. */
+import { isPlaceholder } from '../har/placeholder.js';
 import { formatPath, type Ignored, type JsonPath } from './json-paths.js';
 import { kindOf, membersOf, type Members } from './json-values.js';
-import type { Likeness } from './likeness.js';
+import { LEAD_CHARS, type Likeness } from './likeness.js';
 import { showBoth, type Difference } from './show.js';
 import { TextDiff } from './text.js';
 
 /** What lies deeper is compared as a whole, so that paths and the stack stay short. */
 const MAX_DEPTH = 500;
 const MAX_NAMES_TRIED = 16;
+const MAX_PATH_CHARS = 4096;
 
 export class JsonDiff {
   /** How many differences the baseline has explained. */
@@ -30,16 +32,26 @@ export class JsonDiff {
     again: unknown,
     path: JsonPath = [],
   ): Generator<Difference, void> {
-    if (this.#likeness.values(before, after) || this.#ignored.some((test) => test(path))) return;
+    if (
+      before === after ||
+      this.#likeness.values(before, after, nameAt(path)) ||
+      this.#ignored.some((test) => test(path))
+    )
+      return;
     const baseline = this.#baseline;
     if (
       !areContainers(before, after) ||
       path.length === MAX_DEPTH ||
       (baseline && !areContainers(before, again))
     ) {
-      if (isSameThroughout(before, after, this.#likeness)) return;
-      if (baseline && this.#isNoise(before, after, again, baseline)) this.noise++;
-      else yield { at: formatPath(path), ...showBoth(before, after) };
+      if (areContainers(before, after) && isSameThroughout(before, after, this.#likeness)) return;
+      if (
+        baseline &&
+        !baseline.values(before, again, nameAt(path)) &&
+        this.#isNoise(before, after, again, baseline)
+      )
+        this.noise++;
+      else yield { at: formatPath(path).slice(0, MAX_PATH_CHARS), ...showBoth(before, after) };
       return;
     }
     const idOf = baseline && Array.isArray(before) ? shuffledBy(before, again as unknown[]) : undefined;
@@ -48,17 +60,18 @@ export class JsonDiff {
     const olds = membersOf(before);
     const news = membersLike(olds, after, this.#likeness);
     const agains = baseline ? membersLike(olds, again, baseline) : olds;
-    let spare = spareMembers(olds, agains, news, Array.isArray(before));
+    // Of a list whose length varies, any items may come and go, but not all.
+    const isLoose = Array.isArray(before) && olds.size !== agains.size && news.size > 0;
+    if (!Array.isArray(before) && baseline) this.noise += pairVaryingKeys(olds, agains, news);
     for (const key of new Set([...olds.keys(), ...news.keys()])) {
-      const isLoose = Array.isArray(before) ? olds.has(key) !== news.has(key) : !olds.has(key);
-      if (isLoose && spare-- > 0) this.noise++;
+      if (isLoose && olds.has(key) !== news.has(key)) this.noise++;
       else yield* this.differences(olds.get(key), news.get(key), agains.get(key), [...path, key]);
     }
   }
 
   /** A value that varies must still be there, and be of a type that the old build gives. */
   #isNoise(before: unknown, after: unknown, again: unknown, baseline: Likeness): boolean {
-    if (isSameThroughout(before, again, baseline)) return false;
+    if (areContainers(before, again) && isSameThroughout(before, again, baseline)) return false;
     if (typeof before !== 'string' || typeof after !== 'string' || typeof again !== 'string')
       return [before, again].some((old) => typeOf(old) === typeOf(after));
     const now = { text: after, likeness: this.#likeness };
@@ -66,11 +79,34 @@ export class JsonDiff {
   }
 }
 
-/** How many members may come and go: those of a list whose length varies, or of an object whose keys do. */
-function spareMembers(olds: Members, agains: Members, news: Members, isList: boolean): number {
-  if (isList) return olds.size !== agains.size && news.size > 0 ? Infinity : 0;
-  if (olds === agains || [...olds.keys()].every((key) => agains.has(key))) return 0;
-  return [...agains.keys()].filter((key) => !olds.has(key)).length;
+/** Where the baseline has another key in a key's place, the members are paired in their order. Gives their number. */
+function pairVaryingKeys(olds: Members, agains: Members, news: Members): number {
+  const lost = [...olds.keys()].filter((key) => !agains.has(key));
+  if (lost.length === 0) return 0;
+  const [otherAgains, otherNews] = [strangers(olds, agains), strangers(olds, news)];
+  let count = 0;
+  for (const key of lost) {
+    if (otherAgains.length === 0) break;
+    move(agains, otherAgains.pop()!, key);
+    if (news.has(key) || otherNews.length === 0) continue;
+    move(news, otherNews.pop()!, key);
+    count++;
+  }
+  return count;
+}
+
+/** The keys that `olds` lacks, the first last. */
+function strangers(olds: Members, members: Members): (string | number)[] {
+  return [...members.keys()].filter((key) => !olds.has(key)).reverse();
+}
+
+function move(members: Members, from: string | number, to: string | number): void {
+  members.set(to, members.get(from));
+  members.delete(from);
+}
+
+function nameAt(path: JsonPath): string {
+  return String(path.findLast((key) => typeof key === 'string') ?? 'id').slice(-LEAD_CHARS);
 }
 
 /** What tells the items apart, if the baseline has the same ones in another order. */
@@ -92,25 +128,26 @@ function shuffledBy(before: unknown[], again: unknown[]): ((item: unknown) => un
 function inOrderOf(model: unknown[], list: unknown[], idOf: (item: unknown) => unknown): unknown[] {
   const places = new Map(model.map((item, i) => [idOf(item), i]));
   const ordered: unknown[] = model.map(() => undefined);
-  const strangers: unknown[] = [];
+  const unplaced: unknown[] = [];
   for (const item of list) {
     const place = places.get(idOf(item));
-    if (place === undefined || ordered[place] !== undefined) strangers.push(item);
+    if (place === undefined || ordered[place] !== undefined) unplaced.push(item);
     else ordered[place] = item;
   }
-  strangers.reverse();
-  return [...ordered.map((item) => (item === undefined ? strangers.pop() : item)), ...strangers.reverse()];
+  unplaced.reverse();
+  return [...ordered.map((item) => (item === undefined ? unplaced.pop() : item)), ...unplaced.reverse()];
 }
 
-/** A key may be an id, which has an alias. */
+/** A key may be an id, which has an alias, or a secret. */
 function membersLike(olds: Members, value: unknown, likeness: Likeness): Members {
   const members = membersOf(value);
+  let others: (string | number)[] | undefined;
   for (const key of olds.keys()) {
     if (typeof key !== 'string' || members.has(key)) continue;
-    const alias = likeness.renamed(key);
-    if (!members.has(alias) || olds.has(alias)) continue;
-    members.set(key, members.get(alias));
-    members.delete(alias);
+    const alias = isPlaceholder(key)
+      ? (others ??= strangers(olds, members)).pop()
+      : likeness.renamed(key, 'id=');
+    if (alias !== undefined && members.has(alias) && !olds.has(alias)) move(members, alias, key);
   }
   return members;
 }

@@ -18,6 +18,8 @@ export interface Span {
 export interface Change {
   readonly before: Span;
   readonly after: Span;
+  /** It was too large to find what is equal within it. */
+  readonly isRough?: boolean;
 }
 
 const MAX_SHOWN_CHARS = 120;
@@ -78,7 +80,7 @@ export function* changedLines(
     if (start <= shownUntil) continue;
     for (; counted < start; counted++) if (before[counted] === '\n') line++;
     const [olds, news] = [excerpt(before, start), excerpt(after, change.after.start)];
-    shownUntil = olds.end - 1;
+    shownUntil = before[olds.end - 1] === '\n' ? Math.max(start, olds.end - 1) : olds.end;
     yield { at: hasLines ? `body, line ${line}` : 'body', ...showBoth(olds.text, news.text) };
   }
 }

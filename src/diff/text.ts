@@ -1,6 +1,6 @@
 /** Where two texts differ: first by lines, then by words, so that a change beside a timestamp is a change of its own. */
 import { Aligner } from './align.js';
-import type { Likeness } from './likeness.js';
+import { LEAD_CHARS, type Likeness } from './likeness.js';
 import type { Change, Span } from './show.js';
 
 /** A time, a number or an id is one word. What lies between two words is a unit too. */
@@ -26,7 +26,9 @@ export class TextDiff {
     if (baseline.text === after.text) return { changes: [], noise: all.length };
     const changes: Change[] = [];
     let next = 0;
-    for (const noisy of joined(this.#changes(before, baseline), before, (gap) => wordsIn(gap) === 0)) {
+    // A long stretch that could not be aligned may hold anything, and excuses nothing.
+    const varying = this.#changes(before, baseline).filter((each) => !each.isRough);
+    for (const noisy of joined(varying, before, (gap) => wordsIn(gap) === 0)) {
       while (next < all.length && all[next]!.before.start < noisy.before.start) changes.push(all[next++]!);
       const first = next;
       while (next < all.length && all[next]!.before.end <= noisy.before.end) next++;
@@ -43,12 +45,19 @@ export class TextDiff {
     const { text, likeness } = after;
     if (likeness.texts(before, text)) return [];
     const differs = (change: Change): boolean =>
-      !likeness.texts(within(before, change.before), within(text, change.after));
+      !likeness.texts(
+        within(before, change.before),
+        within(text, change.after),
+        true,
+        leadOf(before, change.before.start),
+      );
     const whole = { before: { start: 0, end: before.length }, after: { start: 0, end: text.length } };
     const words = this.#refine(whole, LINE, before, after).flatMap((lines) =>
-      sizeOf(lines) > MAX_SPLIT_CHARS ? [lines] : this.#refine(lines, UNIT, before, after),
+      sizeOf(lines) > MAX_SPLIT_CHARS
+        ? [{ ...lines, isRough: true }]
+        : this.#refine(lines, UNIT, before, after),
     );
-    // One placeholder may stand for several words.
+    // One placeholder may stand for several words, and an alias may have entities in it.
     const phrases = joined(words, before, (gap) => gap === ' ');
     let phrase = 0;
     const hasChanged = phrases.map(differs);
@@ -63,8 +72,9 @@ export class TextDiff {
     const olds: string[] = within(before, outer.before).match(unit) ?? [];
     const news: string[] = within(text, outer.after).match(unit) ?? [];
     const [oldAt, newAt] = [offsetsOf(olds, outer.before.start), offsetsOf(news, outer.after.start)];
-    const renamed = olds.map((each) => likeness.renamed(each));
+    const renamed = olds.map((each, i) => likeness.renamed(each, leadOf(before, oldAt[i]!)));
     return this.#aligner.changes(renamed, news).map((change) => ({
+      ...change,
       before: { start: oldAt[change.before.start]!, end: oldAt[change.before.end]! },
       after: { start: newAt[change.after.start]!, end: newAt[change.after.end]! },
     }));
@@ -101,6 +111,10 @@ function wordsIn(text: string): number {
 
 function within(text: string, { start, end }: Span): string {
   return text.slice(start, end);
+}
+
+function leadOf(text: string, start: number): string {
+  return text.slice(Math.max(0, start - LEAD_CHARS), start);
 }
 
 function sizeOf({ before, after }: Change): number {

@@ -30,6 +30,8 @@ export interface Answered extends Learnt {
   readonly missing: readonly Missing[];
   /** Redacted headers and query fields that were left out. */
   readonly withheld: readonly string[];
+  /** Whether the request went without the session that it had in the recording. */
+  readonly lacksSession?: 'surely' | 'maybe';
   /** What may explain another status. */
   readonly hints: readonly string[];
 }

@@ -7,6 +7,7 @@ import { Timeline } from '../har/file/timeline.js';
 import { unpackBodies } from '../har/file/unpack.js';
 import { startOf } from '../har/normalise.js';
 import { mapPlaceholders } from '../har/placeholder.js';
+import { splitUrl } from '../har/recorded/message.js';
 import type { HarEntry } from '../har/types.js';
 import { isRandom, isUuid } from '../redaction/judge/values.js';
 import type { Answered, Counterpart, Unanswered } from './counterpart.js';
@@ -18,9 +19,8 @@ import { sentOf, visitRequest, type Sent } from './follow/messages.js';
 import type { Script, Step } from './script.js';
 
 const END = -1;
-/** The kinds of likeness, from the closest on. */
-const [IN_SESSION, SAME_BODY, SAME_TARGET, SAME_SHAPE] = [0, 1, 2, 3];
-const KINDS = [IN_SESSION, SAME_BODY, SAME_TARGET, SAME_SHAPE];
+/** `keysOf` gives this many keys. At this index is the last one for which the body counts. */
+const [KINDS, SAME_BODY] = [4, 1];
 
 export class OtherFile implements Counterpart {
   readonly #entries: Timeline;
@@ -29,8 +29,8 @@ export class OtherFile implements Counterpart {
   /** For each key of each kind, the first entry that has it. From there, `#nexts` leads to the others. */
   readonly #firsts = new KeyTable();
   #nexts: Int32Array[] = [];
-  /** How many requests of the script, with each key of the kind `SAME_BODY`, are yet to come. */
-  readonly #awaited = new KeyTable();
+  /** For each key with a body, how many more entries have it here than in the script. */
+  readonly #surplus = new KeyTable();
   #taken = new Uint8Array();
 
   /** Gives it to `use`, and removes it afterwards. */
@@ -38,7 +38,7 @@ export class OtherFile implements Counterpart {
     const file = new OtherFile(await Timeline.create(), script);
     try {
       await file.#read(reader);
-      for (const { entry } of script.steps()) file.#await(keysOf(entry, sentOf(entry))[SAME_BODY]!, 1);
+      for (const { entry } of script.steps()) file.#count(bodyKeyOf(entry), -1);
       return await use(file);
     } finally {
       await file.#entries.close();
@@ -52,9 +52,7 @@ export class OtherFile implements Counterpart {
   }
 
   ask(step: Step): Answered | Unanswered {
-    const recorded = sentOf(step.entry);
-    this.#await(keysOf(step.entry, recorded)[SAME_BODY]!, -1);
-    const filled = this.#filler.fill(recorded, step.links);
+    const filled = this.#filler.fill(sentOf(step.entry), step.links);
     const like = this.#take(keysOf(step.entry, filled.sent));
     if (!like) return { kind: 'removed', reason: 'the new file has no such request' };
     const { aliases, secrets } = this.#follower.learn(step, like.entry, filled.roles);
@@ -82,12 +80,13 @@ export class OtherFile implements Counterpart {
     }
     const order = await this.#entries.order();
     this.#taken = new Uint8Array(order.length);
-    this.#nexts = KINDS.map(() => new Int32Array(order.length));
+    this.#nexts = Array.from({ length: KINDS }, () => new Int32Array(order.length));
     for (const index of order.reverse()) {
       const { entry } = this.#at(index);
       for (const [kind, key] of keysOf(entry, sentOf(entry)).entries()) {
         this.#nexts[kind]![index] = this.#firsts.get(key, kind) ?? END;
         this.#firsts.set(key, index, kind);
+        if (kind === SAME_BODY) this.#count(key, 1);
       }
     }
   }
@@ -100,11 +99,7 @@ export class OtherFile implements Counterpart {
       // One that is passed over here is still found by the request that it is more like.
       for (; index !== END && !like; index = this.#nexts[kind]![index]!) {
         const next = this.#taken[index] ? undefined : this.#at(index);
-        if (
-          next &&
-          (kind <= SAME_BODY || !this.#awaited.get(keysOf(next.entry, sentOf(next.entry))[SAME_BODY]!))
-        )
-          like = next;
+        if (next && (kind <= SAME_BODY || this.#count(bodyKeyOf(next.entry), -1) >= 0)) like = next;
       }
       this.#firsts.set(key, index, kind);
       if (!like) continue;
@@ -114,8 +109,10 @@ export class OtherFile implements Counterpart {
     return undefined;
   }
 
-  #await(key: string, more: number): void {
-    this.#awaited.set(key, (this.#awaited.get(key) ?? 0) + more);
+  #count(key: string, more: number): number {
+    const count = (this.#surplus.get(key) ?? 0) + more;
+    this.#surplus.set(key, count);
+    return count;
   }
 
   #at(index: number): Numbered {
@@ -123,8 +120,13 @@ export class OtherFile implements Counterpart {
   }
 }
 
-/** One for each kind. The host does not count, nor does the order of the query. */
-function keysOf({ request: { method } }: HarEntry, sent: Sent): string[] {
+function bodyKeyOf(entry: HarEntry): string {
+  return keysOf(entry, sentOf(entry))[SAME_BODY]!;
+}
+
+/** From the closest likeness on: with the session, with the body, by the target, by its shape. No host counts. */
+function keysOf({ request: { method, url } }: HarEntry, sent: Sent): string[] {
+  if (!splitUrl(url)) return Array<string>(KINDS).fill(url);
   const credentials: string[] = [];
   const masked = visitRequest(sent, (spot) => {
     if (isSecretPlace(spot)) credentials.push(spot.value);

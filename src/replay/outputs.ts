@@ -23,8 +23,11 @@ export interface Case {
 export abstract class Output {
   readonly #path: string;
   protected readonly items: Timeline;
+  /** What it has found secret late is swept from the earlier items. */
+  protected readonly redactor: Redactor;
 
-  constructor(path: string, items: Timeline) {
+  constructor(path: string, items: Timeline, redactor: Redactor) {
+    this.redactor = redactor;
     this.#path = path;
     this.items = items;
   }
@@ -43,15 +46,8 @@ export abstract class Output {
   protected abstract text(fault: string | undefined): AsyncIterable<string>;
 }
 
-/** The new exchanges. What was found secret late is swept from the earlier ones. */
+/** The new exchanges. */
 export class Exchanges extends Output {
-  readonly #redactor: Redactor;
-
-  constructor(path: string, items: Timeline, redactor: Redactor) {
-    super(path, items);
-    this.#redactor = redactor;
-  }
-
   async add({ outcome, exchange }: Case): Promise<void> {
     if (exchange)
       await this.items.add(startOf(exchange), JSON.stringify({ ...exchange, _replayOf: outcome.number }));
@@ -60,16 +56,16 @@ export class Exchanges extends Output {
   protected text(): AsyncIterable<string> {
     const log = (): Record<string, unknown> => ({
       ...harHead({}),
-      ...(this.#redactor.overflowed && { _secretsOverflowed: true }),
+      ...(this.redactor.overflowed && { _secretsOverflowed: true }),
     });
     return harText(this.#entries(), () => ({ root: {}, log: log() }));
   }
 
   async *#entries(): AsyncGenerator<string, void> {
-    const isStale = this.#redactor.lateFinds > 0;
+    const isStale = this.redactor.lateFinds > 0;
     for await (const json of this.items.sorted()) {
       const entry = isStale ? (JSON.parse(json) as HarEntry) : undefined;
-      yield entry && this.#redactor.sweep(entry) ? JSON.stringify(entry) : json;
+      yield entry && this.redactor.sweep(entry) ? JSON.stringify(entry) : json;
     }
   }
 }
@@ -80,8 +76,8 @@ export class Junit extends Output {
   readonly #counts = { tests: 0, failures: 0, errors: 0, skipped: 0 };
   #totalMs = 0;
 
-  constructor(path: string, items: Timeline, suite: string) {
-    super(path, items);
+  constructor(path: string, items: Timeline, redactor: Redactor, suite: string) {
+    super(path, items, redactor);
     this.#suite = suite;
   }
 
@@ -107,7 +103,12 @@ export class Junit extends Output {
     const totals = attributes({ name: this.#suite, ...this.#counts, time: seconds(this.#totalMs) });
     let text = `<?xml version="1.0" encoding="UTF-8"?>\n<testsuites${totals}>\n<testsuite${totals}>\n`;
     for await (const each of this.items.sorted()) {
-      text += each;
+      text +=
+        this.redactor.lateFinds > 0
+          ? each.replace(/(?<=>)[^<]+|(?<= (?:name|message)=")[^"]+/g, (part) =>
+              this.redactor.withoutCopies(part),
+            )
+          : each;
       if (text.length < CHUNK_CHARS) continue;
       yield text;
       text = '';

@@ -1,12 +1,11 @@
 /** Has a recording's requests answered anew, in the order in which they began, and judges each answer. */
 import type { Difference } from '../diff/show.js';
-import { hasFailed } from '../har/select.js';
 import type { HarEntry } from '../har/types.js';
 import type { Counterpart, Followed, Missing, Unanswered } from './counterpart.js';
 import type { Examiner } from './examiner.js';
 import { runSteps, type Schedule } from './schedule.js';
 import type { Script, Step } from './script.js';
-import { verdictOn, type Verdict } from './verdict.js';
+import { judge, type Verdict } from './verdict.js';
 
 export interface Replay {
   readonly counterpart: Counterpart;
@@ -52,6 +51,7 @@ export type Outcome = {
 export type Report = (outcome: Outcome, exchange: HarEntry | undefined) => Promise<void>;
 
 export function replay(script: Script, settings: Replay, report: Report): Promise<void> {
+  settings.examiner.hideNames(script.secretNames);
   return runSteps(script.steps(), script.roles, settings.schedule, (step) =>
     replayOne(step, settings, report),
   );
@@ -62,7 +62,8 @@ async function replayOne(step: Step, settings: Replay, report: Report): Promise<
   const { entry, number } = step;
   const { method, url } = entry.request;
   const [now, again] = await Promise.all([counterpart.ask(step), baseline?.ask(step)]);
-  const verdict = expectsFix && { verdict: verdictOn(step, now) };
+  const judgement = expectsFix ? judge(step, now, again) : undefined;
+  const verdict = judgement && { verdict: judgement.verdict };
   // Only when the exchange has been redacted is it known what its URL must not show.
   const which = (): Pick<Outcome, 'number' | 'method' | 'url'> => ({
     number,
@@ -83,8 +84,7 @@ async function replayOne(step: Step, settings: Replay, report: Report): Promise<
   const remarks = recorded.status === replayed.status ? [] : [...now.hints];
   if (again && again.kind !== 'answered')
     remarks.push(`the baseline gave no answer: ${examiner.redactor.text(again.reason)}`);
-  else if (expectsFix && again && hasFailed(entry) && !hasFailed(again.entry))
-    remarks.push('the baseline does not fail either, so this shows no fix');
+  if (judgement?.why) remarks.push(judgement.why);
   const { differences, notes, noise } = await examiner.compare(
     entry,
     now,

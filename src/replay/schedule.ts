@@ -11,7 +11,7 @@ import type { Step } from './script.js';
 
 /** Of steps that run or wait. At the recorded pace, a server that falls this far behind holds the next one back. */
 const MAX_OPEN = 256;
-/** No further step is read only to wait, once those that are open have this much JSON. */
+/** Once those that are open have this much JSON, no more are read than `concurrency` asks for. */
 const MAX_OPEN_CHARS = 16 * 1024 * 1024;
 
 export type Schedule = { readonly concurrency: number } | { readonly speed: number };
@@ -33,10 +33,11 @@ export async function runSteps(
 ): Promise<void> {
   const laneCount = 'speed' in schedule ? MAX_OPEN : schedule.concurrency;
   const maxOpen = laneCount === 1 ? 1 : Math.max(MAX_OPEN, laneCount);
+  const minOpen = 'speed' in schedule ? 2 : laneCount;
   const waitForTurn = 'speed' in schedule ? pacer(schedule.speed) : undefined;
   const lanes = new Lanes(laneCount);
   const open = new Map<number, Open>();
-  const sharers = new Map<number, Set<Open>>();
+  const sharers = new Map<string, Set<Open>>();
   let chars = 0;
   let failure: { readonly error: unknown } | undefined;
   let wake = (): void => {};
@@ -72,7 +73,7 @@ export async function runSteps(
     chars += step.chars;
     for (const shared of links.shares)
       sharers.set(shared, (sharers.get(shared) ?? new Set<Open>()).add(self));
-    await until(() => open.size < laneCount || (open.size < maxOpen && chars < MAX_OPEN_CHARS));
+    await until(() => open.size < minOpen || (open.size < maxOpen && chars < MAX_OPEN_CHARS));
   }
   await until(() => open.size === 0);
 }

@@ -65,12 +65,16 @@ export class Script {
   }
 
   get roles(): Roles {
-    return this.#linker.roles;
+    return this.#linker.catalogue.roles;
+  }
+
+  get secretNames(): string[] {
+    return this.#linker.secretNames.all;
   }
 
   /** Some values were too many to be followed. */
   get overflowed(): boolean {
-    return this.#linker.overflowed;
+    return this.#linker.catalogue.overflowed;
   }
 
   get counts(): { readonly read: number; readonly chosen: number; readonly dependencies: number } {

@@ -2,13 +2,18 @@
 import { messageOf } from '../core/errors.js';
 import type { Handler, ResponseHead } from '../core/exchange.js';
 import { getHeader } from '../core/headers.js';
+import { isSafeMethod } from '../core/methods.js';
 import { whyStatusOnly } from '../diff/answer.js';
 import { MAX_BODY_BYTES } from '../diff/decode.js';
+import { isPlaceholder } from '../har/placeholder.js';
+import { isEventStream } from '../har/recorded/body.js';
+import { hasFailed } from '../har/select.js';
 import type { HarEntry } from '../har/types.js';
 import { send } from './client.js';
 import type { Answered, Counterpart, Missing, Unanswered } from './counterpart.js';
 import { Filler, flagFor, type Filled, type Given } from './follow/filler.js';
 import { Follower } from './follow/follower.js';
+import { isCredential } from './follow/ids.js';
 import { placeOf } from './follow/messages.js';
 import { NONE } from './follow/roles.js';
 import type { Spot } from './follow/spot.js';
@@ -22,14 +27,18 @@ export interface ServerRules extends PlanRules, Given {
   readonly readsAll: boolean;
 }
 
+/** An entry has `FAILED` if it had worked and does not now, or could not be sent because another has. */
+const [UNSENT, SENT, FAILED] = [0, 1, 2];
+const CREDENTIAL_HEADER = /auth|cookie|token|key|session/i;
+
 export class Server implements Counterpart {
   readonly #upstream: Handler;
   readonly #rules: ServerRules;
   readonly #script: Script;
   readonly #follower: Follower;
   readonly #filler: Filler;
-  /** By position: 1 if it was sent, or failed for want of what another should have given. */
-  readonly #tried: Uint8Array;
+  /** By position. */
+  readonly #fates: Uint8Array;
 
   constructor(upstream: Handler, rules: ServerRules, script: Script) {
     this.#upstream = upstream;
@@ -37,43 +46,91 @@ export class Server implements Counterpart {
     this.#script = script;
     this.#follower = new Follower(script.roles);
     this.#filler = new Filler(rules, this.#follower);
-    this.#tried = new Uint8Array(script.counts.read);
+    this.#fates = new Uint8Array(script.counts.read);
+  }
+
+  get unusedFields(): string[] {
+    return [...this.#filler.unused];
   }
 
   async ask(step: Step): Promise<Answered | Unanswered> {
     const planned = plan(step.entry, this.#rules, (recorded) => this.#filler.fill(recorded, step.links));
     if (planned.kind === 'skip') {
       const { gap, filled, reason } = planned;
-      if (!gap || !filled) return { kind: 'skipped', reason };
-      const missing = this.#missing(gap, filled, step);
-      const hasFailed = this.#tried[this.#sourceOf(gap, filled, step)] === 1;
-      this.#tried[step.position] = Number(hasFailed);
-      const advice = `${missing.why === undefined ? '' : `${missing.why}; `}${missing.flag} supplies it`;
-      return { kind: hasFailed ? 'failed' : 'skipped', reason: `${reason}: ${advice}`, missing: [missing] };
+      return gap && filled ? this.#lacking(gap, reason, filled, step) : { kind: 'skipped', reason };
     }
-    this.#tried[step.position] = 1;
     const { request, filled, withheld } = planned;
+    const unmade = isSafeMethod(request.method) ? undefined : this.#unmade(filled, step);
+    if (unmade) {
+      this.#fates[step.position] = FAILED;
+      return { kind: 'failed', reason: unmade };
+    }
+    const lacksSession = this.#lacksSession(filled, step);
     const entry = await this.#exchange(request, step.entry);
-    const { aliases, secrets } = this.#follower.learn(step, entry, filled.roles);
-    secrets.push(...filled.secrets);
+    this.#fates[step.position] = hasFailed(entry) && !hasFailed(step.entry) ? FAILED : SENT;
+    const learnt = this.#follower.learn(step, entry, filled.roles);
+    const secrets = learnt.secrets.concat(filled.secrets);
     if (entry._error !== undefined) return { kind: 'failed', reason: entry._error, entry, secrets };
 
     const followed = new Map(
       filled.followed.map(([spot, from]) => [placeOf(spot), this.#script.numberAt(from)]),
     );
+    const gaps = new Map(filled.gaps.map((gap) => [placeOf(gap), gap]));
     return {
       kind: 'answered',
       entry,
-      aliases: new Map([...aliases, ...filled.aliases]),
+      aliases: [...filled.aliases, ...learnt.aliases],
       secrets,
       followed: [...followed].map(([at, from]) => ({ at, from })),
-      missing: filled.gaps.map((gap) => this.#missing(gap, filled, step)),
+      missing: [...gaps.values()].map((gap) => this.#missing(gap, filled, step)),
       withheld,
-      hints: filled.guessed.map(
-        (spot) =>
-          `its ${placeOf(spot)} was another than the first of that name: --field ${spot.value}=VALUE supplies it`,
-      ),
+      ...(lacksSession && { lacksSession }),
+      hints: filled.guessed
+        .slice(0, 3)
+        .map(
+          (spot) =>
+            `the file has more than one ${placeOf(spot)}: --field ${spot.value}=VALUE supplies this one`,
+        ),
     };
+  }
+
+  #lacking(gap: Spot, reason: string, filled: Filled, step: Step): Unanswered {
+    const missing = this.#missing(gap, filled, step);
+    const isLost = (this.#fates[this.#sourceOf(filled.roles.get(gap), step)] ?? UNSENT) !== UNSENT;
+    if (isLost) this.#fates[step.position] = FAILED;
+    const advice = [missing.why, isLost ? undefined : `${missing.flag} supplies it`]
+      .filter(Boolean)
+      .join('; ');
+    return { kind: isLost ? 'failed' : 'skipped', reason: `${reason}: ${advice}`, missing: [missing] };
+  }
+
+  /** With the recorded id of a thing that was not made now, a write would hit whatever else has that id. */
+  #unmade({ roles }: Filled, step: Step): string | undefined {
+    for (const [spot, role] of roles) {
+      const source = this.#sourceOf(role, step);
+      if (
+        this.#script.roles.is(role, 'created') &&
+        this.#fates[source] === FAILED &&
+        !this.#follower.liveOf(role)
+      )
+        return `its ${placeOf(spot)} has the id of what #${this.#script.numberAt(source)} made in the recording, but not now`;
+    }
+    return undefined;
+  }
+
+  /** Other credentials than a login's may be those of a load balancer, which no application misses. */
+  #lacksSession(filled: Filled, { links }: Step): Answered['lacksSession'] {
+    if (this.#rules.headers.some(({ name }) => CREDENTIAL_HEADER.test(name))) return undefined;
+    const { roles } = this.#script;
+    const all = [...filled.roles].filter(([spot]) => isCredential(spot));
+    const isUnsent = (position: number): boolean =>
+      links.needs.includes(position) && this.#fates[position] === UNSENT;
+    if (all.some(([, role]) => isUnsent(roles.get(role, 'writer')))) return 'maybe';
+    const ofLogin = all.filter(([, role]) => roles.is(role, 'login'));
+    const telling = ofLogin.length > 0 ? ofLogin : all;
+    if (telling.length === 0 || telling.some(([, role]) => this.#follower.liveOf(role))) return undefined;
+    // One that the file has in the clear is sent, and may still be good.
+    return ofLogin.some(([spot]) => isPlaceholder(spot.value)) ? 'surely' : 'maybe';
   }
 
   async #exchange(request: PlannedRequest, recorded: HarEntry): Promise<HarEntry> {
@@ -92,25 +149,20 @@ export class Server implements Counterpart {
   }
 
   /** A later answer may show a value too, and is no source for this request. */
-  #sourceOf(gap: Spot, { roles }: Filled, { links }: Step): number {
-    const role = roles.get(gap);
+  #sourceOf(role: number | undefined, { links }: Step): number {
     const source = role === undefined ? NONE : this.#script.roles.get(role, 'source');
     return links.needs.includes(source) ? source : NONE;
   }
 
   #missing(gap: Spot, filled: Filled, step: Step): Missing {
     const missing = { at: placeOf(gap), flag: flagFor(gap) };
-    const source = this.#sourceOf(gap, filled, step);
+    const source = this.#sourceOf(filled.roles.get(gap), step);
     if (source === NONE) return missing;
     const fate = this.#script.isChosen(source)
-      ? this.#tried[source]
+      ? this.#fates[source] !== UNSENT
         ? 'but not now'
         : 'and was skipped'
       : 'and --with-dependencies adds that entry';
     return { ...missing, why: `#${this.#script.numberAt(source)} gave it in the recording, ${fate}` };
   }
-}
-
-export function isEventStream(contentType = ''): boolean {
-  return /^text\/event-stream/i.test(contentType);
 }

@@ -1,59 +1,79 @@
 /** Whether a new answer shows a fix. That is judged by how the exchange ended, since a fix may change any body. */
-import { isRedirect, leadAlike, pathOf } from '../diff/redirects.js';
-import { valueOf } from '../har/recorded/message.js';
+import { destinationOf, leadAlike } from '../diff/redirects.js';
+import { isEventStream } from '../har/recorded/body.js';
+import { splitUrl, valueOf } from '../har/recorded/message.js';
 import { hasFailed } from '../har/select.js';
 import type { HarEntry } from '../har/types.js';
 import type { Answered, Unanswered } from './counterpart.js';
 import type { Step } from './script.js';
-import { isEventStream } from './server.js';
 
 const SIGN_IN = /log[-_]?[io]n(?![a-z])|sign[-_]?in(?![a-z])|\b(?:sso|authorize)\b/i;
+const PASSWORD_INPUT = /\stype=["']?password/i;
 
-/** Scripts rely on these names. `unproven` and `untested` were not sent: the first had failed, the second not. */
+/** Scripts rely on these names. */
 export type Verdict = 'fixed' | 'still failing' | 'unproven' | 'still works' | 'broken' | 'untested';
+
+export interface Judgement {
+  readonly verdict: Verdict;
+  /** Where the status does not tell. */
+  readonly why?: string;
+}
 
 export function isGood(verdict: Verdict): boolean {
   return verdict === 'fixed' || verdict === 'still works' || verdict === 'untested';
 }
 
-/** To be asked before either entry is redacted. */
-export function verdictOn({ entry, isDependency }: Step, asked: Answered | Unanswered): Verdict {
+/** To be asked before any entry is redacted. `again` is from the old build. */
+export function judge(
+  { entry, isDependency }: Step,
+  now: Answered | Unanswered,
+  again: Answered | Unanswered | undefined,
+): Judgement {
+  const { status } = entry.response;
   // An application may hand out a token with a refusal, and an entry that is here only for that may do so again.
-  const isChallenge = isDependency && entry.response.status >= 400 && entry.response.status < 500;
+  const isChallenge = isDependency && status >= 400 && status < 500;
   const hadFailed = hasFailed(entry) && !isChallenge;
-  if (asked.kind === 'skipped') return hadFailed ? 'unproven' : 'untested';
-  if (asked.kind !== 'answered') return hadFailed ? 'still failing' : 'broken';
-  if (isChallenge && asked.entry.response.status === entry.response.status) return 'still works';
-  const succeeds =
-    !hasFailed(asked.entry) && !sendsToSignIn(entry, asked.entry) && hasEnded(entry, asked.entry);
-  if (hadFailed) return succeeds ? 'fixed' : 'still failing';
-  return succeeds && (isChallenge || endsAlike(entry, asked.entry)) ? 'still works' : 'broken';
+  const bad = hadFailed ? 'still failing' : 'broken';
+  if (now.kind === 'skipped') return { verdict: hadFailed ? 'unproven' : 'untested' };
+  if (now.kind !== 'answered') return { verdict: bad };
+  if (isChallenge && now.entry.response.status === status) return { verdict: 'still works' };
+  if (hasFailed(now.entry)) return { verdict: bad };
+  if (asksToSignIn(entry, now)) return { verdict: bad, why: 'the answer asks for a login' };
+  if (!hadFailed) return { verdict: isChallenge || endsAlike(entry, now) ? 'still works' : 'broken' };
+
+  const { content } = now.entry.response;
+  if (content._truncated && !entry._incomplete && !isEventStream(content.mimeType))
+    return { verdict: bad, why: 'the body did not end' };
+  if (now.lacksSession === 'surely' || (now.lacksSession && redirectOf(now.entry) !== undefined))
+    return {
+      verdict: 'unproven',
+      why: 'it was sent without its session, so it may not have reached the fault',
+    };
+  if (again?.kind === 'answered' && !hasFailed(again.entry))
+    return { verdict: 'unproven', why: 'the baseline does not fail either' };
+  return { verdict: 'fixed' };
 }
 
 function redirectOf({ response: { status, headers } }: HarEntry): string | undefined {
-  const location = valueOf(headers, 'location');
-  return isRedirect({ status, location }) ? location : undefined;
+  return destinationOf({ status, location: valueOf(headers, 'location') });
 }
 
-/** A request that has lost its session does not reach the fault. */
-function sendsToSignIn(recorded: HarEntry, now: HarEntry): boolean {
-  const isNew = !SIGN_IN.test(redirectOf(recorded) ?? '') && !SIGN_IN.test(pathOf(recorded.request.url));
-  return isNew && SIGN_IN.test((redirectOf(now) ?? '').replace(/^\w+:\/\/[^/]*/, ''));
-}
-
-/** An answer that had broken off is not mended by one that never ends. */
-function hasEnded(recorded: HarEntry, { response: { content } }: HarEntry): boolean {
+/** In a way that the recorded exchange did not. */
+function asksToSignIn(recorded: HarEntry, { entry: now, lacksSession }: Answered): boolean {
+  const leadsThere = (entry: HarEntry): boolean =>
+    redirectOf(entry) !== undefined &&
+    SIGN_IN.test(valueOf(entry.response.headers, 'location')!.replace(/^\w+:\/\/[^/]*/, ''));
+  const hasForm = ({ response }: HarEntry): boolean => PASSWORD_INPUT.test(response.content.text ?? '');
+  if (SIGN_IN.test(splitUrl(recorded.request.url)?.target.split('?', 1)[0] ?? '')) return false;
   return (
-    !content._truncated ||
-    recorded._incomplete === true ||
-    isEventStream(content.mimeType) ||
-    !hasFailed(recorded)
+    (leadsThere(now) && !leadsThere(recorded)) ||
+    (lacksSession !== undefined && hasForm(now) && !hasForm(recorded))
   );
 }
 
 /** A form that is shown again, where it had led on, was refused. */
-function endsAlike(recorded: HarEntry, now: HarEntry): boolean {
-  const [before, after] = [redirectOf(recorded), redirectOf(now)];
+function endsAlike(recorded: HarEntry, now: Answered): boolean {
+  const [before, after] = [redirectOf(recorded), redirectOf(now.entry)];
   if (recorded.response.status <= 0 || before === after) return true;
-  return before !== undefined && after !== undefined && leadAlike(pathOf(before), pathOf(after));
+  return before !== undefined && after !== undefined && leadAlike(before, after, now.aliases);
 }

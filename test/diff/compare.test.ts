@@ -20,7 +20,14 @@ async function diff(
 ) {
   const { differences } = compare(
     await answerOfEntry(entry('GET /', { body: recorded, ...details })),
-    { ...(await answerOf(live, { headers, trailers })), aliases: new Map(Object.entries(aliases)) },
+    {
+      ...(await answerOf(live, { headers, trailers })),
+      aliases: Object.entries(aliases).map(([from, to]) => ({
+        from,
+        to,
+        noun: from.length <= 2 ? 'order' : undefined,
+      })),
+    },
     { ignored: ignore.map(parsePattern), baseline: baseline && (await answerOf(baseline)) },
   );
   return differences.map(({ at, recorded, replayed }) => `${at}: ${recorded} -> ${replayed}`);
@@ -152,7 +159,8 @@ test('a placeholder stands for one value, of any number of words, and swallows n
     `<p>Say ${token} now</p>\n<input value="${token}">\n${extra}<a href="x">\n`;
   expect(await diff(page(SECRET), page('correct horse'))).toEqual([]);
   expect(await diff(page(SECRET), page('correct horse', '<b class="error">\n'))).toHaveLength(1);
-  expect(await diff({ token: SECRET }, { token: null })).toHaveLength(1);
+  for (const token of [null, '', false]) expect(await diff({ token: SECRET }, { token })).toHaveLength(1);
+  expect(await diff({ [SECRET]: { n: 1 } }, { abc: { n: 1 } })).toEqual([]);
 });
 
 test('a value and its alias are equal, as a number, a key, a word or in a URL, and no longer value is', async () => {
@@ -195,6 +203,8 @@ test.for([
   ],
   ['an order that the baseline keeps', ['a', 'b'], ['a', 'b'], ['b', 'a'], ['$[0]', '$[1]']],
   ['keys that vary', { x1: 1 }, { x2: 1 }, { x3: 1 }, []],
+  ['what is under them', { x1: { n: 1 } }, { x2: { n: 1 } }, { x3: { n: 2 } }, ['$.x1.n']],
+  ['text that is bytes now', { at: 1 }, { at: 2 }, Buffer.from([255, 3]), ['body']],
   ['a new key', { at: 1 }, { at: 2 }, { at: 3, debug: true }, ['$.debug']],
   ['a time in a page', '<p>1:00</p>\n<b>5</b>', '<p>1:07</p>\n<b>5</b>', '<p>1:08</p>\n<b>5</b>', []],
   ['a change on its line', '<p>1:00</p><b>5</b>', '<p>1:07</p><b>5</b>', '<p>1:08</p><b>6</b>', ['body']],
@@ -258,11 +268,29 @@ test('a baseline explains only a status that it gives itself', async () => {
   });
 });
 
-test('a redirect must lead to the same path, but for its host and its ids', async () => {
-  const to = (location) => answerOf('', { status: 302, headers: ['Location', location] });
-  const recorded = await to('https://shop.test/orders/17?t=1');
-  expect(compare(recorded, await to('/orders/9f3a?t=2')).differences).toEqual([]);
-  expect(compare(recorded, await to('/login')).differences).toEqual([
-    { at: 'location', recorded: '/orders/17', replayed: '/login' },
-  ]);
+test.for([
+  ['https://shop.test/orders/17?t=1', '/orders/9f30a?t=2', false],
+  [`/reset/${SECRET}`, '/reset/abc', false],
+  ['/orders/17', '/orders/error', true],
+  ['/checkout/success', '/checkout/payment-declined', true],
+  ['/step3', '/step1', true],
+  ['/login?ok=1', '/login?error=1', true],
+])('a redirect to %s, now to %s, differs: %s', async ([before, after, differs]) => {
+  const [recorded, live] = await Promise.all(
+    [before, after].map((to) => answerOf('', { status: 302, headers: ['Location', to] })),
+  );
+  expect(compare(recorded, live).differences.map(({ at }) => at)).toEqual(differs ? ['location'] : []);
+});
+
+test('an id of one digit has its alias only as an id', async () => {
+  const order = (id, n) => ({ id, n, url: `/users/1/orders/${id}`, text: `Order ${id} has ${n} item` });
+  expect(await diff(order(1, 1), order(2, 1), { aliases: { 1: '2' } })).toEqual([]);
+  expect(placesOf(await diff(order(1, 1), order(2, 2), { aliases: { 1: '2' } }))).toEqual(['$.n', '$.text']);
+});
+
+test('a whole body is not the same as one that goes on, whatever is ignored', async () => {
+  const endless = { ...(await answerOf('[1][1][1]')), whole: false };
+  expect(compare(await answerOf('[1]'), endless, { ignored: [parsePattern('at')] }).differences).toHaveLength(
+    1,
+  );
 });

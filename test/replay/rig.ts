@@ -53,12 +53,12 @@ export async function replayed(
 ) {
   const address = serverAt('--to', to, false);
   const upstream = await openServer(address, undefined);
-  const examiner = new Examiner([]);
+  const given = { headers: [], fields: new Map(Object.entries(fields)) };
+  const examiner = new Examiner([], given);
   const rules = {
     ...{
+      ...given,
       unsafeMethods: true,
-      headers: [],
-      fields: new Map(Object.entries(fields)),
       isSecret: examiner.isSecret,
     },
     ...{ authority: authorityOf(address), scheme: 'http', timeoutMs: 30_000, readsAll: expectsFix },

@@ -8,6 +8,7 @@ import { countOf, countOfEntries, formatMs, jsonLine } from '../output/format.js
 
 /** Of each list in the summary. */
 const MAX_LISTED = 20;
+const BRIEF_LINES = 2;
 const RESULTS = ['same', 'different', 'failed', 'skipped'] as const;
 
 /** Keeps the first few keys, with the first text and the count of each. */
@@ -56,20 +57,25 @@ export class ReplayReport {
     this.#results[result]!++;
     if (verdict) this.#verdicts[verdict] = (this.#verdicts[verdict] ?? 0) + 1;
     for (const { at, flag, why } of missing)
-      this.#missing.add(at, `${at}: ${why ?? 'no answer in the file gave it'}; ${flag} supplies it`);
-    if ('reason' in outcome) this.#skips.add(outcome.reason);
-    else {
+      this.#missing.add(flag, `${at}: ${why ?? 'no answer in the file gave it'}; ${flag} supplies it`);
+    if (outcome.result === 'skipped') this.#skips.add(outcome.reason);
+    if ('replayed' in outcome) {
       this.#recorded.add(outcome.recorded.time);
       this.#replayed.add(outcome.replayed.time);
       this.#noise += outcome.noise ?? 0;
       for (const name of outcome.withheld) this.#withheld.add(name);
-      for (const { at, from } of outcome.followed) this.#followed.add(at, `${at} (from #${from}`);
+      for (const { at, from } of outcome.followed) this.#followed.add(at, `from #${from}`);
     }
     if (this.#json) return jsonLine(outcome);
     const { summary, details } = describe(outcome);
     if (result === 'same' && hasPassed(outcome) && details.length === 0) return '';
     const title = `#${outcome.number} ${outcome.method} ${outcome.url.slice(0, 2000)}`;
-    return toText([`${title}: ${summary}`, ...details.map((line) => `    ${line}`)]);
+    // What still works must not bury what does not.
+    const isBrief = verdict === 'still works' && details.length > BRIEF_LINES + 1;
+    const shown = isBrief
+      ? [...details.slice(0, BRIEF_LINES), `and ${details.length - BRIEF_LINES} more`]
+      : details;
+    return toText([`${title}: ${summary}`, ...shown.map((line) => `    ${line}`)]);
   }
 
   /** `fault` is why the run as a whole has failed. */
@@ -85,8 +91,8 @@ export class ReplayReport {
     if (recorded) lines.push(`latency before: ${describeTimes(recorded)}`);
     if (replayed) lines.push(`latency after:  ${describeTimes(replayed)}`);
     if (this.#noise > 0) lines.push(`noise: ${countOf(this.#noise, 'difference')} that the baseline has too`);
-    const followed = [...this.#followed.items.values()].map(
-      ({ text, count }) => `${text}${count > 1 ? `, in ${count} requests` : ''})`,
+    const followed = [...this.#followed.items].map(
+      ([at, { text, count }]) => `${at} (${text}${count > 1 ? `, in ${count} requests` : ''})`,
     );
     if (followed.length > 0) lines.push(`followed: ${followed.join(', ')}`);
     if (this.#withheld.items.size > 0)

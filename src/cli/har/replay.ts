@@ -1,5 +1,5 @@
 /** `hartap har replay`. */
-import { basename } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { HartapError } from '../../core/errors.js';
 import { isToken } from '../../core/headers.js';
 import { parsePattern } from '../../diff/json-paths.js';
@@ -45,11 +45,17 @@ const DEFAULT_TIMEOUT_MS = 30_000;
 
 export async function replayFile(path: string, options: ReplayOptions, terminal: Terminal): Promise<void> {
   keepHeapSmall();
-  const examiner = new Examiner((options.ignore ?? []).map(parsePattern));
-  const rules = rulesOf(options, examiner);
+  const given = {
+    headers: (options.header ?? []).map(parseHeader),
+    fields: new Map((options.field ?? []).map(parseField)),
+  };
+  const examiner = new Examiner((options.ignore ?? []).map(parsePattern), given);
+  const rules = { ...given, ...rulesOf(options), isSecret: examiner.isSecret };
   const addresses = [serverAt('--to', options.to, options.insecure === true)];
   if (options.baseline !== undefined)
     addresses.push(serverAt('--baseline', options.baseline, options.insecure === true));
+  if (options.baseline === options.to)
+    terminal.remark('warning: --baseline is the same server as --to, so every change passes as noise');
   const file = await newestFile(path, terminal);
   const outputs = await openOutputs(file, path, options, examiner);
   const upstreams = await Promise.all(addresses.map((address) => openServer(address, options.ca)));
@@ -79,7 +85,7 @@ export async function replayFile(path: string, options: ReplayOptions, terminal:
 
 async function run(
   script: Script,
-  settings: Replay,
+  settings: Replay & { readonly counterpart: Server },
   report: ReplayReport,
   outputs: readonly Output[],
   terminal: Terminal,
@@ -94,6 +100,10 @@ async function run(
     for (const output of outputs) await output.add(caseOf(outcome, exchange));
     terminal.progress('replaying', report.count, chosen);
   });
+  for (const name of settings.counterpart.unusedFields)
+    terminal.remark(
+      `warning: --field ${name} filled nothing: no request that was sent has a secret of that name`,
+    );
   const fault = report.whyNothing(read);
   for (const output of outputs) await output.write(fault);
   process.exitCode = report.passed && fault === undefined ? 0 : 1;
@@ -106,25 +116,21 @@ async function openOutputs(
   { out, junit, force }: ReplayOptions,
   { redactor }: Examiner,
 ): Promise<Output[]> {
-  if (out === '-' || junit === '-' || (out !== undefined && out === junit))
-    throw new HartapError(
-      'USAGE',
-      '--out and --junit each take a file of their own: the report has standard output',
-    );
+  if (out === '-' || junit === '-')
+    throw new HartapError('USAGE', '--out and --junit take files: the report has standard output');
+  if (out !== undefined && junit !== undefined && resolve(out) === resolve(junit))
+    throw new HartapError('USAGE', '--out and --junit name the same file');
   for (const path of [out, junit])
     if (path !== undefined) await checkOutput(path, { inputs: [input], force });
   return [
     ...(out === undefined ? [] : [new Exchanges(out, await Timeline.create(), redactor)]),
-    ...(junit === undefined ? [] : [new Junit(junit, await Timeline.create(), basename(file))]),
+    ...(junit === undefined ? [] : [new Junit(junit, await Timeline.create(), redactor, basename(file))]),
   ];
 }
 
-function rulesOf(options: ReplayOptions, { isSecret }: Examiner): Omit<ServerRules, 'authority' | 'scheme'> {
+function rulesOf(options: ReplayOptions): Pick<ServerRules, 'unsafeMethods' | 'timeoutMs' | 'readsAll'> {
   return {
     unsafeMethods: options.unsafeMethods === true,
-    headers: (options.header ?? []).map(parseHeader),
-    fields: new Map((options.field ?? []).map(parseField)),
-    isSecret,
     timeoutMs: options.timeout ?? DEFAULT_TIMEOUT_MS,
     readsAll: options.expect === 'fixed' || options.out !== undefined,
   };

@@ -8,6 +8,7 @@ import { open, unlink, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { HartapError } from '../../core/errors.js';
+import { Turns } from '../../core/turns.js';
 import { reasonOf } from './read.js';
 
 const BATCH_BYTES = 256 * 1024;
@@ -17,6 +18,7 @@ export class Timeline {
   readonly #startsMs: number[] = [];
   /** Item i lies from offset i to offset i + 1. */
   readonly #offsets = [0];
+  readonly #writes = new Turns();
   #batch: Buffer[] = [];
   #writtenBytes = 0;
 
@@ -71,7 +73,8 @@ export class Timeline {
     const bytes = Buffer.concat(this.#batch);
     this.#batch = [];
     this.#writtenBytes += bytes.length;
-    await this.#scratch.appendFile(bytes).catch(scratchFailure);
+    // Several callers may add at once, and their batches must not mingle.
+    await this.#writes.take(() => this.#scratch.appendFile(bytes)).catch(scratchFailure);
   }
 }
 

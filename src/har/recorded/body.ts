@@ -159,3 +159,7 @@ export function undecodedCoding({ response }: HarEntry): string | undefined {
   const magic = { gzip: 'H4sI', zstd: 'KLUv/' }[coding.toLowerCase()];
   return typeof magic === 'string' && response.content.text?.startsWith(magic) ? coding : undefined;
 }
+
+export function isEventStream(contentType = ''): boolean {
+  return /^text\/event-stream/i.test(contentType);
+}

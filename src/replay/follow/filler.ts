@@ -1,15 +1,17 @@
 /** Puts into a recorded request what the user has given, and else the live values of one server. */
+import type { Alias } from '../../diff/answer.js';
+import { percentEncoded } from '../../diff/likeness.js';
 import { fillingsOf } from '../../diff/wildcard.js';
 import { quote } from '../../har/curl.js';
 import { hasPlaceholder, isPlaceholder } from '../../har/placeholder.js';
-import type { Field } from '../../har/recorded/message.js';
+import { valueOf, without, type Field } from '../../har/recorded/message.js';
 import { isPseudonym } from '../../redaction/pseudonyms.js';
-import { cookiePair, copyOf, type Follower, type Live } from './follower.js';
+import { secretOf, type Follower, type Live, type Secret } from './follower.js';
 import { keysOf } from './ids.js';
 import type { Links } from './links.js';
-import { isPlainHeader, visitRequest, type Sent } from './messages.js';
-import { Recent } from './recent.js';
-import { outermost, type Spot, isInReferer } from './spot.js';
+import { visitRequest, type Sent } from './messages.js';
+import { copyOf, Recent } from './recent.js';
+import { isInReferer, outermost, type Spot } from './spot.js';
 
 export interface Given {
   /** They replace the recorded fields of their names. One with an empty value only removes them. */
@@ -23,21 +25,24 @@ export interface Given {
 export interface Filled {
   /** Without the headers that the user has given. */
   readonly sent: Sent;
-  /** Of each value that has one. */
+  /** Of each value that has one, unless the user gave that value. */
   readonly roles: Map<Spot, number>;
   /** With the position of the entry whose answer gave each. */
   readonly followed: [Spot, number][];
   /** Placeholders that are still there. */
   readonly gaps: Spot[];
-  /** What the user gave for secrets. */
-  readonly secrets: Pick<Spot, 'name' | 'value'>[];
-  /** What the user gave for other values. */
-  readonly aliases: Map<string, string>;
+  /** What the user gave for secrets, and for other values. */
+  readonly secrets: Secret[];
+  readonly aliases: Alias[];
   /** Placeholders that got, by their name, the value that another one has. */
   readonly guessed: Spot[];
 }
 
+type Notes = Omit<Filled, 'sent'>;
+
 export class Filler {
+  /** The user's fields that have filled nothing so far. */
+  readonly unused: Set<string>;
   readonly #given: Given;
   readonly #follower: Pick<Follower, 'liveOf'>;
   /** Equal placeholders are equal secrets, so a field that was given for one place serves all. */
@@ -48,75 +53,83 @@ export class Filler {
   constructor(given: Given, follower: Pick<Follower, 'liveOf'>) {
     this.#given = given;
     this.#follower = follower;
+    this.unused = new Set(given.fields.keys());
   }
 
-  fill(recorded: Sent, links: Pick<Links, 'uses'>): Filled {
-    const secrets: Filled['secrets'] = [];
-    let { headers } = recorded;
-    for (const { name, value } of this.#given.headers) {
-      const isReplaced = (field: Field): boolean => field.name.toLowerCase() === name.toLowerCase();
-      const old = recorded.headers.find(isReplaced)?.value ?? '';
-      const fillings = fillingsOf(old, value) ?? [];
-      if (hasPlaceholder(old) || (value.length >= 8 && !isPlainHeader(name) && /\d/.test(value)))
-        secrets.push(...[value, ...fillings].map((each) => ({ name, value: each })));
-      headers = headers.filter((field) => !isReplaced(field));
-    }
-    const attempt = (): Filled => this.#fill({ ...recorded, headers }, new Map(links.uses), [...secrets]);
+  fill(recorded: Sent, links: Pick<Links, 'uses' | 'isLogin'>): Filled {
+    const names = this.#given.headers.map(({ name }) => name.toLowerCase());
+    const secrets = this.#given.headers.flatMap(({ name, value }) => {
+      const old = valueOf(recorded.headers, name.toLowerCase()) ?? '';
+      return hasPlaceholder(old)
+        ? (fillingsOf(old, value) ?? [value]).map((each) => secretOf(old, each))
+        : [];
+    });
+    const rest = { ...recorded, headers: without(recorded.headers, ...names) };
+    const attempt = (): Filled => this.#fill(rest, new Map(links.uses), links.isLogin, [...secrets]);
     // A password's repeat may stand before the field that names it.
     const first = attempt();
     return first.gaps.some(({ value }) => this.#supplied.get(value) !== undefined) ? attempt() : first;
   }
 
-  #fill(recorded: Sent, uses: ReadonlyMap<string, number>, secrets: Filled['secrets']): Filled {
-    const notes: Omit<Filled, 'sent'> = {
-      roles: new Map(),
-      followed: [],
-      gaps: [],
-      secrets,
-      aliases: new Map(),
-      guessed: [],
-    };
+  #fill(recorded: Sent, uses: ReadonlyMap<string, number>, isLogin: boolean, secrets: Secret[]): Filled {
+    const notes: Notes = { roles: new Map(), followed: [], gaps: [], secrets, aliases: [], guessed: [] };
+    const cookies = `;${valueOf(recorded.headers, 'cookie') ?? ''}`.replaceAll('; ', ';');
     const sent = visitRequest(recorded, (spot) => {
       const role = uses.size > 0 ? uses.get(keysOf(spot, 'request')[0] ?? '') : undefined;
       const live = role === undefined ? undefined : this.#follower.liveOf(role);
       const given =
-        this.#named(spot, role !== undefined, notes) ?? (live ? undefined : this.#supplied.get(spot.value));
+        this.#named(spot, isLogin || role !== undefined, notes) ??
+        (live ? undefined : this.#supplied.get(spot.value));
       if (given !== undefined) {
-        if (hasPlaceholder(spot.value)) secrets.push({ name: spot.name, value: given });
-        else notes.aliases.set(spot.value, given);
+        if (hasPlaceholder(spot.value)) secrets.push(secretOf(spot.value, given));
+        else if (spot.value.length >= 3) notes.aliases.push({ from: spot.value, to: given });
         return spot.kind === 'cookie' ? cookiePair(spot.name, given) : given;
       }
-      if (role !== undefined) notes.roles.set(spot, role);
+      if (role !== undefined && !isInReferer(spot)) notes.roles.set(spot, role);
       if (!live && isPlaceholder(spot.value) && !isInReferer(spot)) notes.gaps.push(spot);
       if (!live) return undefined;
       if (live.value !== spot.value && !isInReferer(spot)) notes.followed.push([spot, live.from]);
-      return spot.kind === 'cookie' ? pairOf(spot, live) : live.value;
+      return spot.kind === 'cookie' ? cookiesOf(spot.name, live, cookies) : live.value;
     });
     return { sent, ...notes };
   }
 
-  /** A name alone does not say that a value is the one meant: `code` may be a voucher's in one request. */
-  #named(spot: Spot, hasRole: boolean, notes: Pick<Filled, 'guessed'>): string | undefined {
+  /** Unless it `isOpen`, a name alone does not say that a value is the one meant: `code` may be a voucher's. */
+  #named(spot: Spot, isOpen: boolean, { guessed }: Notes): string | undefined {
     const { kind, name, value } = spot;
     const { fields, isSecret } = this.#given;
-    if (isPlaceholder(value) && fields.has(value)) return fields.get(value);
-    const given = kind === 'header' || kind === 'segment' || kind === 'word' ? undefined : fields.get(name);
+    const key = isPlaceholder(value) && fields.has(value) ? value : name;
+    const given =
+      key === name && (kind === 'header' || kind === 'segment' || kind === 'word')
+        ? undefined
+        : fields.get(key);
     if (given === undefined) return undefined;
     const isReplaced =
       hasPlaceholder(value) ||
       isPseudonym('e-mail address', value) ||
       (/^\p{L}/u.test(value) && isPseudonym('name', value));
-    if (!isReplaced) return hasRole || isSecret(name, value) ? given : undefined;
-    if (!this.#firsts.has(name)) this.#firsts.set(name, copyOf(value));
-    if (isPlaceholder(value) && this.#firsts.get(name) !== value) notes.guessed.push(spot);
+    if (!isReplaced && !isOpen && !isSecret(name, value)) return undefined;
+    this.unused.delete(key);
+    if (!isReplaced) return given;
+    if (!this.#firsts.has(key)) this.#firsts.set(key, copyOf(value));
+    if (isPlaceholder(value) && this.#firsts.get(key) !== value) guessed.push(spot);
     if (this.#supplied.get(value) !== given) this.#supplied.set(copyOf(value), given);
     return given;
   }
 }
 
-function pairOf({ name }: Spot, live: Live): string {
-  if (live.pair !== undefined && live.name === name) return live.pair;
-  return cookiePair(name, live.pair?.slice(live.pair.indexOf('=') + 1) ?? live.value);
+/** `others` are the request's recorded cookies, each after a semicolon. */
+function cookiesOf(name: string, { value, cookie, riders = [] }: Live, others: string): string {
+  const own = cookie
+    ? `${cookie.was === name ? cookie.name : name}=${cookie.value}`
+    : cookiePair(name, value);
+  const more = riders.filter((rider) => !others.includes(`;${rider.name}=`));
+  return [own, ...more.map((rider) => `${rider.name}=${rider.value}`)].join('; ');
+}
+
+/** For a value that did not come as a cookie. RFC 6265 section 4.1.1 has the characters that one may hold. */
+function cookiePair(name: string, value: string): string {
+  return `${name}=${/^[!#-+\--:<-[\]-~]*$/.test(value) ? value : percentEncoded(value)}`;
 }
 
 /** The flag that would supply a placeholder, fit for a shell. */

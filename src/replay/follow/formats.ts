@@ -5,12 +5,13 @@ import { percentDecoded } from '../../har/failure.js';
 import { decodeComponent } from '../../har/from-wire/fields.js';
 import { Edits } from '../../redaction/edits.js';
 import { mapEntities } from '../../redaction/escapes.js';
+import { shortName } from '../../redaction/field.js';
 import { partsOf } from '../../wire/multipart.js';
 import { below, isSteady, type Reading } from './spot.js';
 
 /** These say nothing of what is in them. */
 const WRAPPER =
-  /^(?:data|items?|results?|records?|rows|list|nodes?|edges|attributes|payload|body|content|value)?$/i;
+  /^(?:data|items?|results?|records?|rows|list|nodes?|edges|attributes|payload|body|content|value|variables|input|params)?$/i;
 const WORD = /[^\s"'`<>(),;&|{}[\]\\]+/g;
 const TAG = /<([a-z][\w:.-]{0,63})(\s[^<>]*)?\/?>|<\/[^<>]{1,64}>/gi;
 const ATTRIBUTE = /\s([\w:.@-]{1,64}) ?= ?(?:"([^"]*)"|'([^']*)'|([^\s"']+))/g;
@@ -73,8 +74,13 @@ export function readMultipart(text: string, boundary: string, reading: Reading):
 /** Also takes JSON that is cut short, and one document to a line. */
 export function readJson(text: string, path: string, reading: Reading): string {
   const edits = new Edits(text);
-  const outer: { readonly name: string; readonly path: string; readonly owner: string | undefined }[] = [];
-  let here: (typeof outer)[number] = { name: '', path, owner: undefined };
+  const outer: {
+    readonly name: string;
+    readonly path: string;
+    readonly owner: string | undefined;
+    readonly item: number;
+  }[] = [];
+  let here: (typeof outer)[number] = { name: '', path, owner: undefined, item: reading.item };
   let key: string | undefined;
   const pathOf = (): string => below(here.path, key === undefined ? '[]' : isSteady(key) ? `.${key}` : '.*');
   const visit = (value: string): string =>
@@ -86,18 +92,25 @@ export function readJson(text: string, path: string, reading: Reading): string {
       const end = (colon.lastIndex = token.lastIndex = closingQuote(text, index) + 1);
       if (end > text.length) break;
       const isKey = colon.test(text);
-      if (isKey) key = unquoted(text.slice(index, end));
+      if (isKey) key = shortName(unquoted(text.slice(index, end)));
       const visitKey = (name: string): string =>
         reading.field('member', 'id', below(here.path, '.'), name, here.owner);
       if (!isKey || !isSteady(key!))
         edits.map(index, end, (quoted) => coded(quoted, unquoted, isKey ? visitKey : visit, JSON.stringify));
     } else if (first === '{' || first === '[') {
       const name = key ?? here.name;
+      if (key === undefined && outer.length > 0) reading.beginItem();
       outer.push(here);
-      here = { name, path: pathOf(), owner: WRAPPER.test(name) || !isSteady(name) ? here.owner : name };
+      here = {
+        name,
+        path: pathOf(),
+        owner: WRAPPER.test(name) || !isSteady(name) ? here.owner : name,
+        item: reading.item,
+      };
       key = undefined;
     } else if (first === ',' || first === '}' || first === ']') {
       if (first !== ',') here = outer.pop() ?? here;
+      reading.item = here.item;
       key = undefined;
     } else edits.map(index, token.lastIndex, (number) => coded(number, String, visit, asNumber));
   }
@@ -119,7 +132,7 @@ function asNumber(value: string): string {
 /** HTML and XML. A text is named by the tag before it, and the value of an `input` or a `meta` by its `name`. */
 export function readMarkup(text: string, path: string, reading: Reading): string {
   const edits = new Edits(text);
-  let [open, done] = ['', 0];
+  let [open, done, isInRow] = ['', 0, false];
   const readText = (start: number, end: number): void => {
     const whole = text.slice(start, end);
     const from = end - whole.trimStart().length;
@@ -134,6 +147,13 @@ export function readMarkup(text: string, path: string, reading: Reading): string
   };
   for (const { 0: whole, 1: tag = '', 2: attributes, index } of text.matchAll(TAG)) {
     readText(done, index);
+    // A form in a row belongs to that row.
+    const [, slash, block] = /^<(\/?)(tr|li|article|option|form)[\s>]/i.exec(whole.slice(0, 10)) ?? [];
+    if (block && !(isInRow && /form|option/i.test(block))) {
+      isInRow = !slash && !/form|option/i.test(block);
+      if (slash) reading.item = 0;
+      else reading.beginItem();
+    }
     const start = index + 1 + tag.length;
     if (attributes)
       edits.map(start, start + attributes.length, (each) => readAttributes(each, tag, path, reading));
@@ -181,7 +201,7 @@ export function readWords(text: string, path: string, reading: Reading): string 
     const word = whole.slice(lead[0].length).replace(/(?<![.:!?])[.:!?]{1,4}$/, '');
     const start = index + lead[0].length;
     name = lead[1] ?? name;
-    if (word.length >= 3)
+    if (word.length >= 3 || /^\d+$/.test(word))
       edits.map(start, start + word.length, (value) =>
         reading.field('word', name, below(path, ` ${name}`), value),
       );

@@ -9,7 +9,8 @@ import { isBase64, responseBodyOf } from '../../har/recorded/body.js';
 import { responseFieldsOf } from '../../har/recorded/cookies.js';
 import { oneLine, splitUrl, type Field } from '../../har/recorded/message.js';
 import { requestOf } from '../../har/recorded/request.js';
-import type { HarEntry } from '../../har/types.js';
+import type { HarEntry, HarPair } from '../../har/types.js';
+import { shortName } from '../../redaction/field.js';
 import { boundaryOf } from '../../wire/multipart.js';
 import { coded, readForm, readJson, readMarkup, readMultipart, readUrl, readWords } from './formats.js';
 import { isSteady, type Reading, type Spot, type Visit, outermost } from './spot.js';
@@ -20,6 +21,8 @@ const MAX_READ_CHARS = 8 * 1024 * 1024;
 /** These describe the client, the connection or the content, and hold nothing that an application gave out. */
 const PLAIN_HEADER =
   /^(?:accept(?:-[a-z]+)?|content-(?:type|length|encoding|language|security-policy)|user-agent|host|origin|sec-[a-z-]+|cache-control|pragma|priority|te|date|server|vary|via|expires|dnt|forwarded|x-forwarded-[a-z]+|x-real-ip|upgrade-insecure-requests|range)$/i;
+/** `123-hello`, `report_123`, `123:close`. */
+const ID_WITH_WORDS = /^\d+[-:][a-z][a-z-]*$|^[a-z]+[-_]\d+$/i;
 const TEXT_TYPE = /^text\/|json|xml|html|javascript|urlencoded/i;
 
 const TARGET = '@';
@@ -43,7 +46,7 @@ export function placeOf(spot: Spot): string {
   const what =
     kind === 'header' || kind === 'cookie' ? kind : path.startsWith(TARGET) ? 'query field' : 'field';
   const shown = (kind === 'header' ? name.toLowerCase() : name).slice(0, 100);
-  return name === '' ? 'body' : `${what} ${shown}`;
+  return name === '' && what === 'field' ? 'body' : `${what} ${shown}`.trimEnd();
 }
 
 export function isPlainHeader(name: string): boolean {
@@ -51,6 +54,8 @@ export function isPlainHeader(name: string): boolean {
 }
 
 class Reader implements Reading {
+  item = 0;
+  #items = 0;
   readonly #visit: Visit;
   readonly #owner: string;
   #parent: Spot | undefined;
@@ -64,8 +69,12 @@ class Reader implements Reading {
       segments.findLast((each) => each !== '' && isSteady(each) && !/^(?:new|add|create)$/.test(each)) ?? '';
   }
 
+  beginItem(): void {
+    this.item = ++this.#items;
+  }
+
   field(kind: Spot['kind'], name: string, path: string, value: string, owner = this.#owner): string {
-    const spot = { kind, name, owner, path, value, parent: this.#parent };
+    const spot = { kind, name: shortName(name), owner, path, value, item: this.item, parent: this.#parent };
     return this.#visit(spot) ?? this.#within(spot);
   }
 
@@ -82,7 +91,15 @@ class Reader implements Reading {
   /** Its name may have to change too, so a visit gives the whole pair. */
   cookie(name: string, written: string): string {
     const value = cookieValue(written);
-    const spot: Spot = { kind: 'cookie', name, owner: '', path: `;${name}`, value, parent: undefined };
+    const spot: Spot = {
+      kind: 'cookie',
+      name,
+      owner: '',
+      path: `;${name}`,
+      value,
+      item: 0,
+      parent: undefined,
+    };
     return (
       this.#visit(spot) ??
       `${name && `${name}=`}${coded(
@@ -106,12 +123,12 @@ class Reader implements Reading {
 
   #within(spot: Spot): string {
     const { value } = spot;
-    if (this.#depth === MAX_DEPTH || /^\w*$/.test(value) || isPlaceholder(value)) return value;
+    if (this.#depth === MAX_DEPTH || /^[a-z0-9]*$/i.test(value) || isPlaceholder(value)) return value;
     this.#parent = spot;
     this.#depth++;
     const read = this.#parts(spot);
     this.#depth--;
-    this.#parent = spot.parent;
+    [this.#parent, this.item] = [spot.parent, spot.item];
     return read;
   }
 
@@ -123,6 +140,8 @@ class Reader implements Reading {
     if (/[\s"'(),;&|]|=[^=]/.test(value) && kind !== 'word') return readWords(value, path, this);
     const stem = kind === 'segment' ? /^([^.]+)\.[a-z]{2,5}$/i.exec(value)?.[1] : undefined;
     if (stem) return this.field(kind, name, `${path}.`, stem) + value.slice(stem.length);
+    if (kind === 'segment' && ID_WITH_WORDS.test(value))
+      return value.replace(/\d+/, (id) => this.field(kind, name, `${path}-`, id));
     return mapPlaceholders(
       value,
       (placeholder, part) =>
@@ -172,22 +191,24 @@ function visitBody(body: Buffer, mimeType: string, target: string, visit: Visit)
   return read === text ? body : Buffer.from(read, isText ? 'utf8' : 'latin1');
 }
 
-/** By name, as they are written. One that is set only to be removed is left out. */
-export function cookiesSetBy(entry: HarEntry): Map<string, string> {
+/** As they are written. One that is set only to be removed is left out. A name may come once for each path. */
+export function cookiesSetBy(entry: HarEntry): HarPair[] {
   const now = Date.parse(entry.startedDateTime) || 0;
-  const cookies = new Map<string, string>();
-  for (const { name, value, expires } of responseCookies(responseFieldsOf(entry), now)) {
+  const cookies = new Map<string, HarPair>();
+  for (const { name, value, expires, domain, path } of responseCookies(responseFieldsOf(entry), now)) {
+    // RFC 6265 section 5.3.
+    const id = `${name};${domain};${path}`;
     if (value === '' || value === '""' || (expires !== undefined && Date.parse(expires) <= now))
-      cookies.delete(name);
-    else cookies.set(name, value);
+      cookies.delete(id);
+    else cookies.set(id, { name, value });
   }
-  return cookies;
+  return [...cookies.values()];
 }
 
 export function visitAnswer(entry: HarEntry, visit: Visit): void {
   const reader = new Reader(visit, splitUrl(entry.request.url)?.target ?? '');
   const { headers, content } = entry.response;
-  for (const [name, value] of cookiesSetBy(entry)) reader.cookie(name, value);
+  for (const { name, value } of cookiesSetBy(entry)) reader.cookie(name, value);
   for (const { name, value } of headers) if (!/^set-cookie$/i.test(name)) reader.header(name, value);
   if (!content.text || (isBase64(content) && !TEXT_TYPE.test(content.mimeType))) return;
   const text = isBase64(content) ? Buffer.from(responseBodyOf(entry).bytes).toString() : content.text;

@@ -1,6 +1,6 @@
 /** A map that keeps what was used last: at least this many values or characters, and at most twice that. */
 const VALUES = 150_000;
-const CHARS = 24 * 1024 * 1024;
+const CHARS = 16 * 1024 * 1024;
 
 export class Recent<Key, Value> {
   readonly #charsOf: (value: Value) => number;
@@ -27,4 +27,9 @@ export class Recent<Key, Value> {
     if (this.#young.size < VALUES && this.#chars < CHARS) return;
     [this.#old, this.#young, this.#chars] = [this.#young, new Map<Key, Value>(), 0];
   }
+}
+
+/** A slice would keep the whole body that it was cut from. */
+export function copyOf(text: string): string {
+  return Buffer.from(text).toString();
 }

@@ -13,8 +13,16 @@ const COLUMNS = {
   traits: 4,
 };
 const WIDTH = Object.keys(COLUMNS).length;
-/** A value is `created` if it came in the answer to an unsafe method that was no login. */
-const TRAITS = { cookie: 1, secret: 2, created: 4 };
+const TRAITS = {
+  cookie: 1,
+  secret: 2,
+  /** A login gave it. */
+  login: 4,
+  /** Another write gave it, or the page that it redirected to. */
+  created: 8,
+  /** It is no id, and so does not count as equal to its live value. */
+  data: 16,
+};
 
 export const NONE = -1;
 export type Trait = keyof typeof TRAITS;
@@ -24,13 +32,13 @@ export class Roles {
   count = 0;
   #cells = new Int32Array(1024 * WIDTH);
 
-  add(source: number, session: number): number {
+  add(session: number): number {
     if (this.#cells.length === this.count * WIDTH) {
       const cells = new Int32Array(2 * this.#cells.length);
       cells.set(this.#cells);
       this.#cells = cells;
     }
-    this.#cells.set([source, session, NONE, NONE, 0], this.count * WIDTH);
+    this.#cells.set([NONE, session, NONE, NONE, 0], this.count * WIDTH);
     return this.count++;
   }
 

@@ -11,6 +11,8 @@ export interface Spot {
   readonly path: string;
   /** With the escapes of its format undone. */
   readonly value: string;
+  /** Numbers the item of a list, the row or the form that it is in. 0 for none. */
+  readonly item: number;
   /** The field in whose value it stands. */
   readonly parent: Spot | undefined;
   /** For a placeholder that is only a part of its parent's value: which of them it is. */
@@ -22,6 +24,9 @@ export type Visit = (spot: Spot) => string | undefined;
 
 /** What the reader of a format is given. Each method returns the text that should stand in the place of its own. */
 export interface Reading {
+  /** That of the fields from now on. */
+  item: number;
+  beginItem(): void;
   field(kind: Spot['kind'], name: string, path: string, value: string, owner?: string): string;
   /** Text without a name. */
   loose(path: string, text: string): string;

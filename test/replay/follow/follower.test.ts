@@ -125,8 +125,8 @@ test('a live value cannot add a header', async () => {
 });
 
 test('--field wins over a followed value, and fills the repeats of its secret', async () => {
-  const send = { again: SECRET, password: SECRET, csrf: OLD, code: 'SPRING' };
-  const fields = { password: 'typed', csrf: 'mine', code: 'no secret is here' };
+  const send = { again: SECRET, api_key: SECRET, csrf: OLD, code: 'SPRING' };
+  const fields = { api_key: 'typed', csrf: 'mine', code: 'no secret is here' };
   const { sent } = await follow(
     { body: { csrf: OLD } },
     { body: { csrf: NEW } },
@@ -134,7 +134,7 @@ test('--field wins over a followed value, and fills the repeats of its secret', 
     { send },
     { fields },
   );
-  expect(sent).toContain('{"again":"typed","password":"typed","csrf":"mine","code":"SPRING"}');
+  expect(sent).toContain('{"again":"typed","api_key":"typed","csrf":"mine","code":"SPRING"}');
 });
 
 test('a request fails if its value no longer comes, and is skipped if its source was not chosen', async () => {
@@ -144,7 +144,8 @@ test('a request fails if its value no longer comes, and is skipped if its source
     ).outcomes.at(-1);
   expect(await ask()).toMatchObject({
     result: 'failed',
-    reason: expect.stringMatching(/#1 .* but not now; --field 'a b=VALUE'/),
+    reason: expect.stringMatching(/#1 .* but not now/),
+    missing: [{ flag: "--field 'a b=VALUE'" }],
   });
   expect(await ask({ entry: [{ from: 2, to: 2 }] })).toMatchObject({
     result: 'skipped',
