@@ -30,7 +30,7 @@ export interface Pass {
 
 /** The members of an entry that are visited one by one, or hold nothing from a message. */
 const KNOWN = new Set(
-  `startedDateTime time request response cache timings serverIPAddress connection pageref
+  `startedDateTime time request response cache timings serverIPAddress connection pageref _frameref
   _requestId _client _tls _upstream _resourceType _webSocketMessages _source`.split(/\s+/),
 );
 const isUnknown = (key: string): boolean => !KNOWN.has(key);

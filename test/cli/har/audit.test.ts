@@ -16,6 +16,7 @@ const ordinary = [
   entry('GET /assets/app-B4x9kQ2mTz.js', {
     answerHeaders: ['ETag: "5d41402abc4b2a76b9719d911017c592"'],
     _client: '127.0.0.1:5000',
+    _frameref: 'frame@626795328ac7f83dc50186b14d093cbe',
   }),
   entry('GET /orders/6f1c2a9e-77b0-4c1d-9a55-0d3e8b7c4f21', {
     body: { id: A, commit: 'a1'.repeat(20), next_cursor: B, icon: `data:image/png;base64,${C}${A}` },
