@@ -44,6 +44,10 @@ class OwnResponse extends ResponseRelay {
     );
   }
 
+  borrows(bytes: number): boolean {
+    return this.next.borrows?.(bytes) ?? false;
+  }
+
   override head(head: ResponseHead): void {
     if (this.exchange.ended || this.exchange.answered) return;
     this.exchange.answered = head;

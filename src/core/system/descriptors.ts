@@ -17,7 +17,7 @@ const READ_LIMIT_EVERY_MS = 1000;
 let limit = Infinity;
 let limitReadAt = -Infinity;
 
-function currentLimit(): number {
+export function descriptorLimit(): number {
   if (performance.now() - limitReadAt < READ_LIMIT_EVERY_MS) return limit;
   limitReadAt = performance.now();
   try {
@@ -32,7 +32,7 @@ function currentLimit(): number {
 
 /** Whether traffic must give this descriptor back. */
 export function isReserved(fd: number): boolean {
-  const most = currentLimit();
+  const most = descriptorLimit();
   return fd >= most - Math.min(RESERVE, most >> 2);
 }
 

@@ -45,6 +45,7 @@ export class KeptAnswer extends ResponseRelay {
     if (error && error.code !== 'NOT_FOUND') this.stop('failed', error);
     if (!this.#ended) {
       this.#head = { ...head, headers: head.headers.slice() };
+      this.#body.countHead(head.headers);
       this.#onHead?.(head);
     }
     this.next.head(head);

@@ -3,11 +3,13 @@
  * reads it, and sent only once it is whole, so no other reader sets the client's pace.
  */
 import { BodyRelay, type BodySink, type BodySource, type Exchange } from '../../core/exchange.js';
-import type { RequestHead } from '../../core/exchange.js';
+import type { RequestHead, ResponseSink } from '../../core/exchange.js';
 import { removeHeader, type RawHeaders } from '../../core/headers.js';
 import type { SkipReason } from '../../har/types.js';
 import { KeptBody, type BodyBudget } from '../../recording/capture/kept-body.js';
 import { DISCARD, ownExchange } from '../../upstream/own-exchange.js';
+
+const NOWHERE: ResponseSink = { ...DISCARD, borrows: () => true };
 
 export class KeptRequest {
   /** Resolves when it is whole, or with the reason why it never will be. */
@@ -28,6 +30,7 @@ export class KeptRequest {
     removeHeader(this.#head.headers, 'expect');
     this.#cgiParams = cgiParams && new Map(cgiParams);
     this.#body = new KeptBody(budget);
+    this.#body.countHead([request.target, ...request.headers]);
     this.#maxBytes = budget.maxBodyBytes;
     this.obstacle = new Promise((resolve) => (this.#resolve = resolve));
     if (body && request.follows !== 'nothing')
@@ -49,7 +52,8 @@ export class KeptRequest {
   /** An exchange of the same client, whose answer goes nowhere. */
   copy(): Exchange {
     const request = { ...this.#head, headers: this.#head.headers.slice() };
-    const [bytes, trailers] = [this.#body.kept, this.#trailers?.slice()];
+    // A socket may still be sending them when the trial is over.
+    const [bytes, trailers] = [this.#body.share(), this.#trailers?.slice()];
     const body: BodySource = {
       pipe(sink) {
         if (bytes.length > 0) sink.write(bytes);
@@ -58,7 +62,7 @@ export class KeptRequest {
     };
     const copy = ownExchange(
       request,
-      DISCARD,
+      NOWHERE,
       request.follows === 'nothing' ? undefined : body,
       this.#original,
     );

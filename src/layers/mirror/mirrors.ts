@@ -4,19 +4,23 @@
  */
 import { settlesWithin } from '../../core/bounded-waits.js';
 import type { RouteSettings } from '../../core/settings.js';
+import { descriptorLimit } from '../../core/system/descriptors.js';
 import type { MirrorResult, SkipReason } from '../../har/types.js';
-import { BodyBudget } from '../../recording/capture/kept-body.js';
 import type { MirrorReport } from '../../recording/link/mirror-report.js';
 import { Allowance } from './allowance.js';
 import { Comparer } from './comparer.js';
+import { RecyclingBudget } from './recycling-budget.js';
 
 /** Of a request that is copied, and of each answer that is compared, both on the wire and decoded. */
 export const MAX_BODY_BYTES = 1024 * 1024;
 const MAX_HELD_BYTES = 32 * 1024 * 1024;
 /** Of the copies' answers. Reading them takes the event loop's time, which a candidate must not get to choose. */
 const BYTES_PER_SECOND = 16 * 1024 * 1024;
+export const BURST_BYTES = 64 * 1024 * 1024;
 /** For each route, so that one candidate that hangs does not stop the mirrors of other routes. */
-export const MAX_TRIALS = 128;
+export const MAX_TRIALS = 1024;
+/** A trial may have two sockets, so a route leaves three quarters of the file descriptors to the clients. */
+const DESCRIPTORS_PER_TRIAL = 8;
 const DRAIN_MS = 1000;
 
 /** Plain data, so that a worker can send it. */
@@ -32,12 +36,12 @@ interface Running {
 }
 
 export class Mirrors {
-  readonly budget = Object.assign(new BodyBudget(), {
+  readonly budget = Object.assign(new RecyclingBudget(), {
     maxBodyBytes: MAX_BODY_BYTES,
     maxBytes: MAX_HELD_BYTES,
   });
   readonly comparer = new Comparer();
-  readonly #reading = new Allowance(BYTES_PER_SECOND, BYTES_PER_SECOND);
+  readonly #reading = new Allowance(BYTES_PER_SECOND, BURST_BYTES);
   readonly #routes = new Map<string, { readonly stats: MirrorStats; readonly running: Set<Running> }>();
 
   /** Each route with a mirror has counts from now on, so that its first difference shows as a rise. */
@@ -49,6 +53,7 @@ export class Mirrors {
     }
     if (routes.some(({ mirror }) => mirror?.percent)) this.comparer.start();
     else if (this.#running.length === 0) this.comparer.stop();
+    this.budget.keepSpares(0);
   }
 
   stats(): MirrorStats[] {
@@ -65,7 +70,8 @@ export class Mirrors {
   /** Half of the memory is left for the trials that have begun, or under load none of them would get to its end. */
   hasRoom(route: string): boolean {
     const { size } = this.#routes.get(route)!.running;
-    return size < MAX_TRIALS && this.budget.usedBytes < MAX_HELD_BYTES / 2 && this.#reading.isLeft;
+    if (size >= Math.min(MAX_TRIALS, descriptorLimit() / DESCRIPTORS_PER_TRIAL)) return false;
+    return this.budget.usedBytes < MAX_HELD_BYTES / 2 && this.#reading.isLeft;
   }
 
   /** `over` must not reject. */

@@ -14,6 +14,20 @@ export class BodyBudget {
     const most = heldBytes + this.maxBytes - this.usedBytes;
     return Math.max(Math.min(most, SMALL_BODY_BYTES), most - Math.floor(this.maxBytes / 4));
   }
+
+  /** Of the buffer that is best for this many bytes. */
+  sizeFor(bytes: number): number {
+    return bytes;
+  }
+
+  take(size: number): Buffer {
+    this.usedBytes += size;
+    return Buffer.allocUnsafe(size);
+  }
+
+  giveBack(buffer: Buffer): void {
+    this.usedBytes -= buffer.length;
+  }
 }
 
 export class KeptBody {
@@ -21,10 +35,12 @@ export class KeptBody {
   bytes = 0;
   readonly #budget: BodyBudget;
   /** A copy: a chunk of a few bytes may be a view of a large read buffer, which the budget would not see. */
-  #buffer = NOTHING;
+  #buffer: Buffer = NOTHING;
   #keptBytes = 0;
   /** Once a byte is missing, no later one may be kept. */
   #cut = false;
+  #headBytes = 0;
+  #isShared = false;
 
   constructor(budget: BodyBudget) {
     this.#budget = budget;
@@ -45,15 +61,30 @@ export class KeptBody {
     return copied > 0;
   }
 
+  /** What is kept, for someone who may hold it after `release`. No more is added. */
+  share(): Buffer {
+    this.#isShared = this.#cut = true;
+    return this.kept;
+  }
+
+  /** Counts a head that is kept with the body against the budget too. */
+  countHead(fields: readonly string[]): void {
+    const bytes = fields.reduce((sum, text) => sum + text.length, 0);
+    this.#headBytes += bytes;
+    this.#budget.usedBytes += bytes;
+  }
+
   /** Keeps what it has, and only counts from now on. */
   cut(): void {
     this.#cut = true;
   }
 
   release(): void {
-    this.#budget.usedBytes -= this.#buffer.length;
+    if (this.#isShared) this.#budget.usedBytes -= this.#buffer.length;
+    else this.#budget.giveBack(this.#buffer);
+    this.#budget.usedBytes -= this.#headBytes;
     this.#buffer = NOTHING;
-    this.#keptBytes = 0;
+    this.#keptBytes = this.#headBytes = 0;
     this.#cut = true;
   }
 
@@ -61,13 +92,13 @@ export class KeptBody {
     const budget = this.#budget;
     const held = this.#buffer;
     const size = Math.min(
-      Math.max(this.bytes, 2 * held.length),
+      budget.sizeFor(Math.max(this.bytes, 2 * held.length)),
       budget.maxBodyBytes,
       budget.limitFor(held.length),
     );
     if (size <= held.length) return;
-    budget.usedBytes += size - held.length;
-    this.#buffer = Buffer.allocUnsafe(size);
+    this.#buffer = budget.take(size);
     if (this.#keptBytes > 0) held.copy(this.#buffer, 0, 0, this.#keptBytes);
+    budget.giveBack(held);
   }
 }

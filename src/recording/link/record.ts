@@ -46,13 +46,11 @@ export class BatchWriter {
   }
 
   add(record: ExchangeRecord): void {
-    const { endedAt, facts, requestBody, mirrorBodies } = record;
-    const responseBody = mirrorBodies
-      ? Buffer.concat([record.responseBody, ...mirrorBodies])
-      : record.responseBody;
+    const { endedAt, facts, requestBody, responseBody, mirrorBodies } = record;
     const { numbers, text } = this.#packer.pack(facts);
-    const mostBytes =
+    let mostBytes =
       HEADER_BYTES + numbers.length + 3 * text.length + requestBody.length + responseBody.length;
+    if (mirrorBodies) for (const body of mirrorBodies) mostBytes += body.length;
     if (this.#end + mostBytes > this.#slab.length) this.flush();
     if (this.#end + mostBytes > this.#slab.length) {
       this.#slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, mostBytes));
@@ -66,6 +64,7 @@ export class BatchWriter {
     slab.set(requestBody, bodiesAt);
     slab.set(responseBody, bodiesAt + requestBody.length);
     this.#end = bodiesAt + requestBody.length + responseBody.length;
+    if (mirrorBodies) for (const body of mirrorBodies) this.#end += body.copy(slab, this.#end);
     slab.writeUInt32LE(this.#end - at, at);
     slab.writeDoubleLE(endedAt, at + 4);
     slab.writeUInt32LE(numbers.length, at + 12);
