@@ -36,9 +36,10 @@ export class Likeness {
     if (before === after || fits(before, after, whole)) return true;
     const renamed = this.renamed(before, lead);
     if (renamed !== before && fits(renamed, after, whole)) return true;
-    // An alias may need escapes that its value did not.
-    if (renamed !== before && !/[\s<>]/.test(after) && fits(unescaped(renamed), unescaped(after), whole))
-      return true;
+    // A value and its alias may each need escapes of their own.
+    const plain = this.#aliases.size > 0 && !/[\s<>]/.test(after) ? unescaped(before) : undefined;
+    const plainRenamed = plain && this.renamed(plain, lead);
+    if (plainRenamed && plainRenamed !== plain && fits(plainRenamed, unescaped(after), whole)) return true;
     return this.#isStored && whole && hasPlaceholder(after) && fits(after, renamed, true);
   }
 

@@ -4,8 +4,8 @@ import { LEAD_CHARS, type Likeness } from './likeness.js';
 import type { Change, Span } from './show.js';
 
 /** A time, a number or an id is one word. What lies between two words is a unit too. */
-const WORD = /[^\s<>"'&,;|?()[\]{}]+/g;
-const UNIT = /[^\s<>"'&,;|?()[\]{}]+|[\s<>"'&,;|?()[\]{}]+/g;
+const WORD = /[^\s<>"'&,;|?()[\]{}]+(?:&#\w{1,6};[^\s<>"'&,;|?()[\]{}]*){0,64}/g;
+const UNIT = /[^\s<>"'&,;|?()[\]{}]+(?:&#\w{1,6};[^\s<>"'&,;|?()[\]{}]*){0,64}|[\s<>"'&,;|?()[\]{}]+/g;
 const LINE = /[^\n]+\n?|\n/g;
 /** A longer stretch of changed lines is not split into words. */
 const MAX_SPLIT_CHARS = 4 * 1024 * 1024;
@@ -57,7 +57,7 @@ export class TextDiff {
         ? [{ ...lines, isRough: true }]
         : this.#refine(lines, UNIT, before, after),
     );
-    // One placeholder may stand for several words, and an alias may have entities in it.
+    // One placeholder may stand for several words.
     const phrases = joined(words, before, (gap) => gap === ' ');
     let phrase = 0;
     const hasChanged = phrases.map(differs);

@@ -26,7 +26,7 @@ export class Examiner {
     for (const value of given?.fields.values() ?? []) this.redactor.know(value);
     for (const { name, value } of given?.headers ?? [])
       for (const word of isPlainHeader(name) ? [] : value.split(/[\s;,]|=(?=[^=])/))
-        if (/\d|\w{16}/.test(word)) this.redactor.know(word);
+        if (/\d|\w{12}/.test(word)) this.redactor.know(word);
   }
 
   /** Of headers and fields, in lower case. */

@@ -51,6 +51,14 @@ test('a request is paired with its like, by its body if it can be, and the rest 
   ]);
 });
 
+test('an answer that broke off in the new file is a difference', async () => {
+  const outcomes = await diff(
+    [entry('GET /', { body: 'ab' })],
+    [entry('GET /', { body: 'a', _error: 'UPSTREAM_ABORTED' })],
+  );
+  expect(outcomes).toMatchObject([{ differences: [{ at: 'error' }] }]);
+});
+
 test('a third file tells the noise', async () => {
   const file = (at, total) => [entry('GET /', { body: { at, total } })];
   expect(await diff(file(1, 5), file(3, 6), file(2, 5))).toMatchObject([

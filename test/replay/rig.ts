@@ -49,30 +49,28 @@ export function withScript(entries, { withDependencies = false, ...filters }, us
 export async function replayed(
   entries,
   to,
-  { fields = {}, concurrency = 1, expectsFix = false, ...choice } = {},
+  { baseline, fields = {}, concurrency = 1, expectsFix = false, ...choice } = {},
 ) {
-  const address = serverAt('--to', to, false);
-  const upstream = await openServer(address, undefined);
+  const addresses = [to, baseline].filter(Boolean).map((url) => serverAt('--to', url, false));
+  const upstreams = await Promise.all(addresses.map((address) => openServer(address, undefined)));
   const given = { headers: [], fields: new Map(Object.entries(fields)) };
   const examiner = new Examiner([], given);
   const rules = {
-    ...{
-      ...given,
-      unsafeMethods: true,
-      isSecret: examiner.isSecret,
-    },
-    ...{ authority: authorityOf(address), scheme: 'http', timeoutMs: 30_000, readsAll: expectsFix },
+    ...given,
+    unsafeMethods: true,
+    isSecret: examiner.isSecret,
+    scheme: 'http',
+    timeoutMs: 30_000,
+    readsAll: expectsFix,
   };
   const outcomes = [];
   await withScript(entries, choice, (script) => {
-    const settings = {
-      counterpart: new Server(upstream.handle, rules, script),
-      examiner,
-      schedule: { concurrency },
-      expectsFix,
-    };
+    const [counterpart, old] = addresses.map(
+      (address, i) => new Server(upstreams[i].handle, { ...rules, authority: authorityOf(address) }, script),
+    );
+    const settings = { counterpart, baseline: old, examiner, schedule: { concurrency }, expectsFix };
     return replay(script, settings, async (outcome) => void outcomes.push(outcome));
-  }).finally(() => upstream.destroy());
+  }).finally(() => upstreams.forEach((upstream) => upstream.destroy()));
   return outcomes.sort((a, b) => a.number - b.number);
 }
 

@@ -58,6 +58,15 @@ test.for([
     [2, 3],
   ],
   [
+    'a write that names the thing in its body',
+    [
+      ['POST /carts', { body: { id: CART } }],
+      ['POST /items', { send: { cart: CART } }],
+      ['POST /pay', { send: { cart: CART } }],
+    ],
+    [1, 2, 3],
+  ],
+  [
     'nothing for the page that it came from',
     [
       ['POST /carts', { body: { id: CART } }],

@@ -155,7 +155,9 @@ export class Linker {
   #isPassword({ kind, name, value }: Spot, target: string): boolean {
     if (kind !== 'param' && kind !== 'member') return false;
     if (this.#names.of(name).meaning === 'password') return true;
-    return isPlaceholder(value) && isSignIn(target.slice(0, 256));
+    if (!isPlaceholder(value) || !isSignIn(target.slice(0, 256))) return false;
+    const role = this.catalogue.find([value]);
+    return role === undefined || this.#roles.get(role, 'source') === NONE;
   }
 
   #shows(entry: HarEntry, answering: Answering): Shown[] {

@@ -96,6 +96,32 @@ test.for([
     '/en/1?total=500&ok=true',
   ],
   [[{ id: 'a1b2c3' }, { id: 'd4e5f6' }], [{ id: 'd4e5f6' }, { id: 'a1b2c3' }], '/a1b2c3', '/a1b2c3'],
+  [{ id: 100 }, { id: 250 }, '/products/100/pay/100', '/products/100/pay/250'],
+  [{ id: 100 }, { id: 250 }, '/orders/100-first.html', '/orders/250-first.html'],
+  [
+    [
+      { n: 'keep', id: 1001 },
+      { n: 'trash', id: 1002 },
+    ],
+    [
+      { n: 'trash', id: 1001 },
+      { n: 'keep', id: 7002 },
+    ],
+    '/1002',
+    '/1001',
+  ],
+  [
+    [
+      { n: 'keep', id: 1001 },
+      { n: 'trash', id: 1002 },
+    ],
+    [
+      { n: 'keep', id: 1001 },
+      { n: 'boss', id: 7002 },
+    ],
+    '/1002',
+    '/1002',
+  ],
 ])('after %j became %j, %s is sent as %s', async ([recorded, live, target, expected]) => {
   const { sent } = await follow({ body: recorded }, { body: live }, `GET ${target}`);
   expect(sent.split('\n')[0]).toBe(expected);
@@ -173,4 +199,71 @@ test('the server’s own address counts as the recorded one', async () => {
   expect(await replayed([entry('GET /', { body: page('https://api.test') })], url)).toMatchObject([
     { result: 'same' },
   ]);
+});
+
+test('a form’s token is that of its own row, and its entities are no difference', async () => {
+  const row = (name, token) => `<tr><td>${name}<td><form><input name="csrf" value="${token}"></form></tr>`;
+  const moved = await follow(
+    { body: row('ada', OLD) },
+    { body: row('eve', 'other-1234') + row('ada', 'mine-1234') },
+    `GET /?t=${OLD}`,
+  );
+  expect(moved.sent).toContain('t=mine-1234');
+  const state = (value) => ({ body: `<input name="state" value="${value.replace('+', '&#x2B;')}">` });
+  expect((await follow(state(`a+${OLD}`), state(NEW), `GET /?t=a%2B${OLD}`)).results).toEqual([
+    'same',
+    'same',
+  ]);
+});
+
+test('what a form has made is found on the page after its redirect', async () => {
+  const list = (...ids) => ({
+    body: ids.map(([name, id]) => `<li><a href="/auth/groups/${id}/">${name}</a></li>`).join(''),
+  });
+  const redirect = { status: 302, answerHeaders: ['Location: /auth/groups/'] };
+  const { url, seen } = await startWitness(answering(redirect, list(['old', 2], ['new', 41])));
+  const lines = [
+    ['POST /auth/groups/add', redirect],
+    ['GET /auth/groups/', list(['new', 2])],
+    ['GET /auth/groups/2/'],
+  ];
+  await replayed(
+    lines.map(([line, details], at) => entry(line, { at, ...details })),
+    url,
+    { entry: [{ from: 3, to: 3 }], withDependencies: true },
+  );
+  expect(seen.map((request) => request.url)).toEqual([
+    '/auth/groups/add',
+    '/auth/groups/',
+    '/auth/groups/41/',
+  ]);
+});
+
+test('no write is sent with the recorded id of what could not be made', async () => {
+  const { sent, results } = await follow(
+    { body: { id: 1042 } },
+    { status: 500, body: { id: 'req-7f3a9c' } },
+    'DELETE /orders/1042',
+  );
+  expect([sent.trim(), results]).toEqual(['', ['different', 'failed']]);
+});
+
+test('a date is sent back as it is now, and its change is reported', async () => {
+  const since = (year) => `${year}-03-01T10:00:00Z`;
+  const { sent, results } = await follow(
+    { body: { at: since(2024) } },
+    { body: { at: since(1970) } },
+    'PUT /',
+    { send: { at: since(2024) } },
+  );
+  expect([sent.includes('1970'), results]).toEqual([true, ['different', 'same']]);
+});
+
+test('a cookie that only the new build sets is sent too, and one of another path removes nothing', async () => {
+  const sets = (...cookies) => ({ answerHeaders: cookies.map((each) => `Set-Cookie: ${each}`) });
+  const live = sets('sid=new; Path=/', 'sid=; Path=/old; Max-Age=0', 'sid.sig=abc');
+  const { sent } = await follow(sets(`sid=${SECRET}; Path=/`), live, 'GET /', {
+    headers: [`Cookie: sid=${SECRET}; a=1`],
+  });
+  expect(sent).toContain('Cookie: sid=new; sid.sig=abc; a=1');
 });
