@@ -138,7 +138,7 @@ test('answers that do not fit in memory are read from the file, unless it has ch
   const handler = await loadPlayback(file, 1);
   const ask = async (target) => {
     const planned = { method: 'GET', authority: 'a', target, headers: [] };
-    return (await send(handler, planned, { timeoutMs: 50_000, wantedBytes: 100 })).body.toString();
+    return (await send(handler, planned, { timeoutMs: 50_000, wantedBytes: () => 100 })).body.toString();
   };
   expect([await ask('/a'), await ask('/b')]).toEqual(['held', 'read']);
   writeFileSync(file, '{}');
