@@ -45,8 +45,11 @@ test('a Unix socket works from a path longer than a socket address', async () =>
   const path = join(dir, 'web.sock');
   const ports = newPorts();
   (await ports.prepare([unix(path)])).commit();
-  await once(createServer((socket) => socket.end('hi')).listen(ports.sockets.get(path).handle), 'listening');
-  expect(String(await once(await connectTo(path), 'data'))).toBe('hi');
+  // A server would open a second handle on the descriptor, and go on watching its number after the close.
+  const { handle } = ports.sockets.get(path);
+  handle.onconnection = (status, accepted) => accepted.close();
+  expect(handle.listen(1)).toBe(0);
+  await once((await connectTo(path)).resume(), 'end');
   ports.close();
   expect(existsSync(path)).toBe(false);
 });
