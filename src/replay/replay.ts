@@ -52,9 +52,7 @@ export type Report = (outcome: Outcome, exchange: HarEntry | undefined) => Promi
 
 export function replay(script: Script, settings: Replay, report: Report): Promise<void> {
   settings.examiner.hideNames(script.secretNames);
-  return runSteps(script.steps(), script.roles, settings.schedule, (step) =>
-    replayOne(step, settings, report),
-  );
+  return runSteps(script.steps(), settings.schedule, (step) => replayOne(step, settings, report));
 }
 
 async function replayOne(step: Step, settings: Replay, report: Report): Promise<void> {

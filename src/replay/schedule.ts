@@ -6,7 +6,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_TIMER_MS } from '../core/bounded-waits.js';
 import { isSafeMethod } from '../core/methods.js';
 import { startOf } from '../har/normalise.js';
-import type { Roles } from './follow/roles.js';
 import type { Step } from './script.js';
 
 /** Of steps that run or wait. At the recorded pace, a server that falls this far behind holds the next one back. */
@@ -27,7 +26,6 @@ interface Open {
 /** Rejects as soon as one step does. */
 export async function runSteps(
   steps: Iterable<Step>,
-  roles: Roles,
   schedule: Schedule,
   run: (step: Step) => Promise<void>,
 ): Promise<void> {
@@ -51,11 +49,7 @@ export async function runSteps(
     const startMs = startOf(entry);
     await waitForTurn?.(startMs);
     const writes = !isSafeMethod(entry.request.method);
-    // A cookie from before the recording is given to the first request that comes without it.
-    const openers = links.uses.flatMap(([, role]) =>
-      roles.is(role, 'cookie') && roles.get(role, 'source') < 0 ? roles.get(role, 'firstUser') : [],
-    );
-    const blockers = [...links.needs, ...openers].flatMap((needed) => open.get(needed) ?? []);
+    const blockers = [...links.needs, ...links.awaits].flatMap((needed) => open.get(needed) ?? []);
     for (const shared of links.shares) blockers.push(...conflicts(sharers.get(shared), writes, startMs));
 
     const done = Promise.all(blockers.map((blocker) => blocker.done))

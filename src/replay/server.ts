@@ -5,6 +5,7 @@ import { getHeader } from '../core/headers.js';
 import { isSafeMethod } from '../core/methods.js';
 import { whyStatusOnly } from '../diff/answer.js';
 import { MAX_BODY_BYTES } from '../diff/decode.js';
+import { breakageOf } from '../har/failure.js';
 import { isPlaceholder } from '../har/placeholder.js';
 import { isEventStream } from '../har/recorded/body.js';
 import { hasFailed } from '../har/select.js';
@@ -39,6 +40,8 @@ export class Server implements Counterpart {
   readonly #filler: Filler;
   /** By position. */
   readonly #fates: Uint8Array;
+  #hasAnswered = false;
+  #firstFailure: string | undefined;
 
   constructor(upstream: Handler, rules: ServerRules, script: Script) {
     this.#upstream = upstream;
@@ -47,6 +50,11 @@ export class Server implements Counterpart {
     this.#follower = new Follower(script.roles);
     this.#filler = new Filler(rules, this.#follower);
     this.#fates = new Uint8Array(script.counts.read);
+  }
+
+  /** Why it has answered nothing, if that is so, though it was sent a request that had an answer. */
+  get silence(): string | undefined {
+    return this.#hasAnswered ? undefined : this.#firstFailure;
   }
 
   get unusedFields(): string[] {
@@ -68,6 +76,9 @@ export class Server implements Counterpart {
     const lacksSession = this.#lacksSession(filled, step);
     const entry = await this.#exchange(request, step.entry);
     this.#fates[step.position] = hasFailed(entry) && !hasFailed(step.entry) ? FAILED : SENT;
+    this.#hasAnswered ||= entry._error === undefined;
+    if (entry._error !== undefined && step.entry.response.status > 0 && !breakageOf(step.entry))
+      this.#firstFailure ??= entry._error;
     const learnt = this.#follower.learn(step, entry, filled.roles);
     const secrets = learnt.secrets.concat(filled.secrets);
     if (entry._error !== undefined) return { kind: 'failed', reason: entry._error, entry, secrets };

@@ -67,6 +67,14 @@ test.for([
     [1, 2, 3],
   ],
   [
+    'nothing for a catalogue',
+    [
+      ['GET /products', { body: [{ id: 101, sku: 'SKU-1001' }] }],
+      ['POST /pay', { send: { product_id: 101, sku: 'SKU-1001' } }],
+    ],
+    [2],
+  ],
+  [
     'nothing for the page that it came from',
     [
       ['POST /carts', { body: { id: CART } }],

@@ -85,7 +85,7 @@ export async function replayFile(path: string, options: ReplayOptions, terminal:
 
 async function run(
   script: Script,
-  settings: Replay & { readonly counterpart: Server },
+  settings: Replay & { readonly counterpart: Server; readonly baseline: Server | undefined },
   report: ReplayReport,
   outputs: readonly Output[],
   terminal: Terminal,
@@ -104,7 +104,10 @@ async function run(
     terminal.remark(
       `warning: --field ${name} filled nothing: no request that was sent has a secret of that name`,
     );
-  const fault = report.whyNothing(read);
+  const silence = settings.baseline?.silence;
+  const fault =
+    report.whyNothing(read) ??
+    (silence && `the baseline answered nothing: ${settings.examiner.redactor.text(silence)}`);
   for (const output of outputs) await output.write(fault);
   process.exitCode = report.passed && fault === undefined ? 0 : 1;
   await terminal.print(report.summary(fault));

@@ -6,7 +6,7 @@
  * with a live value. Two users may be given equal values, so each session can have a role of its own for one.
  */
 import { isPlaceholder } from '../../har/placeholder.js';
-import { isData, isSecretPlace, mayBeIssued } from './ids.js';
+import { isData, isSecretPlace, mayBeIssued, isListed } from './ids.js';
 import { KeyTable } from './key-table.js';
 import { NONE, Roles } from './roles.js';
 import type { Spot } from './spot.js';
@@ -81,7 +81,8 @@ export class Catalogue {
     const session = sessionOf(spot, answering);
     if (session === NO_SESSION || roles.get(role, 'session') === session) return false;
     if (isSecret(spot)) return roles.get(role, 'source') !== NONE;
-    return answering.cause !== undefined || (!roles.is(role, 'created') && roles.count < MAX_ROLES_FOR_READS);
+    if (answering.cause !== undefined) return true;
+    return !roles.is(role, 'created') && !roles.is(role, 'public') && roles.count < MAX_ROLES_FOR_READS;
   }
 
   /** A slow answer may list what a later and quicker request has made. */
@@ -96,6 +97,8 @@ export class Catalogue {
     const role = this.#add(spot, keys, sessionOf(spot, answering), isOwn);
     this.#setSource(role, spot, answering);
     if (isData(spot, answering.cause !== undefined)) this.roles.mark(role, 'data');
+    if (sessionOf(spot, answering) === NO_SESSION && !answering.cause && isListed(spot))
+      this.roles.mark(role, 'public');
     return role;
   }
 

@@ -14,6 +14,11 @@ const SECRET_NAME =
   /token|[cx]srf|nonce|session|sessid|secret|passw|signature|^authorization$|api.?key|sectok/i;
 const PASSING_NAME = /ticket$|cursor/i;
 const VALIDATOR = /^(?:last-modified|if-(?:un)?modified-since)$/i;
+const QUANTITY =
+  /total|amount|price|count|sum|limit|size|offset|qty|quantity|balance|cost|fee|tax|cents|stock|year|zip|ms$|time|duration|length|width|height|max|min|port|score|points|value|^n$/i;
+/** These three are of the stems of nouns. */
+const PAGING = /^(?:pag|step|v|version|level)$/;
+const ANY_THING = /^(?:api|rpc|v|graphql)?$/;
 /** Where the thing that an answer is about is the user. */
 const ABOUT_USER = /^(?:m|signup|register|login|signin|profil|whoami)$/;
 
@@ -44,7 +49,7 @@ function nounOf({ kind, name, owner }: Spot): Noun {
     .toLowerCase()
     .replace(/[^a-z]/g, '')
     .replace(/ies$|es$|[sey]$/, '');
-  return { stem: ABOUT_USER.test(stem) ? 'user' : stem, isKind: own !== '' || /[^su]s$|^page$/.test(word) };
+  return { stem: ABOUT_USER.test(stem) ? 'user' : stem, isKind: own !== '' || /[^su]s$/.test(word) };
 }
 
 /** Two spots have the same value if they share a key. The first is the surest. None if it cannot be followed. */
@@ -59,13 +64,20 @@ export function keysOf(spot: Spot, side: 'request' | 'answer'): string[] {
   if (!PLAIN.test(value) || (kind === 'word' && !/\d/.test(value) && !isSecretPlace(spot))) return [];
   const { stem, isKind } = nounOf(spot);
   const key = `${stem} ${value}`;
-  const mayBeId = side === 'answer' || kind === 'segment' || namesId(name) || isSecretPlace(spot);
-  if (value.length < 3 || !mayBeId) return [key];
-  if (!/^\d{3}$/.test(value)) return [key, value];
-  // Many tables have a row 100. It is one and the same only if at least one side does not say of which.
+  const mayBeId =
+    side === 'answer' || kind === 'segment' || namesId(name) || isSecretPlace(spot) || isSerial(spot);
+  if (value.length === 1 || !mayBeId || PAGING.test(stem)) return [key];
+  if (!/^\d{2,3}$/.test(value)) return [key, value];
+  // Many tables have a row 42. It is one and the same only if at least one side does not say of which.
   const [ofUnknown, toUnknown] = [`? ${value}`, `${value} ?`];
   if (side === 'request') return [key, isKind ? ofUnknown : toUnknown];
-  return isKind ? [key, toUnknown] : [key, toUnknown, ofUnknown];
+  const isUnknown = value.length === 2 ? ANY_THING.test(stem) : !isKind;
+  return isUnknown ? [key, toUnknown, ofUnknown] : [key, toUnknown];
+}
+
+/** A longer number in a body that measures nothing, such as `"parent": 1042`. */
+function isSerial({ kind, name, value }: Spot): boolean {
+  return kind !== 'header' && kind !== 'word' && /^\d{4,}$/.test(value) && !QUANTITY.test(name);
 }
 
 /** The noun in the first key of a value that is too common to have an alias without it. */
@@ -94,12 +106,12 @@ export function mayBeIssued(spot: Spot, creates: boolean): boolean {
   const hasDigit = /\d/.test(value);
   if (kind === 'segment') return hasDigit && !/^v\d/.test(value) && (creates || value.length >= 3);
   if ((SECRET_NAME.test(name) || PASSING_NAME.test(name)) && !/type|expir|ttl|count|tokens/i.test(name))
-    return value.length >= (hasDigit ? 3 : 6);
+    return value.length >= (hasDigit ? 2 : 6);
   // A form's hidden number is a time or a revision, which the server checks.
-  if (!namesId(name)) return kind === 'input' && /^\d{6,}$/.test(value);
+  if (!namesId(name)) return kind === 'input' ? /^\d{6,}$/.test(value) : creates && isSerial(spot);
   if (hasDigit)
     return creates || value.length >= 3 || (kind === 'member' && item === 0 && nounOf(spot).stem === 'user');
-  return creates && kind !== 'input' && value.length >= (/^id$/i.test(name) ? 4 : 6);
+  return creates && kind !== 'input' && value.length >= (/^id$/i.test(name) ? 3 : 6);
 }
 
 /** A date, an address or a tariff is sent back as it now is. But if it has changed, that is a difference. */
@@ -111,4 +123,9 @@ export function isData(spot: Spot, creates: boolean): boolean {
   if (kind === 'segment' || kind === 'param' || namesId(name) || isUuid(value) || isRandom(value, 8))
     return false;
   return !creates && !/^[a-z]{1,12}[-_]\w*\d/i.test(value);
+}
+
+/** An item's number or code, as a catalogue has. */
+export function isListed({ item, value }: Spot): boolean {
+  return item !== 0 && !isUuid(value) && !isRandom(value);
 }

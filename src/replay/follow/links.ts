@@ -26,6 +26,8 @@ export interface Links {
   readonly shows: Shown[];
   /** The entries without which it makes no sense. */
   readonly needs: number[];
+  /** Further entries that may give it values, and so should end first if they are sent. */
+  readonly awaits: number[];
   /** What it has in common with others, so that a write may matter to them: its session, and the things it names. */
   readonly shares: string[];
   readonly isLogin: boolean;
@@ -63,7 +65,7 @@ export class Linker {
     const writes = !isSafeMethod(entry.request.method);
     const { all, session, hasPassword } = this.#uses(sent, position);
     const uses = all.filter(({ spot }) => !isInReferer(spot));
-    const needs = new Set(uses.flatMap(({ role }) => [roles.get(role, 'source'), roles.get(role, 'writer')]));
+    const { needs, awaits } = this.#earlier(uses);
     for (const { spot, role } of uses) {
       if (roles.get(role, 'firstUser') === NONE) roles.set(role, 'firstUser', position);
       if (isSecretPlace(spot)) roles.mark(role, 'secret');
@@ -107,13 +109,29 @@ export class Linker {
     return {
       uses: all.map(({ key, role }) => [key, role]),
       shows,
-      needs: [...needs].filter((needed) => needed !== NONE),
+      needs,
+      awaits,
       shares: [
         ...new Set(things.map(({ role }) => `thing ${role}`)),
         ...(isOneClient ? [`session ${session}`] : []),
       ],
       isLogin,
     };
+  }
+
+  #earlier(uses: readonly Use[]): Pick<Links, 'needs' | 'awaits'> {
+    const roles = this.#roles;
+    const [needs, awaits] = [new Set<number>(), new Set<number>()];
+    for (const { role } of uses) {
+      const source = roles.get(role, 'source');
+      (roles.is(role, 'public') && !roles.is(role, 'created') ? awaits : needs)
+        .add(source)
+        .add(roles.get(role, 'writer'));
+      // A cookie from before the recording is given to the first request that comes without it.
+      if (source === NONE && roles.is(role, 'cookie')) awaits.add(roles.get(role, 'firstUser'));
+    }
+    for (const each of [needs, awaits]) each.delete(NONE);
+    return { needs: [...needs], awaits: [...awaits] };
   }
 
   #uses(sent: Sent, position: number): { all: Use[]; session: number; hasPassword: boolean } {

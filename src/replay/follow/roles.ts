@@ -22,6 +22,8 @@ const TRAITS = {
   created: 8,
   /** It is no id, and so does not count as equal to its live value. */
   data: 16,
+  /** It is from a list that anyone may read, and so likely the same on every instance. */
+  public: 32,
 };
 
 export const NONE = -1;

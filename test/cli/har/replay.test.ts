@@ -231,3 +231,9 @@ test('sends nothing if a report could not be written, and fails if nothing was c
   });
   expect(seen).toEqual([]);
 });
+
+test('a baseline that answers nothing fails the run', async () => {
+  const { url } = await startWitness();
+  const result = await replay([entry('GET /')], url, '--baseline', `127.0.0.1:${await freePort()}`);
+  expect(result).toMatchObject({ code: 1, stdout: expect.stringContaining('the baseline answered nothing') });
+});

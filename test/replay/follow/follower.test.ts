@@ -122,6 +122,13 @@ test.for([
     '/1002',
     '/1002',
   ],
+  [{ id: 21 }, { id: 58 }, '/checkout/21/users/21/page/21', '/checkout/58/users/21/page/21'],
+  [
+    { cart: 1001 },
+    { cart: 2002 },
+    '/receipts/1001?parent=1001&amount=1001',
+    '/receipts/2002?parent=2002&amount=1001',
+  ],
 ])('after %j became %j, %s is sent as %s', async ([recorded, live, target, expected]) => {
   const { sent } = await follow({ body: recorded }, { body: live }, `GET ${target}`);
   expect(sent.split('\n')[0]).toBe(expected);
