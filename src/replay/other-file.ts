@@ -54,13 +54,13 @@ export class OtherFile implements Counterpart {
   ask(step: Step): Answered | Unanswered {
     const filled = this.#filler.fill(sentOf(step.entry), step.links);
     const like = this.#take(keysOf(step.entry, filled.sent));
-    if (!like) return { kind: 'removed', reason: 'the new file has no such request' };
-    const { aliases, secrets } = this.#follower.learn(step, like.entry, filled.roles);
+    const learnt = like && this.#follower.learn(step, like.entry, filled.roles);
+    this.#follower.pass(step.links);
+    if (!learnt) return { kind: 'removed', reason: 'the new file has no such request' };
     return {
       kind: 'answered',
       ...like,
-      aliases,
-      secrets,
+      ...learnt,
       followed: [],
       missing: [],
       withheld: [],

@@ -61,7 +61,11 @@ export class Server implements Counterpart {
     return [...this.#filler.unused];
   }
 
-  async ask(step: Step): Promise<Answered | Unanswered> {
+  ask(step: Step): Promise<Answered | Unanswered> {
+    return this.#ask(step).finally(() => this.#follower.pass(step.links));
+  }
+
+  async #ask(step: Step): Promise<Answered | Unanswered> {
     const planned = plan(step.entry, this.#rules, (recorded) => this.#filler.fill(recorded, step.links));
     if (planned.kind === 'skip') {
       const { gap, filled, reason } = planned;

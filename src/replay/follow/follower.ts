@@ -55,13 +55,22 @@ export class Follower {
   readonly #lives = new Recent<number, Live>(
     ({ value, cookie }) => value.length + (cookie && cookie.value !== value ? cookie.value.length : 0),
   );
+  /** For each role, how many of its mentions lie behind. */
+  readonly #passed: Uint32Array;
 
   constructor(roles: Roles) {
     this.#roles = roles;
+    this.#passed = new Uint32Array(roles.count);
   }
 
   liveOf(role: number): Live | undefined {
     return this.#lives.get(role);
+  }
+
+  /** For each entry that has ended, in whatever way. Forgets the values that no other is left to need. */
+  pass({ uses, shows }: Links): void {
+    for (const [, role] of [...uses, ...shows])
+      if (++this.#passed[role]! === this.#roles.get(role, 'mentions')) this.#lives.delete(role);
   }
 
   /** `sent` has the role of each value of the request. */

@@ -102,6 +102,8 @@ export class Linker {
         roles.set(credential, 'writer', position);
       if (!isLogin) this.#noteRedirect(entry, session, position);
     }
+    for (const role of [...all.map((use) => use.role), ...shows.map((shown) => shown[1])])
+      roles.set(role, 'mentions', roles.get(role, 'mentions') + 1);
     // A key that came from outside the recording may serve any number of clients.
     const isOneClient =
       credential !== undefined &&

@@ -20,6 +20,13 @@ export class Recent<Key, Value> {
     return old;
   }
 
+  delete(key: Key): void {
+    const young = this.#young.get(key);
+    if (young !== undefined) this.#chars -= this.#charsOf(young);
+    this.#young.delete(key);
+    this.#old.delete(key);
+  }
+
   set(key: Key, value: Value): void {
     const replaced = this.#young.get(key);
     this.#chars += this.#charsOf(value) - (replaced === undefined ? 0 : this.#charsOf(replaced));

@@ -11,6 +11,8 @@ const COLUMNS = {
   firstUser: 3,
   /** Bits of `TRAITS`. */
   traits: 4,
+  /** How often entries send or show it. */
+  mentions: 5,
 };
 const WIDTH = Object.keys(COLUMNS).length;
 const TRAITS = {
@@ -40,7 +42,7 @@ export class Roles {
       cells.set(this.#cells);
       this.#cells = cells;
     }
-    this.#cells.set([NONE, session, NONE, NONE, 0], this.count * WIDTH);
+    this.#cells.set([NONE, session, NONE, NONE, 0, 0], this.count * WIDTH);
     return this.count++;
   }
 
