@@ -65,6 +65,13 @@ function inflate(bytes: Buffer): Buffer | undefined {
 /** By the byte order mark, or by the zeros between the first letters. */
 function utf16OrderOf(bytes: Buffer, mimeType: string): 'le' | 'be' | undefined {
   const start = bytes.toString('latin1', 0, 8);
+  // Binary data may begin with a mark by chance, and reading it as UTF-16 would hide the ASCII in it.
+  if (
+    !isTextual(mimeType) &&
+    !/utf-16/i.test(mimeType) &&
+    !/(?:[\t-~]\0){3}/.test(bytes.toString('latin1', 0, 512))
+  )
+    return undefined;
   if (/^(?:\xff\xfe|(?:[\t-~]\0){4})/.test(start)) return MEDIA.test(mimeType) ? undefined : 'le';
   if (/^(?:\xfe\xff|(?:\0[\t-~]){4})/.test(start)) return 'be';
   if (!/charset="?utf-16/i.test(mimeType) || !start.includes('\0')) return undefined;

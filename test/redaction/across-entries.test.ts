@@ -190,3 +190,15 @@ test('a reload keeps what was found, and the placeholders', () => {
   redactor.configure({ headers: [], fields: ['a'], keep: [] });
   expect(redactor.entry(shown(S)).response.content.text).toBe(placeholder);
 });
+
+test('a copy is found in binary data that begins like UTF-16', () => {
+  const body = Buffer.from('\xff\xfe\x01\x02k7Qm2xW9pL4vB8nR\x03', 'latin1');
+  const { response } = new Redactor().entry(
+    entry('GET /', {
+      headers: ['Authorization: Bearer k7Qm2xW9pL4vB8nR'],
+      body,
+      content: { mimeType: 'application/octet-stream' },
+    }),
+  );
+  expect(Buffer.from(response.content.text, 'base64').toString('latin1')).toContain('\x02redacted-');
+});

@@ -3,7 +3,7 @@ const FIRST_SLOTS = 1 << 12;
 const MAX_SLOTS = 1 << 22;
 const MAX_LOAD = 0.75;
 
-export const MAX_KEYS = MAX_SLOTS * MAX_LOAD;
+const MAX_KEYS = MAX_SLOTS * MAX_LOAD;
 
 export class KeyTable {
   /** It has had to refuse keys. */
