@@ -6,11 +6,15 @@ const files = readdirSync(join(import.meta.dirname, 'test'), { recursive: true }
   .filter((name) => name.endsWith('.test.ts'))
   .map((name) => `test/${name}`);
 const usesVi = (file) => /\bvi\./.test(readFileSync(join(import.meta.dirname, file), 'utf8'));
+// These test the page in a browser, other programs' files and applications, or the tree. CI runs them on one Node.
+const ANY_NODE =
+  /^test\/(?:viewer\/page\/|deploy\/|(?:tree|manual|\w+\/(?:applications|dokuwiki|corpus|other-tools))\.)/;
 const isolated = files.filter(usesVi);
+const anyNode = files.filter((file) => ANY_NODE.test(file) && !isolated.includes(file));
 
 const common = {
   // Tests wait for events. These limits only end a test that hangs.
-  testTimeout: process.env.FUZZ_RUNS ? 0 : 60_000,
+  testTimeout: process.env.FUZZ_RUNS ? 0 : 150_000,
   hookTimeout: 60_000,
   expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 20 } },
 };
@@ -24,12 +28,13 @@ export default defineConfig({
     // uses `vi` gets its own: it replaces clocks, globals or methods, or watches modules load.
     projects: [
       { test: { ...common, name: 'isolated', include: isolated } },
+      { test: { ...common, name: 'any-node', include: anyNode, isolate: false } },
       {
         test: {
           ...common,
           name: 'shared',
           include: ['test/**/*.test.ts'],
-          exclude: isolated,
+          exclude: [...isolated, ...anyNode],
           isolate: false,
         },
       },
