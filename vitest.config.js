@@ -6,11 +6,16 @@ const files = readdirSync(join(import.meta.dirname, 'test'), { recursive: true }
   .filter((name) => name.endsWith('.test.ts'))
   .map((name) => `test/${name}`);
 const usesVi = (file) => /\bvi\./.test(readFileSync(join(import.meta.dirname, file), 'utf8'));
-// These test the page in a browser, other programs' files and applications, or the tree. CI runs them on one Node.
+// CI runs these on one Node. They test the page, the tree, other programs, or at length what other files run briefly.
 const ANY_NODE =
-  /^test\/(?:viewer\/page\/|deploy\/|(?:tree|manual|\w+\/(?:applications|dokuwiki|corpus|other-tools))\.)/;
+  `viewer/page/ deploy/ tree. manual. har/other-tools. redaction/dokuwiki. redaction/corpus. replay/
+  config/checks/ config/problems/ actions/files/private-files. recording/crash. recording/recorder/secrets.`.split(
+    /\s+/,
+  );
 const isolated = files.filter(usesVi);
-const anyNode = files.filter((file) => ANY_NODE.test(file) && !isolated.includes(file));
+const anyNode = files.filter(
+  (file) => ANY_NODE.some((start) => file.startsWith(`test/${start}`)) && !isolated.includes(file),
+);
 
 const common = {
   // Tests wait for events. These limits only end a test that hangs.
