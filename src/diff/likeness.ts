@@ -1,5 +1,6 @@
 /** When two texts count as equal: but for what was redacted, and for values that have taken each other's roles. */
 import { percentDecoded } from '../har/failure.js';
+import { encodeComponent } from '../har/from-wire/fields.js';
 import { hasPlaceholder, isPlaceholder } from '../har/placeholder.js';
 import type { Alias, Answer } from './answer.js';
 import { fillingsOf } from './wildcard.js';
@@ -27,7 +28,7 @@ export class Likeness {
       const { from, to } = alias;
       if (from !== to) this.#add(alias);
       if (from !== to && /[^\w.~-]/.test(from))
-        this.#add({ from: percentEncoded(from), to: percentEncoded(to) });
+        this.#add({ from: encodeComponent(from), to: encodeComponent(to) });
     }
   }
 
@@ -121,9 +122,4 @@ function endsAt(text: string, end: number): boolean {
 
 function isNumber(value: unknown): value is number | bigint {
   return typeof value === 'number' || typeof value === 'bigint';
-}
-
-/** Through a Buffer, a lone surrogate can be encoded. */
-export function percentEncoded(text: string): string {
-  return encodeURIComponent(Buffer.from(text).toString());
 }

@@ -6,6 +6,7 @@
 import { isUtf8 } from 'node:buffer';
 import { isForm } from '../har/from-wire/bodies.js';
 import { hasPlaceholder } from '../har/placeholder.js';
+import { isEventStream } from '../har/recorded/body.js';
 import { hasControls, isMedia } from './bodies.js';
 import {
   type Field,
@@ -118,7 +119,7 @@ export class Readers implements Reading {
       if (parts !== undefined) return parts;
       if (isJson(text, mimeType))
         return readJsonWithin(text, scope, this, (rest) => this.text(rest, scope), true);
-      if (/^text\/event-stream/i.test(mimeType)) return readEvents(text, scope, this);
+      if (isEventStream(mimeType)) return readEvents(text, scope, this);
       if (/^[\w+/.-]{20,512}={0,2}\s?$/.test(text))
         return text.replace(/\S+/, (token) => this.field('', token, 'argument', scope));
       if (/script|css/i.test(mimeType)) return readScript(text, scope, this);

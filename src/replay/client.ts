@@ -3,7 +3,7 @@ import { HartapError } from '../core/errors.js';
 import type { BodySource, Handler, RequestHead, ResponseHead } from '../core/exchange.js';
 import type { RawHeaders } from '../core/headers.js';
 import type { Reply } from '../diff/answer.js';
-import { ownExchange } from '../upstream/own-exchange.js';
+import { ownExchange, wholeBody } from '../upstream/own-exchange.js';
 import type { PlannedRequest } from './plan.js';
 
 interface Patience {
@@ -73,11 +73,5 @@ function headOf({ method, authority, target, headers, body, trailers }: PlannedR
 }
 
 function sourceOf({ body, trailers }: PlannedRequest): BodySource | undefined {
-  if (!body?.length && !trailers) return undefined;
-  return {
-    pipe(sink) {
-      if (body?.length) sink.write(body);
-      sink.end(trailers);
-    },
-  };
+  return body?.length || trailers ? wholeBody(body, trailers) : undefined;
 }

@@ -6,7 +6,7 @@
 import { answerOfEntry, type Answer } from '../diff/answer.js';
 import { compare, type Comparison } from '../diff/compare.js';
 import type { Ignored } from '../diff/json-paths.js';
-import { percentEncoded } from '../diff/likeness.js';
+import { encodeComponent } from '../har/from-wire/fields.js';
 import { hasFailed } from '../har/select.js';
 import type { HarEntry } from '../har/types.js';
 import { BUILT_IN_RULES, Redactor } from '../redaction/redactor.js';
@@ -35,7 +35,7 @@ export class Examiner {
   }
 
   readonly isSecret = (name: string, value: string): boolean => {
-    const query = `?${percentEncoded(name)}=${percentEncoded(value)}`;
+    const query = `?${encodeComponent(name)}=${encodeComponent(value)}`;
     return this.redactor.url(query) !== query;
   };
 

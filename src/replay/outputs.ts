@@ -84,13 +84,9 @@ export class Junit extends Output {
   async add({ outcome, hasPassed, summary, details }: Case): Promise<void> {
     const { number, method, url, result } = outcome;
     const ms = 'replayed' in outcome ? outcome.replayed.time : 0;
-    const element = hasPassed
-      ? result === 'skipped'
-        ? 'skipped'
-        : undefined
-      : result === 'failed'
-        ? 'error'
-        : 'failure';
+    const fault = result === 'failed' ? 'error' : 'failure';
+    const excuse = result === 'skipped' ? 'skipped' : undefined;
+    const element = hasPassed ? excuse : fault;
     this.#totalMs += ms;
     await this.items.add(
       number,

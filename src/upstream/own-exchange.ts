@@ -87,3 +87,13 @@ export function ownExchange(
   exchange.body = body;
   return exchange;
 }
+
+/** A body that is all there at once. */
+export function wholeBody(bytes: Buffer | undefined, trailers: RawHeaders | undefined): BodySource {
+  return {
+    pipe(sink) {
+      if (bytes?.length) sink.write(bytes);
+      sink.end(trailers);
+    },
+  };
+}

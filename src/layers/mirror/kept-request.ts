@@ -2,12 +2,12 @@
  * A request as the route's action gets it, kept so that it can be sent again. Its body is copied while the action
  * reads it, and sent only once it is whole, so no other reader sets the client's pace.
  */
-import { BodyRelay, type BodySink, type BodySource, type Exchange } from '../../core/exchange.js';
+import { BodyRelay, type BodySink, type Exchange } from '../../core/exchange.js';
 import type { RequestHead, ResponseSink } from '../../core/exchange.js';
 import { removeHeader, type RawHeaders } from '../../core/headers.js';
 import type { SkipReason } from '../../har/types.js';
 import { KeptBody, type BodyBudget } from '../../recording/capture/kept-body.js';
-import { DISCARD, ownExchange } from '../../upstream/own-exchange.js';
+import { DISCARD, ownExchange, wholeBody } from '../../upstream/own-exchange.js';
 
 const NOWHERE: ResponseSink = { ...DISCARD, borrows: () => true };
 
@@ -53,13 +53,7 @@ export class KeptRequest {
   copy(): Exchange {
     const request = { ...this.#head, headers: this.#head.headers.slice() };
     // A socket may still be sending them when the trial is over.
-    const [bytes, trailers] = [this.#body.share(), this.#trailers?.slice()];
-    const body: BodySource = {
-      pipe(sink) {
-        if (bytes.length > 0) sink.write(bytes);
-        sink.end(trailers);
-      },
-    };
+    const body = wholeBody(this.#body.share(), this.#trailers?.slice());
     const copy = ownExchange(
       request,
       NOWHERE,

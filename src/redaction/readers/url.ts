@@ -1,5 +1,5 @@
 /** URLs, and forms in the same encoding. */
-import { decodeComponent } from '../../har/from-wire/fields.js';
+import { decodeComponent, encodeComponent } from '../../har/from-wire/fields.js';
 import { Edits } from '../edits.js';
 import { MAX_SCOPE_NAMES, type Place, type Reading, type Scope, withNames } from '../field.js';
 import { readShapes } from './shapes.js';
@@ -112,5 +112,5 @@ export function decoded(encoded: string, change: (value: string) => string): str
   const changed = change(value);
   if (changed === value) return undefined;
   // Through a Buffer, a lone surrogate becomes a character that can be encoded.
-  return value === encoded ? changed : encodeURIComponent(Buffer.from(changed).toString());
+  return value === encoded ? changed : encodeComponent(changed);
 }

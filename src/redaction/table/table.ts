@@ -3,6 +3,7 @@
  * is bounded, and lives in memory alone. A sweep does work in proportion to its text, however many values there are
  * and however alike; a text that would need more is replaced whole.
  */
+import { encodeComponent } from '../../har/from-wire/fields.js';
 import { Edits } from '../edits.js';
 import { placesOf, unescaped, withoutSplitEscape } from '../escapes.js';
 import { Bits, MAX_POWER } from './bits.js';
@@ -86,14 +87,9 @@ export class Table {
       if (end <= done) continue;
       const replacement = this.#rows.replacementAt(row) ?? this.#placeholderOf(this.#rows.valueAt(row));
       const isInUrl = /%[0-9a-f]{2}|.\+/i.test(text.slice(start, end));
-      // Values that overlap go under one placeholder. Through a Buffer, a lone surrogate can be encoded.
+      // Values that overlap go under one placeholder.
       if (start < done) edits.replace(done, end, '');
-      else
-        edits.replace(
-          start,
-          end,
-          isInUrl ? encodeURIComponent(Buffer.from(replacement).toString()) : replacement,
-        );
+      else edits.replace(start, end, isInUrl ? encodeComponent(replacement) : replacement);
       done = end;
     }
     return edits.result;

@@ -1,8 +1,8 @@
 /** Puts into a recorded request what the user has given, and else the live values of one server. */
 import type { Alias } from '../../diff/answer.js';
-import { percentEncoded } from '../../diff/likeness.js';
 import { fillingsOf } from '../../diff/wildcard.js';
 import { quote } from '../../har/curl.js';
+import { encodeComponent } from '../../har/from-wire/fields.js';
 import { hasPlaceholder, isPlaceholder } from '../../har/placeholder.js';
 import { valueOf, without, type Field } from '../../har/recorded/message.js';
 import { isPseudonym } from '../../redaction/pseudonyms.js';
@@ -129,7 +129,7 @@ function cookiesOf(name: string, { value, cookie, riders = [] }: Live, others: s
 
 /** For a value that did not come as a cookie. RFC 6265 section 4.1.1 has the characters that one may hold. */
 function cookiePair(name: string, value: string): string {
-  return `${name}=${/^[!#-+\--:<-[\]-~]*$/.test(value) ? value : percentEncoded(value)}`;
+  return `${name}=${/^[!#-+\--:<-[\]-~]*$/.test(value) ? value : encodeComponent(value)}`;
 }
 
 /** The flag that would supply a placeholder, fit for a shell. */

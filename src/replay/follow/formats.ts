@@ -1,8 +1,7 @@
 /** Finds the fields of each format. No reader refuses a text, and with no replacement it gives the very same one. */
 import { closingQuote } from '../../core/closing-quote.js';
-import { percentEncoded } from '../../diff/likeness.js';
 import { percentDecoded } from '../../har/failure.js';
-import { decodeComponent } from '../../har/from-wire/fields.js';
+import { decodeComponent, encodeComponent } from '../../har/from-wire/fields.js';
 import { Edits } from '../../redaction/edits.js';
 import { mapEntities } from '../../redaction/escapes.js';
 import { shortName } from '../../redaction/field.js';
@@ -48,7 +47,7 @@ export function readUrl(url: string, path: string, reading: Reading): string {
 
 /** RFC 3986 section 3.3 allows these as they are, and some routers expect that. */
 function encodeSegment(value: string): string {
-  return percentEncoded(value).replace(/%(?:3A|40|2C|3D)/g, decodeURIComponent);
+  return encodeComponent(value).replace(/%(?:3A|40|2C|3D)/g, decodeURIComponent);
 }
 
 export function readForm(text: string, path: string, reading: Reading, owner?: string): string {
@@ -57,7 +56,7 @@ export function readForm(text: string, path: string, reading: Reading, owner?: s
     const name = decodeComponent(pair.slice(0, Math.max(0, start - 1)));
     const visit = (value: string): string =>
       reading.field('param', name, below(path, `?${name}`), value, owner);
-    return pair.slice(0, start) + coded(pair.slice(start), decodeComponent, visit, percentEncoded);
+    return pair.slice(0, start) + coded(pair.slice(start), decodeComponent, visit, encodeComponent);
   });
   return pairs.join('&');
 }

@@ -1,9 +1,8 @@
 /** Visits the values of a request or an answer, also those within other values, such as a URL in JSON in a form. */
 import { isUtf8 } from 'node:buffer';
-import { percentEncoded } from '../../diff/likeness.js';
 import { percentDecoded } from '../../har/failure.js';
 import { isForm } from '../../har/from-wire/bodies.js';
-import { responseCookies } from '../../har/from-wire/fields.js';
+import { responseCookies, encodeComponent } from '../../har/from-wire/fields.js';
 import { isPlaceholder, mapPlaceholders } from '../../har/placeholder.js';
 import { isBase64, responseBodyOf } from '../../har/recorded/body.js';
 import { responseFieldsOf } from '../../har/recorded/cookies.js';
@@ -106,7 +105,7 @@ class Reader implements Reading {
         written,
         () => value,
         () => this.#within(spot),
-        percentEncoded,
+        encodeComponent,
       )}`
     );
   }
