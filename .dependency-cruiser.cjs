@@ -5,7 +5,7 @@ const ORDER = [
   ...['index.ts', 'cli/', 'embedded.ts'],
   ...['daemon/', 'viewer/', 'replay/', 'config/'],
   ...['engine/', 'edge/', 'server/', 'routing/', 'actions/', 'layers/', 'upstream/'],
-  ...['telemetry/', 'recording/', 'redaction/', 'diff/', 'har/', 'tls/', 'wire/', 'core/'],
+  ...['telemetry/', 'recording/', 'redaction/', 'diff/', 'har/', 'bucket/', 'tls/', 'wire/', 'core/'],
 ];
 
 const source = (...names) => `^src/(${names.join('|')})`;
@@ -73,6 +73,8 @@ module.exports = {
           'recording/recorder/',
           'recording/sinks/',
           'recording/thread/',
+          'recording/fleet/',
+          'bucket/',
           'tls/',
         ),
         pathNot: source('tls/credentials', 'tls/groups'),
@@ -89,6 +91,7 @@ module.exports = {
           'recording/recorder/',
           'recording/sinks/',
           'recording/thread/',
+          'recording/fleet/',
         ),
       },
       {

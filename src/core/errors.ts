@@ -10,6 +10,7 @@ export type ErrorCode =
   | 'DAEMON'
   | 'RECORDING'
   | 'BAD_HAR'
+  | 'BUCKET'
   // A peer broke a protocol.
   | 'BAD_PROXY_HEADER'
   | 'BAD_CLIENT_HELLO'

@@ -313,6 +313,13 @@ export interface RedactSettings {
   readonly personal?: boolean;
 }
 
+/** What is absent comes from the usual `AWS_*` variables and files. */
+export interface BucketAccess {
+  readonly name: string;
+  readonly endpoint?: string;
+  readonly region?: string;
+}
+
 export interface RecordingSettings {
   readonly dir: string;
   readonly onStart: boolean;

@@ -200,6 +200,9 @@ export interface HarTrigger {
   /** What the exchange did, such as `status 502`. */
   readonly why: string;
   readonly requestId: string;
+  /** In a fleet: the `_replica` and `_instance` of the daemon that had the request. */
+  readonly replica?: string;
+  readonly instance?: string;
 }
 
 /** What a log says before its entries. */
@@ -210,4 +213,10 @@ export interface HarHead {
   comment?: string;
   _meta?: Readonly<Record<string, string>>;
   _trigger?: HarTrigger;
+  /** With a bucket: the host's name. */
+  _replica?: string;
+  /** Tells apart the daemons of one host. */
+  _instance?: string;
+  /** The same on all replicas that took part. It names their folder in the bucket. */
+  _recording?: string;
 }

@@ -1,4 +1,4 @@
-// Real counterparts from Debian's packages. A test that lacks one skips and says so; in CI it fails.
+// Real counterparts from Debian and conda-forge. A test that lacks one skips and says so; in CI it fails.
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync } from 'node:fs';
@@ -7,7 +7,7 @@ import { onTestFinished } from 'vitest';
 import { spawnWithOutput, untilServing } from './portable/processes.js';
 
 /** The program's path. Versioned names such as php-fpm8.2 count. */
-function findProgram(name) {
+export function findProgram(name) {
   for (const dir of [...process.env.PATH.split(delimiter), '/usr/sbin', '/sbin'].filter(existsSync)) {
     const found = readdirSync(dir).find((file) => file === name || file.replace(/\d+\.\d+$/, '') === name);
     if (found) return join(dir, found);

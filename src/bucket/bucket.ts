@@ -1,0 +1,147 @@
+/** One S3 bucket. Every request has a time limit, ends with `close`, and fails with a BucketError. */
+import { hash } from 'node:crypto';
+import type { Readable } from 'node:stream';
+import type { S3 } from '@aws-sdk/client-s3';
+import { settlesWithin } from '../core/bounded-waits.js';
+import type { BucketAccess } from '../core/settings.js';
+import { openClient, type Client } from './client.js';
+import { BucketError, isConflict, unlessMissing } from './failures.js';
+import { bucketUrl } from './url.js';
+
+/** Each limit includes the client's own retries, and its search for credentials. */
+const SMALL_REQUEST_MS = 10_000;
+const PAGE_MS = 30_000;
+const MAX_SMALL_BYTES = 256 * 1024;
+/** The Date header counts whole seconds, so it cannot show less. */
+const NOTICEABLE_SKEW_MS = 2000;
+
+export interface Listed {
+  readonly key: string;
+  readonly bytes: number;
+  readonly modifiedMs: number;
+}
+
+type Request<T> = (s3: S3, options: { readonly abortSignal: AbortSignal }) => Promise<T>;
+
+/** The fields of a write that succeeds only over the version with this ETag, or without one only as the first. */
+export function onlyOver(etag: string | undefined): { IfMatch: string } | { IfNoneMatch: string } {
+  return etag === undefined ? { IfNoneMatch: '*' } : { IfMatch: etag };
+}
+
+/** S3 refuses a body that does not match its sum. A bucket with Object Lock refuses one that has no sum. */
+export function checkedBody(body: Buffer): { Body: Buffer; ContentMD5: string } {
+  return { Body: body, ContentMD5: hash('md5', body, 'base64') };
+}
+
+export class Bucket {
+  readonly name: string;
+  readonly #access: BucketAccess;
+  readonly #closed = new AbortController();
+  #opening: Promise<Client> | undefined;
+  #client: Client | undefined;
+  #skewMs = 0;
+
+  constructor(access: BucketAccess) {
+    this.name = access.name;
+    this.#access = access;
+  }
+
+  /** What the bucket's clock shows at this time of ours. It is the one clock that all replicas can see. */
+  time(localMs = Date.now()): number {
+    return localMs + this.#skewMs;
+  }
+
+  url(key: string): string {
+    return bucketUrl({ name: this.name, key });
+  }
+
+  /** `verb` says what is done to `key`, for the error. The limit ends when `request` resolves. */
+  async call<T>(verb: string, key: string, request: Request<T>, limitMs = SMALL_REQUEST_MS): Promise<T> {
+    const giveUp = new AbortController();
+    const work = this.#open().then(({ s3 }) => request(s3, { abortSignal: giveUp.signal }));
+    try {
+      if (await settlesWithin(work, limitMs, this.#closed.signal)) return await work;
+      giveUp.abort();
+      throw new Error(
+        this.#closed.signal.aborted ? 'it was given up' : `no answer within ${limitMs / 1000}s`,
+      );
+    } catch (error) {
+      const at = this.#client?.endpoint?.replace(/\/\/[^/]*@/, '//');
+      throw new BucketError(`${verb} ${this.url(key)}${at ? ` at ${at}` : ''}`, error);
+    }
+  }
+
+  /** The beginning of an object, which is all of a small one. Undefined if there is none. */
+  read(key: string, limitMs?: number): Promise<{ text: string; etag: string | undefined } | undefined> {
+    const get: Request<{ text: string; etag: string | undefined }> = async (s3, options) => {
+      const { Body, ETag } = await s3.getObject({ Bucket: this.name, Key: key }, options);
+      const chunks: Buffer[] = [];
+      let bytes = 0;
+      for await (const chunk of Body as Readable as AsyncIterable<Buffer>) {
+        chunks.push(chunk);
+        if ((bytes += chunk.length) > MAX_SMALL_BYTES) break;
+      }
+      return { text: Buffer.concat(chunks).toString(), etag: ETag };
+    };
+    return this.call('read', key, get, limitMs).catch(unlessMissing);
+  }
+
+  /** Writes a small object as `onlyOver` says. Tells whether the condition held. */
+  async write(key: string, text: string, etag?: string): Promise<boolean> {
+    const object = { Bucket: this.name, Key: key, ...checkedBody(Buffer.from(text)), ...onlyOver(etag) };
+    try {
+      await this.call('write', key, (s3, options) => s3.putObject(object, options));
+      return true;
+    } catch (error) {
+      if (isConflict(error)) return false;
+      throw error;
+    }
+  }
+
+  /** All objects whose keys begin so, a page of up to 1,000 at a time. */
+  async *list(prefix: string): AsyncGenerator<Listed, void> {
+    let token: string | undefined;
+    do {
+      const query = { Bucket: this.name, Prefix: prefix, ContinuationToken: token };
+      const page = await this.call(
+        'list',
+        prefix,
+        (s3, options) => s3.listObjectsV2(query, options),
+        PAGE_MS,
+      );
+      for (const { Key = '', Size = 0, LastModified } of page.Contents ?? [])
+        yield { key: Key, bytes: Size, modifiedMs: LastModified?.getTime() ?? 0 };
+      // A page may be short or empty, and still not be the last.
+      const next = page.IsTruncated ? page.NextContinuationToken : undefined;
+      if (page.IsTruncated && (!next || next === token))
+        throw new BucketError(
+          `list ${this.url(prefix)}`,
+          'the server does not say where the next page begins',
+        );
+      token = next;
+    } while (token);
+  }
+
+  close(): void {
+    this.#closed.abort();
+    this.#client?.s3.destroy();
+  }
+
+  async #open(): Promise<Client> {
+    this.#opening ??= openClient(this.#access, (date) => this.#noteDate(date));
+    try {
+      this.#client = await this.#opening;
+    } catch (error) {
+      this.#opening = undefined;
+      throw error;
+    }
+    this.#closed.signal.throwIfAborted();
+    return this.#client;
+  }
+
+  #noteDate(date: string): void {
+    const skewMs = Date.parse(date) + 500 - Date.now();
+    if (Math.abs(skewMs - this.#skewMs) > NOTICEABLE_SKEW_MS)
+      this.#skewMs = Math.abs(skewMs) > NOTICEABLE_SKEW_MS ? skewMs : 0;
+  }
+}

@@ -1,0 +1,50 @@
+/** What the S3 client throws, in words for an operator. */
+import { HartapError, messageOf, printable } from '../core/errors.js';
+
+const MAX_REASON_CHARS = 300;
+
+const ADVICE: Readonly<Record<string, string>> = {
+  CredentialsProviderError: 'set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE',
+  NoSuchBucket: 'create it, or check its name and the endpoint',
+  AuthorizationHeaderMalformed: 'check the region',
+  RequestTimeTooSkewed: "set this machine's clock",
+};
+
+interface Thrown {
+  readonly name?: string;
+  readonly $metadata?: { readonly httpStatusCode?: number };
+  /** S3's own name for the error. An answer to HEAD has none, nor has that of a proxy on the way. */
+  readonly Code?: string;
+}
+
+export class BucketError extends HartapError {
+  /** Undefined if nothing answered. */
+  readonly status: number | undefined;
+  readonly s3Code: string | undefined;
+
+  /** `what` completes "cannot". */
+  constructor(what: string, thrown: unknown) {
+    const { name = '', $metadata, Code } = (thrown ?? {}) as Thrown;
+    const status = $metadata?.httpStatusCode;
+    const said = messageOf(thrown).split('\n')[0]!.replace(/\.$/, '');
+    const answer = Code ? `${Code} (${status}): ${said}` : `status ${status}, in no words of S3`;
+    const reason = (status === undefined ? said : answer).slice(0, MAX_REASON_CHARS);
+    const advice = Object.hasOwn(ADVICE, name) ? `; ${ADVICE[name]}` : '';
+    super('BUCKET', printable(`cannot ${what}: ${reason}${advice}`));
+    this.status = status;
+    this.s3Code = Code;
+  }
+}
+
+/** For `catch`. An answer to HEAD does not say whether it is the object or the bucket that is missing. */
+export function unlessMissing(error: unknown): undefined {
+  if (!(error instanceof BucketError) || error.status !== 404 || error.s3Code === 'NoSuchBucket') throw error;
+}
+
+/** A conditional write lost: to an earlier one (412), to one at the same moment (409), or to a deletion (404). */
+export function isConflict(error: unknown): boolean {
+  return (
+    error instanceof BucketError &&
+    (error.status === 412 || error.s3Code === 'ConditionalRequestConflict' || error.s3Code === 'NoSuchKey')
+  );
+}
