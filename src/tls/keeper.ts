@@ -6,6 +6,7 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { settlesWithin } from '../core/bounded-waits.js';
+import { Turns } from '../core/turns.js';
 import type { DomainState, ManagedCertificate, Subscription } from './acme/managed.js';
 import type { ChallengeAnswer, Credentials } from './credentials.js';
 import { type CredentialSettings, Inventory } from './inventory.js';
@@ -36,10 +37,10 @@ export class CredentialKeeper {
   readonly #pollMs: number;
   readonly #closing = new AbortController();
   readonly #orders = new Map<ManagedCertificate, { over: Promise<unknown>; dropped: AbortController }>();
+  readonly #deliveries = new Turns();
   #inventory: Inventory | undefined;
   #loops: Promise<unknown> | undefined;
   #changes = 0;
-  #delivery: Promise<unknown> = Promise.resolve();
 
   constructor(log: Logger, { pollMs = POLL_MS } = {}) {
     this.#log = log;
@@ -141,11 +142,9 @@ export class CredentialKeeper {
   /** Each delivery takes the credentials as they are when its turn comes, so the last one is never stale. */
   #publish(): Promise<void> {
     this.#changes++;
-    const delivered = this.#delivery.then(async () => {
+    return this.#deliveries.take(async () => {
       if (this.#inventory && !this.#closing.signal.aborted) await this.onChange(this.#inventory.credentials);
     });
-    this.#delivery = delivered.catch(() => {});
-    return delivered;
   }
 
   #report(error: unknown): void {

@@ -3,8 +3,9 @@
  * `cert.sign` knows only RSA. Import this file lazily: most starts build nothing.
  */
 import { createHash, createPublicKey, type KeyObject, randomBytes, sign, X509Certificate } from 'node:crypto';
-import { isIP, isIPv4, SocketAddress } from 'node:net';
+import { isIP, isIPv4 } from 'node:net';
 import forge from 'node-forge';
+import { canonicalIp, ipToBytes } from '../core/matching/addresses.js';
 
 type Asn1 = forge.asn1.Asn1;
 const { asn1 } = forge;
@@ -118,14 +119,10 @@ function generalName(host: string): Asn1 {
   return isIP(host) ? tagged(7, addressBytes(host)) : tagged(2, host);
 }
 
+/** An IPv6 address keeps its 16 bytes, even one that maps an IPv4 address. */
 function addressBytes(address: string): string {
-  if (isIPv4(address)) return String.fromCharCode(...address.split('.').map(Number));
-  const groupBytes = (group: string): string =>
-    isIPv4(group) ? addressBytes(group) : forge.util.hexToBytes(group.padStart(4, '0'));
-  const [head = '', tail = ''] = new SocketAddress({ address, family: 'ipv6' }).address
-    .split('::')
-    .map((half) => half.split(':').filter(Boolean).map(groupBytes).join(''));
-  return head.padEnd(16 - tail.length, '\0') + tail;
+  const bytes = ipToBytes(canonicalIp(address));
+  return String.fromCharCode(...(isIPv4(address) ? bytes.slice(-4) : bytes));
 }
 
 function publicKeyInfo({ key }: Party): Buffer {

@@ -1,11 +1,10 @@
 /** Between the head of a request and the CGI variables that stand for it (RFC 3875 section 4.1). */
 import { HartapError } from '../../core/errors.js';
 import type { ReceivedHead, RequestHead } from '../../core/exchange.js';
-import { endToEnd, getHeader, removeHeader, type RawHeaders } from '../../core/headers.js';
-import { escapeByte, escapePath } from '../../core/matching/paths.js';
+import { endToEnd, getHeader, isToken, removeHeader, type RawHeaders } from '../../core/headers.js';
+import { escapeByte, escapePath, escapeTarget } from '../../core/matching/paths.js';
 import type { Pair } from '../fastcgi/pairs.js';
 
-const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const FIELD_VALUE = /^[\t -~\x80-\xff]*$/;
 const AUTHORITY = /^[\w.~!$&'()*+,;=%:[\]-]*$/;
 
@@ -91,11 +90,11 @@ export function requestOf(pairs: readonly Pair[]): CgiRequest {
 }
 
 function faultOf({ method, authority, target, headers }: RequestHead, length = '0'): string | undefined {
-  if (!TOKEN.test(method) || method === 'CONNECT') return 'method';
+  if (!isToken(method) || method === 'CONNECT') return 'method';
   if (!target.startsWith('/') && !(target === '*' && method === 'OPTIONS')) return 'request target';
   if (!AUTHORITY.test(authority)) return 'host';
   if (!/^\d{1,15}$/.test(length)) return 'content length';
-  if (!headers.every((text, i) => (i % 2 === 0 ? TOKEN : FIELD_VALUE).test(text))) return 'header';
+  if (!headers.every((text, i) => (i % 2 === 0 ? isToken(text) : FIELD_VALUE.test(text)))) return 'header';
   return undefined;
 }
 
@@ -105,7 +104,7 @@ function targetOf(get: (name: string) => string | undefined): string {
   if (sent !== undefined) return sent.replace(/[^!-~\x80-\xff]/g, escapeByte);
   const path = escapePath((get('SCRIPT_NAME') ?? '') + (get('PATH_INFO') ?? ''));
   const query = get('QUERY_STRING');
-  return (path || '/') + (query === undefined ? '' : `?${query.replace(/[^!-~]/g, escapeByte)}`);
+  return (path || '/') + (query === undefined ? '' : `?${escapeTarget(query)}`);
 }
 
 function joinAuthority(name: string | undefined, port: string | undefined, secure: boolean): string {
