@@ -6,14 +6,15 @@ import { existsSync } from 'node:fs';
 import type { Logger } from 'pino';
 import { fail } from '../../core/answer.js';
 import { toError } from '../../core/errors.js';
-import { expectsContinue, type Exchange, type Layer } from '../../core/exchange.js';
-import { getHeader, removeHeader } from '../../core/headers.js';
+import type { Exchange, Layer } from '../../core/exchange.js';
+import { getHeader } from '../../core/headers.js';
 import type { FastCgiSettings } from '../../core/settings.js';
 import { redirectToFolder } from '../../layers/folder-redirect.js';
 import { bytesOf, cgiVariables, rootOf, splitScript } from '../../wire/cgi/variables.js';
 import type { PrivateFiles } from '../files/private-files.js';
 import { requestedPath } from '../files/root.js';
 import { sendFile } from '../files/send.js';
+import { inviteBody } from '../invite-body.js';
 import { resolve, type Site } from './resolve.js';
 import type { SpoolSpace } from './spool-space.js';
 import { spool, type SpoolLimits } from './spool.js';
@@ -64,14 +65,10 @@ async function chooseScript(exchange: Exchange, site: Site | undefined, mount: s
 }
 
 async function prepareBody(exchange: Exchange, spoolLimits: SpoolLimits): Promise<void> {
-  const { request, body } = exchange;
-  if (!body || request.follows === 'nothing') return;
-  // CGI has no interim responses, so the application cannot say it.
-  if (expectsContinue(request)) {
-    removeHeader(request.headers, 'expect');
-    exchange.response.inform({ status: 100, reason: '', headers: [], follows: 'nothing' });
-  }
-  if (getHeader(request.headers, 'content-length') !== undefined) return;
+  const { request } = exchange;
+  // CGI has no interim responses, so the application cannot ask for the body.
+  const body = inviteBody(exchange);
+  if (!body || getHeader(request.headers, 'content-length') !== undefined) return;
   const spooled = await spool(exchange, body, spoolLimits);
   exchange.body = spooled.body;
   request.headers.push('Content-Length', String(spooled.lengthBytes));

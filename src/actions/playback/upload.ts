@@ -2,8 +2,9 @@
 import { createHash, type Hash } from 'node:crypto';
 import { BodyQueue } from '../../core/bodies/body-queue.js';
 import { ByteQueue } from '../../core/bodies/byte-queue.js';
-import { expectsContinue, type BodySink, type BodySource, type Exchange } from '../../core/exchange.js';
-import { getHeader, getHeaders, removeHeader } from '../../core/headers.js';
+import type { BodySink, Exchange } from '../../core/exchange.js';
+import { getHeader, getHeaders } from '../../core/headers.js';
+import { inviteBody } from '../invite-body.js';
 import { MAX_SPELT_BYTES, spell, type Body } from './body-key.js';
 import type { Sent } from './turns.js';
 
@@ -21,7 +22,7 @@ export async function readSent(exchange: Exchange, keeps: boolean): Promise<Sent
 
 /** An upload is read to its end before it is answered, as the recorded server did. */
 export function drain(exchange: Exchange, digest?: Hash): Promise<void> {
-  const source = begin(exchange);
+  const source = inviteBody(exchange);
   if (!source) return Promise.resolve();
   exchange.body = undefined;
   return new Promise((resolve, reject) => {
@@ -30,19 +31,9 @@ export function drain(exchange: Exchange, digest?: Hash): Promise<void> {
   });
 }
 
-/** A tunnel's body must not be read. */
-function begin({ request, response, body }: Exchange): BodySource | undefined {
-  if (!body || request.follows === 'nothing') return undefined;
-  if (expectsContinue(request)) {
-    removeHeader(request.headers, 'expect');
-    response.inform({ status: 100, reason: '', headers: [], follows: 'nothing' });
-  }
-  return body;
-}
-
 /** Holds MAX_SPELT_BYTES and one chunk, and has the client wait. The exchange's body then begins anew. */
 function readAhead(exchange: Exchange): Promise<Pick<Body, 'bytes' | 'whole'>> {
-  const source = begin(exchange);
+  const source = inviteBody(exchange);
   if (!source) return Promise.resolve({ bytes: Buffer.alloc(0), whole: true });
   let seen: ByteQueue | undefined = new ByteQueue();
   let reader: BodySink | undefined;
