@@ -1,5 +1,4 @@
 /** The framing of gRPC (PROTOCOL-HTTP2, Length-Prefixed-Message) and of gRPC-Web (PROTOCOL-WEB). It uses nothing of Node's. */
-import { encodeVarint, FieldReader, WireType } from './protobuf-fields.js';
 
 export const FRAME_HEAD_BYTES = 5;
 export const COMPRESSED = 0x01;
@@ -52,31 +51,6 @@ export function hasCompressed(bytes: Uint8Array): boolean {
 
 export function encodeFrameHead(flags: number, length: number): Uint8Array {
   return Uint8Array.of(flags, length >>> 24, length >>> 16, length >>> 8, length);
-}
-
-/** gRPC's health checking protocol. Its request and its response have one field each, with the number 1. */
-export const HEALTH_CHECK_PATH = '/grpc.health.v1.Health/Check';
-const HEALTH_STATUSES = ['UNKNOWN', 'SERVING', 'NOT_SERVING', 'SERVICE_UNKNOWN'] as const;
-
-/** With its frame. */
-export function encodeHealthRequest(service: string): Uint8Array {
-  const name = new TextEncoder().encode(service);
-  const message = service === '' ? [] : [(1 << 3) | WireType.LEN, ...encodeVarint(name.length), ...name];
-  return Uint8Array.from([...encodeFrameHead(0, message.length), ...message]);
-}
-
-/** Undefined unless the body is one whole message that is not compressed. */
-export function decodeHealthStatus(body: Uint8Array): (typeof HEALTH_STATUSES)[number] | undefined {
-  const [frame] = framesOf(body);
-  if (frame?.flags !== 0 || frame.missing > 0 || frame.end < body.length) return undefined;
-  const field = new FieldReader(body, frame.start, frame.end);
-  let status = 0;
-  while (field.next())
-    if (field.number === 1 && field.type === WireType.VARINT)
-      status = body
-        .subarray(field.start, field.end)
-        .reduceRight((sum, byte) => sum * 0x80 + (byte & 0x7f), 0);
-  return field.isBroken ? undefined : (HEALTH_STATUSES[status] ?? 'UNKNOWN');
 }
 
 const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/';

@@ -2,7 +2,7 @@
 import { HartapError } from '../../core/errors.js';
 import type { Exchange, RequestHead, ResponseSink } from '../../core/exchange.js';
 import { getHeader, type RawHeaders } from '../../core/headers.js';
-import { decodeHealthStatus, encodeHealthRequest, HEALTH_CHECK_PATH } from '../../wire/grpc.js';
+import { decodeHealthStatus, encodeHealthRequest, HEALTH_CHECK_PATH } from '../../wire/grpc-health.js';
 import { DISCARD, ownExchange, wholeBody } from '../own-exchange.js';
 
 /** The answer of grpc.health.v1 has seven bytes. */
