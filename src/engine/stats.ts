@@ -6,7 +6,7 @@ export interface ListenerStats {
   readonly id: string;
   readonly open: number;
   readonly accepted: number;
-  /** Closed at once: over `limits.connections`, or from a sender that is not allowed. */
+  /** Closed at once: over `limits.connections`, for lack of descriptors, or from a sender that is not allowed. */
   readonly refused: number;
   readonly handshakes: { readonly full: number; readonly resumed: number; readonly failed: number };
 }

@@ -24,7 +24,7 @@ export function phpSite(
   space: SpoolSpace,
   privateFiles: PrivateFiles,
   log: Logger,
-  mount = '',
+  mount: string,
 ): Layer {
   const spoolLimits = { maxBytes: maxSpoolBytes, space };
   const site = root === undefined ? undefined : { root: rootOf(root), index: bytesOf(index), privateFiles };

@@ -48,7 +48,6 @@ export class CgiHeadParser {
   }
 }
 
-/** `trim` would also take 0xa0, which ends many UTF-8 characters. */
 function interpret(fields: RawHeaders): CgiHead {
   const implied = getHeader(fields, 'location') === undefined ? '200' : '302';
   const status = /^([2-9]\d\d)(?:[ \t]+([^ \t].*))?$/.exec(getHeader(fields, 'status') ?? implied);

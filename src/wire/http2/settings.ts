@@ -5,8 +5,9 @@ import {
   DEFAULT_WINDOW_BYTES,
   MAX_PAYLOAD_BYTES,
   MAX_WINDOW_BYTES,
+  protocolError,
+  type Role,
 } from './protocol.js';
-import { protocolError, type Role } from './protocol.js';
 
 const HEADER_TABLE_SIZE = 1;
 const ENABLE_PUSH = 2;

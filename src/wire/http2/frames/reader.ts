@@ -11,8 +11,12 @@ import {
   FRAME_HEAD_BYTES,
   headTooLarge,
   MAX_PAYLOAD_BYTES,
+  MAX_STREAM_ID,
+  PREFACE,
+  protocolError,
+  Type,
+  type Role,
 } from '../protocol.js';
-import { MAX_STREAM_ID, PREFACE, protocolError, Type, type Role } from '../protocol.js';
 import { SETTING_BYTES } from '../settings.js';
 
 export interface DataFrame {

@@ -37,12 +37,10 @@ const corrupt = (why: string): ConnectionError => new ConnectionError(Code.COMPR
 export class HpackDecoder {
   readonly #table = new DynamicTable<Entry>();
   readonly #maxHeadBytes: number;
-  readonly #maxTableBytes: number;
   #at = 0;
 
-  constructor(maxHeadBytes: number, maxTableBytes = DEFAULT_TABLE_BYTES) {
+  constructor(maxHeadBytes: number) {
     this.#maxHeadBytes = maxHeadBytes;
-    this.#maxTableBytes = maxTableBytes;
   }
 
   /** After it has thrown, the table no longer matches the peer's. */
@@ -72,7 +70,7 @@ export class HpackDecoder {
   }
 
   #resize(maxBytes: number): void {
-    if (maxBytes > this.#maxTableBytes) throw corrupt('the table would be larger than we allow');
+    if (maxBytes > DEFAULT_TABLE_BYTES) throw corrupt('the table would be larger than we allow');
     this.#table.resize(maxBytes);
   }
 
