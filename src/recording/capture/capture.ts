@@ -19,6 +19,7 @@ import { BodyBudget } from './kept-body.js';
 import { KeptMirror } from './kept-mirror.js';
 import { LatestRoom } from './latest.js';
 import { Showing } from './showing.js';
+import { recordOf } from './snapshot.js';
 import { Tap } from './tap.js';
 import { triggerByAnswer, triggerByMirror } from './trigger.js';
 
@@ -223,7 +224,7 @@ export class Capture {
     if (!this.#filter?.takesStatus(tap.exchange.answered?.status ?? 0)) return;
     if (this.#isCongested) return void this.#dropped++;
     try {
-      this.#batch.add(tap.record(now, this.#clockOffsetMs));
+      this.#batch.add(recordOf(tap, now, this.#clockOffsetMs));
     } catch (err) {
       if (this.#dropped++ === 0) this.#log.error({ err }, 'an exchange could not be recorded');
     }

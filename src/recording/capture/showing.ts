@@ -6,7 +6,8 @@ import { Allowance } from '../../core/allowance.js';
 import type { Link, Order, Report } from '../link/link.js';
 import { BatchWriter } from '../link/record.js';
 import { ROLL_CALL_MS } from '../link/watch.js';
-import { BRIEF_BYTES, type Tap } from './tap.js';
+import { BRIEF_BYTES, recordOf } from './snapshot.js';
+import type { Tap } from './tap.js';
 
 const TICK_MS = 50;
 const MAX_UNSENT_BYTES = 8 * 1024 * 1024;
@@ -98,7 +99,7 @@ export class Showing {
     allowance.spend(Math.max(MIN_COPY_BYTES, kind === 'ended' ? tap.keptBytes : repeatedBytes(tap)));
     try {
       (kind === 'ended' ? this.#ended : this.#unended).add(
-        tap.record(now, this.#clockOffsetMs, kind === 'running' && isBrief(tap) ? 'brief' : 'whole'),
+        recordOf(tap, now, this.#clockOffsetMs, kind === 'running' && isBrief(tap) ? 'brief' : 'whole'),
       );
       return true;
     } catch {

@@ -1,7 +1,6 @@
 /** Watches one exchange from the client's side. It passes everything on at once and unchanged. */
 import {
   BodyRelay,
-  formatEndpoint,
   hasStreamType,
   ResponseRelay,
   type BodySink,
@@ -10,11 +9,9 @@ import {
   type ResponseHead,
 } from '../../core/exchange.js';
 import { getHeader, type RawHeaders } from '../../core/headers.js';
-import { originForm } from '../../core/matching/paths.js';
 import { isEventStream } from '../../har/recorded/body.js';
-import type { Arrivals, Facts } from '../link/packed-exchange.js';
-import { measurePhases, type Moments } from '../link/phases.js';
-import type { ExchangeRecord } from '../link/record.js';
+import type { Arrivals } from '../link/packed-exchange.js';
+import type { Moments } from '../link/phases.js';
 import { Closing } from './closing.js';
 import { KeptBody, type BodyBudget } from './kept-body.js';
 import type { KeptMirror } from './kept-mirror.js';
@@ -23,9 +20,7 @@ import type { Latest, LatestRoom } from './latest.js';
 /** Of one direction of a WebSocket. Each is two numbers, and counts against the budget. */
 const MAX_ARRIVALS = 32_768;
 const ARRIVAL_BYTES = 16;
-/** Of each body, in a brief record. */
-export const BRIEF_BYTES = 32 * 1024;
-const NO_HEADERS: readonly string[] = [];
+export const NO_HEADERS: readonly string[] = [];
 const DISCARD: BodySink = { write: () => true, whenDrained() {}, end() {}, abort() {} };
 
 export class Tap implements Moments {
@@ -52,12 +47,12 @@ export class Tap implements Moments {
   budget: BodyBudget;
   readonly #latestRoom: LatestRoom;
   // Layers change these in the request's head.
-  readonly #scheme: string;
-  readonly #authority: string;
+  readonly scheme: string;
+  readonly authority: string;
   readonly #upgrade: string | undefined;
   /** It has a body before its tunnel. That is the request's body, and what the client sends later is left out. */
-  readonly #hasTwoBodies: boolean;
-  #arrivals: Arrivals | undefined = undefined;
+  readonly hasTwoBodies: boolean;
+  arrivals: Arrivals | undefined = undefined;
   #unpiped: BodySource | undefined = undefined;
 
   constructor(exchange: Exchange, serial: number, budget: BodyBudget, latestRoom: LatestRoom) {
@@ -69,10 +64,10 @@ export class Tap implements Moments {
     this.startedAt = exchange.startedAt;
     this.budget = budget;
     this.#latestRoom = latestRoom;
-    this.#scheme = request.scheme;
-    this.#authority = request.authority;
+    this.scheme = request.scheme;
+    this.authority = request.authority;
     this.#upgrade = request.upgrade;
-    this.#hasTwoBodies = request.upgrade !== undefined && request.follows !== 'nothing';
+    this.hasTwoBodies = request.upgrade !== undefined && request.follows !== 'nothing';
     if (!body || request.follows === 'nothing') this.sentAt = exchange.startedAt;
     if (body) {
       exchange.body = this.#unpiped = {
@@ -88,8 +83,8 @@ export class Tap implements Moments {
 
   answered({ status }: ResponseHead): void {
     this.answeredAt ||= performance.now();
-    if (status !== 101 || this.#hasTwoBodies || this.#upgrade?.toLowerCase() !== 'websocket') return;
-    this.#arrivals = { send: [], receive: [] };
+    if (status !== 101 || this.hasTwoBodies || this.#upgrade?.toLowerCase() !== 'websocket') return;
+    this.arrivals = { send: [], receive: [] };
     this.closing = new Closing(this.startedAt);
   }
 
@@ -113,10 +108,10 @@ export class Tap implements Moments {
   keep(body: KeptBody, chunk: Buffer): void {
     if (this.index === -1) return;
     const isKept = body.add(chunk);
-    if (!this.#arrivals && !(body.isCut && this.#latestRoom.most > 0)) return;
+    if (!this.arrivals && !(body.isCut && this.#latestRoom.most > 0)) return;
     const atUs = Math.round((performance.now() - this.startedAt) * 1000);
-    if (isKept && this.#arrivals) {
-      const arrivals = body === this.request ? this.#arrivals.send : this.#arrivals.receive;
+    if (isKept && this.arrivals) {
+      const arrivals = body === this.request ? this.arrivals.send : this.arrivals.receive;
       arrivals.push(body.bytes, atUs);
       this.budget.usedBytes += ARRIVAL_BYTES;
       if (arrivals.length === 2 * MAX_ARRIVALS || this.budget.limitFor(0) < 0) body.cut();
@@ -155,75 +150,6 @@ export class Tap implements Moments {
     return ((isStream && this.answeredAt) || now) - this.startedAt;
   }
 
-  /** Good until the exchange goes on. A recording gets no latest pieces, and a `brief` record only the bodies' beginnings. */
-  record(
-    now: number,
-    clockOffsetMs: number,
-    form: 'recorded' | 'whole' | 'brief' = 'recorded',
-  ): ExchangeRecord {
-    const [request, response, all] = [this.request.kept, this.response.kept, this.#arrivals];
-    const isBrief = form === 'brief';
-    const arrivals = isBrief && all ? { send: firstOf(all.send), receive: firstOf(all.receive) } : all;
-    return {
-      endedAt: now + clockOffsetMs,
-      facts: this.#facts(now, arrivals, form === 'recorded' ? undefined : this.latest),
-      requestBody: isBrief ? request.subarray(0, BRIEF_BYTES) : request,
-      responseBody: isBrief ? response.subarray(0, BRIEF_BYTES) : response,
-      mirrorBodies: this.mirror?.bodies,
-    };
-  }
-
-  #facts(now: number, arrivals: Arrivals | undefined, latest: Latest | undefined): Facts {
-    const { exchange } = this;
-    const { received, answered, client, upstream, error } = exchange;
-    const endedAt = this.endedAt || now;
-    if (error) this.closing?.cut(error);
-    return {
-      serial: this.serial,
-      listener: client.listener,
-      id: exchange.id,
-      method: received.method,
-      scheme: this.#scheme,
-      authority: this.#authority || formatEndpoint(client.destination),
-      target: originForm(received.target),
-      version: received.version,
-      request: {
-        headers: received.headers,
-        trailers: this.requestTrailers,
-        bytes: Math.max(this.request.bytes, this.#hasTwoBodies ? 0 : exchange.requestBytes),
-      },
-      unread: this.sentAt === 0,
-      status: answered?.status ?? 0,
-      reason: answered?.reason ?? '',
-      response: {
-        headers: answered?.headers ?? NO_HEADERS,
-        trailers: this.responseTrailers,
-        bytes: exchange.responseBytes,
-      },
-      phases: measurePhases(this, upstream, endedAt),
-      client: exchange.clientIp === client.source.ip ? formatEndpoint(client.source) : exchange.clientIp,
-      connection: client.connectionId,
-      serverIp: upstream ? upstream.ip : client.destination.ip,
-      tls: client.tls,
-      upstream: upstream && {
-        name: upstream.name,
-        target: upstream.target,
-        protocol: upstream.protocol,
-        reused: upstream.reused,
-        attempts: upstream.attempts,
-        connection: upstream.connectionId,
-      },
-      comment: exchange.comment,
-      error: error && `${error.code}: ${error.message}`,
-      incomplete: !exchange.ended,
-      arrivals,
-      close: this.closing?.close,
-      mirror: this.mirror?.facts(now - endedAt),
-      latest: latest?.pieces,
-      secrets: client.secrets,
-    };
-  }
-
   /** From now on only watchers get it, and it must take no memory from a recording. */
   leaveRecording(budget: BodyBudget): void {
     this.isRecorded = false;
@@ -246,20 +172,14 @@ export class Tap implements Moments {
     this.mirror?.release();
     this.dropLatest();
     this.budget.usedBytes -= this.#arrivalBytes;
-    this.#arrivals = this.closing = undefined;
+    this.arrivals = this.closing = undefined;
   }
 
   get #arrivalBytes(): number {
-    return this.#arrivals
-      ? ((this.#arrivals.send.length + this.#arrivals.receive.length) / 2) * ARRIVAL_BYTES
+    return this.arrivals
+      ? ((this.arrivals.send.length + this.arrivals.receive.length) / 2) * ARRIVAL_BYTES
       : 0;
   }
-}
-
-/** Those of one direction's arrivals that bring its first `BRIEF_BYTES`. */
-function firstOf(arrivals: number[]): number[] {
-  const last = arrivals.findIndex((bytes, i) => i % 2 === 0 && bytes >= BRIEF_BYTES);
-  return last === -1 ? arrivals : arrivals.slice(0, last + 2);
 }
 
 class RequestTap extends BodyRelay {
