@@ -3,8 +3,7 @@ import { isGrpcEntry } from '../../har/grpc.js';
 import { isBase64 } from '../../har/recorded/body.js';
 import type { HarBody, HarEntry, HarWebSocketMessage } from '../../har/types.js';
 import type { Piece } from '../../recording/link/packed-exchange.js';
-import { DEFLATE_ENDING, secondsAt, toMessage } from '../../recording/thread/websocket-messages.js';
-import { inflatePiece } from '../../wire/content-coding.js';
+import { inflateMessage, secondsAt, toMessage } from '../../recording/thread/websocket-messages.js';
 import { TEXT } from '../../wire/websocket.js';
 
 const MAX_INFLATED_BYTES = 16 * 1024;
@@ -18,11 +17,7 @@ export async function addLatest(entry: HarEntry, pieces: readonly Piece[], start
     const bytes = Buffer.from(latin1, 'latin1');
     // One that refers back to earlier messages cannot be inflated without them, and stays cut.
     const data = compressed
-      ? await inflatePiece(
-          isCut ? bytes : Buffer.concat([bytes, DEFLATE_ENDING]),
-          NOTHING,
-          MAX_INFLATED_BYTES,
-        )
+      ? await inflateMessage(bytes, !isCut, NOTHING, MAX_INFLATED_BYTES)
       : { bytes, cut: false };
     latest.push(
       toMessage(type, secondsAt(startedAt, atUs), opcode, { bytes: data.bytes, cut: data.cut || isCut }),

@@ -10,7 +10,7 @@ import { BINARY, TEXT, WebSocketReader, type WebSocketMessage } from '../../wire
 const MAX_MESSAGES = 32_768;
 const FRAMES_PER_TURN = 128;
 /** RFC 7692 section 7.2: a message lacks this ending, and may refer this far back into earlier ones. */
-export const DEFLATE_ENDING = Buffer.from([0x00, 0x00, 0xff, 0xff]);
+const DEFLATE_ENDING = Buffer.from([0x00, 0x00, 0xff, 0xff]);
 const WINDOW_BYTES = 32 * 1024;
 
 interface Direction {
@@ -42,7 +42,7 @@ export async function readMessages(
       if (opcode !== TEXT && opcode !== BINARY) continue;
       if (messages.length === MAX_MESSAGES) return { messages, cut: true };
       const data = compressed
-        ? await inflatePiece(whole ? Buffer.concat([payload, DEFLATE_ENDING]) : payload, window, leftBytes)
+        ? await inflateMessage(payload, whole, window, leftBytes)
         : { bytes: payload.subarray(0, leftBytes), cut: payload.length > leftBytes };
       if (compressed) window = Buffer.concat([window, data.bytes]).subarray(-WINDOW_BYTES);
       leftBytes -= data.bytes.length;
@@ -57,6 +57,16 @@ export async function readMessages(
     if (codeOf(error) !== 'BAD_WEBSOCKET') throw error;
     return { messages, cut: true };
   }
+}
+
+/** `window` is the end of what the earlier messages inflated to. */
+export function inflateMessage(
+  payload: Buffer,
+  isWhole: boolean,
+  window: Buffer,
+  maxBytes: number,
+): Promise<Body> {
+  return inflatePiece(isWhole ? Buffer.concat([payload, DEFLATE_ENDING]) : payload, window, maxBytes);
 }
 
 export function toMessage(
