@@ -101,6 +101,10 @@ export function placesOf(text: string): Uint32Array {
   return places;
 }
 
+export function decodeEntities(text: string): string {
+  return text.includes('&') ? text.replace(ENTITY, meaning) : text;
+}
+
 /** Passes a text of markup through `change` without its entities, and gives the result the same ones again. */
 export function mapEntities(text: string, change: (plain: string) => string): string {
   if (!text.includes('&')) return change(text);

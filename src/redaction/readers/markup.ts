@@ -1,7 +1,7 @@
 /** HTML and XML, cut into tags and the text between them. Neither has to be well formed. */
 import { isNamed } from '../../core/headers.js';
 import { Edits } from '../edits.js';
-import { mapEntities } from '../escapes.js';
+import { decodeEntities, mapEntities } from '../escapes.js';
 import { type Reading, type Scope, withNames } from '../field.js';
 import { Captions, type Tag } from './captions.js';
 import { PageForms } from './page-forms.js';
@@ -109,11 +109,10 @@ function readAttributes(text: string, from: number, attributes: Attribute[]): nu
 
 function toTag(name: string, attributes: readonly Attribute[], reading: Reading): Tag {
   const get = (key: string): string | undefined => {
-    let plain = attributes
+    const written = attributes
       .find((each) => isNamed(each.name, key))
       ?.value.slice(0, /action|href/.test(key) ? MAX_ACTION : 128);
-    if (plain !== undefined) mapEntities(plain, (decoded) => (plain = decoded));
-    return plain;
+    return written && decodeEntities(written);
   };
   const labels = attributes.length > 0 ? LABELS.map(get).filter((label) => label !== undefined) : [];
   const label = labels.find((each) => reading.matters(each)) ?? get('name') ?? get('key') ?? get('property');

@@ -1,9 +1,10 @@
 /** Finds the fields of each format. No reader refuses a text, and with no replacement it gives the very same one. */
+import { escapeMarkup } from '../../core/templates.js';
 import { closingQuote } from '../../core/text/closing-quote.js';
 import { decodeComponent } from '../../har/from-wire/fields.js';
 import { percentDecoded, encodeComponent } from '../../har/recorded/message.js';
 import { Edits } from '../../redaction/edits.js';
-import { mapEntities } from '../../redaction/escapes.js';
+import { decodeEntities } from '../../redaction/escapes.js';
 import { shortName } from '../../redaction/field.js';
 import { partsOf } from '../../wire/multipart.js';
 import { below, isSteady, type Reading } from './spot.js';
@@ -183,11 +184,7 @@ function readAttributes(text: string, tag: string, path: string, reading: Readin
 }
 
 function withoutEntities(text: string, change: (plain: string) => string): string {
-  let plain = text;
-  mapEntities(text, (each) => (plain = each));
-  const escape = (changed: string): string =>
-    changed.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
-  return coded(text, () => plain, change, escape);
+  return coded(text, decodeEntities, change, escapeMarkup);
 }
 
 /** Prose, scripts and lists of parameters. Each word is named by the last steady one before it. */

@@ -9,6 +9,7 @@ import {
   encodeComponent,
   oneLine,
   splitUrl,
+  valueOf,
   type Field,
 } from '../../har/recorded/message.js';
 import { requestOf } from '../../har/recorded/request.js';
@@ -172,7 +173,7 @@ export function visitRequest({ target, headers, body }: Sent, visit: Visit): Sen
     const read = /^cookie$/i.test(name) ? value.split(';').map(cookie).join(';') : reader.header(name, value);
     return read === value ? field : { ...field, value: read };
   };
-  const mimeType = headers.find(({ name }) => /^content-type$/i.test(name))?.value ?? '';
+  const mimeType = valueOf(headers, 'content-type') ?? '';
   return {
     // The dot in front keeps a path that begins with two from being taken for a host.
     target: readUrl(`.${target}`, TARGET, reader).slice(1),
