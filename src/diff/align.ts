@@ -58,7 +58,10 @@ export class Aligner {
 
 type Key = string | number;
 
-/** A long unit gets a number, piece by piece. `pieces` has the number of each beginning so far. */
+/**
+ * A long unit gets a number, piece by piece. `pieces` has the number of each beginning so far. `mapKey` would do the
+ * same, but it needs Node's crypto, and the viewer's page runs this too.
+ */
 function keyOf(unit: string, pieces: Map<string, number>): Key {
   if (unit.length <= PIECE_CHARS) return unit;
   let number = -1;

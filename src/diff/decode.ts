@@ -19,6 +19,7 @@ async function decodeBody(
   const codings = tokensOf(contentEncoding ?? '').filter((coding) => coding !== 'identity');
   return (codings.length > 0 && (await decodeContent(bytes, codings, maxBytes))) || { bytes, cut: false };
 }
+
 /** `maxBytes` bounds the decoded body. */
 export async function answerOfEntry(entry: HarEntry, maxBytes = MAX_BODY_BYTES): Promise<Answer> {
   const stored = responseBodyOf(entry);
