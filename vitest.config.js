@@ -9,9 +9,8 @@ const usesVi = (file) => /\bvi\./.test(readFileSync(join(import.meta.dirname, fi
 // CI runs these on one Node. They test the page, the tree, other programs, or at length what other files run briefly.
 const ANY_NODE =
   `viewer/page/ deploy/ tree. manual. tutorial. har/other-tools. redaction/dokuwiki. redaction/corpus. replay/
-  config/checks/ config/problems/ actions/files/private-files. recording/crash. recording/recorder/secrets.`.split(
-    /\s+/,
-  );
+  config/checks/ config/problems/ actions/files/private-files. recording/crash. recording/recorder/secrets.
+  recording/fleet/ bucket/`.split(/\s+/);
 const isolated = files.filter(usesVi);
 const anyNode = files.filter(
   (file) => ANY_NODE.some((start) => file.startsWith(`test/${start}`)) && !isolated.includes(file),

@@ -5,7 +5,7 @@ import type { S3 } from '@aws-sdk/client-s3';
 import { settlesWithin } from '../core/bounded-waits.js';
 import type { BucketAccess } from '../core/settings.js';
 import { openClient, type Client } from './client.js';
-import { BucketError, isConflict, unlessMissing } from './failures.js';
+import { BucketError, isConflict, NoAnswer, unlessMissing } from './failures.js';
 import { bucketUrl } from './url.js';
 
 /** Each limit includes the client's own retries, and its search for credentials. */
@@ -62,7 +62,7 @@ export class Bucket {
     try {
       if (await settlesWithin(work, limitMs, this.#closed.signal)) return await work;
       giveUp.abort();
-      throw new Error(
+      throw new NoAnswer(
         this.#closed.signal.aborted ? 'it was given up' : `no answer within ${limitMs / 1000}s`,
       );
     } catch (error) {

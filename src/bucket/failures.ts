@@ -10,6 +10,18 @@ const ADVICE: Readonly<Record<string, string>> = {
   RequestTimeTooSkewed: "set this machine's clock",
 };
 
+export const FAILURE_KINDS = [
+  'unreachable',
+  'timeout',
+  'credentials',
+  'denied',
+  'missing',
+  'full',
+  'busy',
+  'other',
+] as const;
+export type FailureKind = (typeof FAILURE_KINDS)[number];
+
 interface Thrown {
   readonly name?: string;
   readonly $metadata?: { readonly httpStatusCode?: number };
@@ -17,10 +29,26 @@ interface Thrown {
   readonly Code?: string;
 }
 
+/** S3 has no error for a full bucket, so each other store has its own. */
+function kindOf({ name, $metadata, Code = '' }: Thrown): FailureKind {
+  const status = $metadata?.httpStatusCode;
+  if (name === 'CredentialsProviderError' || /AccessKey|Signature|Token/.test(Code)) return 'credentials';
+  if (status === undefined) return name === 'NoAnswer' ? 'timeout' : 'unreachable';
+  if (status === 507 || /Quota|Full|Capacity/.test(Code)) return 'full';
+  if (status === 401 || status === 403) return 'denied';
+  if (status === 429 || status === 503) return 'busy';
+  return status === 404 ? 'missing' : 'other';
+}
+
+export class NoAnswer extends Error {
+  override readonly name = 'NoAnswer';
+}
+
 export class BucketError extends HartapError {
   /** Undefined if nothing answered. */
   readonly status: number | undefined;
   readonly s3Code: string | undefined;
+  readonly kind: FailureKind;
 
   /** `what` completes "cannot". */
   constructor(what: string, thrown: unknown) {
@@ -33,6 +61,7 @@ export class BucketError extends HartapError {
     super('BUCKET', printable(`cannot ${what}: ${reason}${advice}`));
     this.status = status;
     this.s3Code = Code;
+    this.kind = kindOf({ name, $metadata, Code });
   }
 }
 

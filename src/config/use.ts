@@ -1,12 +1,19 @@
 /** Puts a config to use, and tells the mistakes in its text together with those in the files that it names. */
 import { codeOf, messageOf } from '../core/errors.js';
 import type { Settings } from '../core/settings.js';
+import { readSharedKey } from '../redaction/shared-key.js';
 import { checkNamedFiles, checkRouteFiles } from './checks/named-files.js';
 import { findWarnings } from './checks/warnings.js';
 import type { Reading } from './load.js';
 import { abridged, configError } from './problems/problems.js';
 
 export type ConfigUser<T> = (settings: Settings, warnings: readonly string[]) => Promise<T>;
+
+async function withPlaceholderKey(settings: Settings): Promise<Settings> {
+  const file = settings.recording.redact?.keyFile;
+  if (file === undefined) return settings;
+  return { ...settings, recording: { ...settings.recording, placeholderKey: await readSharedKey(file) } };
+}
 
 /** Certificates and recordings are costly, so they are looked at one by one only after `use` has failed over some. */
 export async function useConfig<T>(reading: Reading, use: ConfigUser<T>): Promise<T> {
@@ -16,7 +23,7 @@ export async function useConfig<T>(reading: Reading, use: ConfigUser<T>): Promis
   const doubts = [...findWarnings(settings)];
   const warnings = doubts.length > 0 ? abridged(tell(doubts, 'warning: '), 'warnings') : [];
   try {
-    return await use(settings, warnings);
+    return await use(await withPlaceholderKey(settings), warnings);
   } catch (error) {
     const code = codeOf(error);
     if (code !== 'CERTIFICATE' && code !== 'BAD_HAR' && code !== 'CONFIG') throw error;

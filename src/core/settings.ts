@@ -311,6 +311,7 @@ export interface RedactSettings {
   readonly fields: readonly string[];
   readonly keep: readonly string[];
   readonly personal?: boolean;
+  readonly keyFile?: string;
 }
 
 /** What is absent comes from the usual `AWS_*` variables and files. */
@@ -320,6 +321,11 @@ export interface BucketAccess {
   readonly region?: string;
 }
 
+export interface BucketSettings extends BucketAccess {
+  /** Empty, or it ends with a slash. */
+  readonly prefix: string;
+}
+
 export interface RecordingSettings {
   readonly dir: string;
   readonly onStart: boolean;
@@ -327,6 +333,9 @@ export interface RecordingSettings {
   /** `max_memory`, 64MiB by default: all bodies that one worker holds for running exchanges. */
   readonly maxMemoryBytes: number;
   readonly redact: RedactSettings | undefined;
+  /** What `redact.keyFile` holds. It is not in `redact`, which inspectors are sent. */
+  readonly placeholderKey?: string;
+  readonly bucket: BucketSettings | undefined;
   readonly filter: RecordingFilter;
   readonly rotate: { readonly bytes: number; readonly everyMs: number };
   readonly maxTotalBytes: number;

@@ -38,6 +38,8 @@ export interface RedactorOptions {
   /** Its entries come from the recorder, and not from a file. */
   readonly isRecording?: boolean;
   readonly bounds?: Bounds;
+  /** One that others share. By default it is random, and never stored. */
+  readonly key?: string;
 }
 
 /** What is kept in mind within one entry. */
@@ -51,8 +53,8 @@ interface Notes {
 const newNotes = (): Notes => ({ news: [], issued: undefined, lastName: undefined });
 
 export class Redactor {
-  /** Never stored, so a placeholder cannot be checked against guesses. */
-  readonly #key = randomBytes(32).toString('base64');
+  /** Without it, a placeholder cannot be checked against guesses. */
+  readonly #key: string;
   readonly #options: RedactorOptions;
   readonly #forms = new Forms();
   #judge!: Judge;
@@ -65,6 +67,7 @@ export class Redactor {
   #sweeping: Sweeping | undefined;
 
   constructor(settings = BUILT_IN_RULES, options: RedactorOptions = {}) {
+    this.#key = options.key ?? randomBytes(32).toString('base64');
     this.#options = options;
     this.configure(settings);
   }

@@ -125,7 +125,7 @@ export async function startGateway({ endpoint }) {
   const gateway = { seen: [], fault: undefined };
   const server = createServer((incoming, response) => {
     const { method, url, headers } = incoming;
-    gateway.seen.push({ method, url, headers });
+    gateway.seen.push({ method, url, headers, port: incoming.socket.remotePort });
     const pass = (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers));
     const forward = (onAnswer = pass) => {
       const outgoing = request(endpoint + url, { method, headers }, onAnswer);

@@ -54,8 +54,9 @@ function* secretFiles({
   listeners,
   upstreams,
   routes,
+  recording,
 }: Settings): Generator<string | undefined> {
-  yield configFile;
+  yield* [configFile, recording.redact?.keyFile];
   if (typeof log.access === 'string') yield log.access;
   for (const source of listeners.flatMap(({ tls }) => tls?.certificates ?? []))
     yield* ['pfx' in source ? source.pfx : source.key, source.passphraseFile];

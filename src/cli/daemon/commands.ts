@@ -12,6 +12,8 @@ import { checked, repeated, list, parsePort, toMethod, toPath } from '../option-
 
 const CONFIG_HELP = 'default: ./hartap.yaml, ./config/hartap.yaml, /etc/hartap/hartap.yaml';
 
+const FLEET_HELP = 'on every replica that shares recording.bucket';
+
 const RUN_HELP = `
 Examples:
   hartap run --config /etc/hartap/hartap.yaml
@@ -26,6 +28,7 @@ const RECORD_HELP = `
 Examples:
   hartap record start --for 30s
   hartap record start --path /api --method POST,PUT --status 5xx
+  hartap record start --fleet --for 1m
   hartap har ls "$(hartap record stop)"`;
 
 const configOption = (): Option => new Option('-c, --config <file>', `the config file (${CONFIG_HELP})`);
@@ -46,6 +49,7 @@ function addRecordCommands(program: Command): void {
     .description('start, stop or look at the recording of a running daemon')
     .addHelpText('after', RECORD_HELP);
   addClient(record, 'start', 'start recording; a filter flag takes the place of its key in recording.filter')
+    .option('--fleet', FLEET_HELP)
     .option('--for <duration>', 'stop after this long, such as 30s or 5m', checked(parseDuration))
     .option('--host <host>', 'only these hosts, such as *.example.com', list(parseHostPattern))
     .option('--path <prefix>', 'only paths below this one; repeat it for more', repeated(toPath))
@@ -53,9 +57,9 @@ function addRecordCommands(program: Command): void {
     .option('--status <status>', 'only these statuses, such as 404,5xx', list(parseStatusRange))
     .addHelpText('after', RECORD_HELP)
     .action(async (flags: object) => (await import('./record.js')).start(flags));
-  addClient(record, 'stop', "finish the recording, and print each file's path").action(
-    async (flags: object) => (await import('./record.js')).stop(flags),
-  );
+  addClient(record, 'stop', "finish the recording, and print each file's path")
+    .option('--fleet', FLEET_HELP)
+    .action(async (flags: object) => (await import('./record.js')).stop(flags));
   addClient(record, 'status', 'show the file, its entries and bytes, and what was dropped')
     .option('--json', 'as JSON')
     .action(async (flags: object) => (await import('./record.js')).status(flags));

@@ -8,8 +8,13 @@ import type { DaemonStatus } from '../../daemon/control/protocol.js';
 import { describeTrigger } from '../../har/trigger.js';
 import { columns } from '../output/columns.js';
 import { formatBytes, jsonText } from '../output/format.js';
+import { bucketRows, reportStart, reportStop } from './fleet.js';
 
-interface StartFlags extends ClientFlags {
+interface StopFlags extends ClientFlags {
+  readonly fleet?: boolean;
+}
+
+interface StartFlags extends StopFlags {
   readonly for?: number;
   readonly host?: string[];
   readonly path?: string[];
@@ -19,11 +24,11 @@ interface StartFlags extends ClientFlags {
 
 export async function start(flags: StartFlags): Promise<void> {
   const filter = { hosts: flags.host, paths: flags.path, methods: flags.method, statuses: flags.status };
-  const { wasOn, status } = await askDaemon(await locate(flags), 'startRecording', {
-    forMs: flags.for,
-    filter,
-  });
-  if (wasOn && [flags.for, ...Object.values(filter)].some((flag) => flag !== undefined)) {
+  const [runDir, options] = [await locate(flags), { forMs: flags.for, filter }];
+  const hasFlags = [flags.for, ...Object.values(filter)].some((flag) => flag !== undefined);
+  if (flags.fleet) return reportStart(await askDaemon(runDir, 'startFleet', options), hasFlags);
+  const { wasOn, status } = await askDaemon(runDir, 'startRecording', options);
+  if (wasOn && hasFlags) {
     throw new HartapError(
       'RECORDING',
       `already recording to ${status.file}; stop it first to use these flags`,
@@ -34,7 +39,8 @@ export async function start(flags: StartFlags): Promise<void> {
 }
 
 /** Standard output has the paths and nothing else, for `$(hartap record stop)`. */
-export async function stop(flags: ClientFlags): Promise<void> {
+export async function stop(flags: StopFlags): Promise<void> {
+  if (flags.fleet) return reportStop(await askDaemon(await locate(flags), 'stopFleet'));
   const stopped = await askDaemon(await locate(flags), 'stopRecording');
   const { files, dropped, uncounted, unswept, secretsOverflowed, error } = stopped;
   if (files.length === 0) return console.error('hartap: no recording is running');
@@ -70,7 +76,7 @@ export function recordingRows(status: DaemonStatus['recording']): string[][] {
   if (status.secretsOverflowed) rows.push(['secrets', 'too many to remember']);
   if (rewind) rows.push(['rewind', `${rewind.entries} entries, ${formatBytes(rewind.bytes)}`]);
   if (error) rows.push(['error', error]);
-  return rows;
+  return status.bucket ? [...rows, ...bucketRows(status.bucket)] : rows;
 }
 
 export async function status(flags: ClientFlags & { readonly json?: boolean }): Promise<void> {

@@ -7,6 +7,7 @@ import { openPlayback } from '../../actions/playback/open.js';
 import { messageOf } from '../../core/errors.js';
 import { checkPasswordFile } from '../../layers/auth/htpasswd.js';
 import { readErrorPage } from '../../layers/error-pages.js';
+import { readSharedKey } from '../../redaction/shared-key.js';
 import { readKeyFile } from '../../tls/key-files.js';
 import { loadAuthorities, loadCertificate } from '../../tls/provided.js';
 import { Place } from '../problems/place.js';
@@ -78,5 +79,6 @@ export async function checkNamedFiles(config: unknown, baseDir: string): Promise
     await attempt([tls.at('ca')], loadAuthorities);
   }
   for (const route of root.at('routes').items) await attempt([route.at('playback').at('har')], openPlayback);
+  await attempt([root.at('recording').at('redact').at('key_file')], readSharedKey);
   return problems;
 }

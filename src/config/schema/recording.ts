@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { bucket, urlAlone } from './bucket.js';
 import {
   choice,
   duration,
@@ -26,6 +27,9 @@ const redact = z.strictObject({
   fields: list(name).prefault([]).describe('Further fields of queries, forms and JSON that are secret.'),
   keep: list(name).prefault([]).describe('Names that are not secret after all.'),
   personal: toggle.prefault(false).describe('Also replace personal data, with pseudonyms of the same shape.'),
+  key_file: file
+    .optional()
+    .describe('A secret of 32 bytes or more. Replicas that share it make equal placeholders.'),
 });
 
 const filter = z.strictObject({
@@ -76,6 +80,9 @@ export const recording = z.strictObject({
     .describe('Keep recent exchanges, to begin a recording with. A duration alone is the window.'),
   trigger: unlessOff(z.union([statusesAlone, trigger])).describe(
     'Start a recording when something goes wrong. A status or a list alone is short for status.',
+  ),
+  bucket: unlessOff(z.union([urlAlone, bucket])).describe(
+    'Upload finished files to S3, and share the record button with other replicas. A URL alone is short for url.',
   ),
   meta: section(named(name, text)).describe('Written into each file, such as service, author and comment.'),
 });

@@ -57,10 +57,14 @@ export function toTrigger(trigger: Parsed<'trigger'>): NonNullable<S.RecordingSe
   };
 }
 
-function toRecording(recording: ParsedConfig['recording'], dir: string): S.RecordingSettings {
-  const { redact, filter, rotate, rewind, trigger } = recording;
+function toRecording(
+  recording: ParsedConfig['recording'],
+  base: string,
+  stateDir: string,
+): S.RecordingSettings {
+  const { redact, bucket, filter, rotate, rewind, trigger } = recording;
   return {
-    dir,
+    dir: resolve(base, recording.dir ?? join(stateDir, 'recordings')),
     onStart: recording.on_start,
     maxBodyBytes: recording.max_body,
     maxMemoryBytes: recording.max_memory,
@@ -69,6 +73,13 @@ function toRecording(recording: ParsedConfig['recording'], dir: string): S.Recor
       fields: lowerCase(redact.fields),
       keep: lowerCase(redact.keep),
       personal: redact.personal,
+      keyFile: redact.key_file && resolve(base, redact.key_file),
+    },
+    bucket: bucket && {
+      name: bucket.url.name,
+      prefix: bucket.url.key,
+      endpoint: bucket.endpoint,
+      region: bucket.region,
     },
     filter: { hosts: filter.host, paths: filter.path, methods: filter.method, statuses: filter.status },
     rotate: { bytes: rotate?.size ?? Infinity, everyMs: rotate?.every ?? Infinity },
@@ -102,6 +113,6 @@ export function toSettings(config: ParsedConfig, base: string, env: Environment)
     routes,
     upstreams,
     limits: toLimits(config.limits),
-    recording: toRecording(recording, resolve(base, recording.dir ?? join(dirs.stateDir, 'recordings'))),
+    recording: toRecording(recording, base, dirs.stateDir),
   };
 }

@@ -2,16 +2,21 @@
 import type { Duplex } from 'node:stream';
 import type { ListenerStats, TargetStats } from '../../engine/stats.js';
 import type { MirrorResult } from '../../har/types.js';
-import type { StartOptions } from '../../recording/recorder/recorder.js';
+import type { StartOptions } from '../../recording/fleet/deck.js';
+import type { FleetReport } from '../../recording/fleet/fleet.js';
 import type { Pressed, RecordingStatus } from '../../recording/recorder/status.js';
 import type { DomainState } from '../../tls/acme/managed.js';
 import type { Failure, OwnReply, OwnRequest } from '../messages.js';
+
+export type { FleetReport };
 
 export interface Commands {
   status(): Promise<DaemonStatus>;
   reload(): Promise<void>;
   startRecording(options: StartOptions): Promise<Pressed>;
   stopRecording(): Promise<RecordingStatus>;
+  startFleet(options: StartOptions): Promise<FleetReport>;
+  stopFleet(): Promise<FleetReport>;
   recordingStatus(): Promise<RecordingStatus>;
   /** Has a worker put the request to its routes. */
   send(request: OwnRequest): Promise<OwnReply>;

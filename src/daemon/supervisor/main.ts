@@ -40,6 +40,8 @@ function commandsOf(supervisor: Supervisor): Commands {
     recordingStatus: onceStarted(() => recorder.status()),
     stopRecording: onceStarted(() => recorder.stop()),
     startRecording: onceStarted((options) => recorder.press(options)),
+    startFleet: onceStarted((options) => recorder.startFleet(options)),
+    stopFleet: onceStarted(() => recorder.stopFleet()),
     send: onceStarted((request) => supervisor.send(request)),
     watch: onceStarted((format) => recorder.watchers.admit(format)),
   };

@@ -1,4 +1,5 @@
 /** The metrics that come from what the supervisor holds. */
+import type { FleetStatus } from '../../recording/fleet/fleet.js';
 import type { RecordingStatus } from '../../recording/recorder/status.js';
 import { sample, type Sample } from '../../telemetry/metrics/metrics.js';
 import type { DomainState } from '../../tls/acme/managed.js';
@@ -32,5 +33,22 @@ export function recordingSamples(status: RecordingStatus): Sample[] {
     sample('hartap_recording_bytes', {}, status.bytes),
     sample('hartap_recording_entries_total', {}, status.totalEntries),
     sample('hartap_recording_dropped_total', {}, status.totalDropped),
+    ...(status.bucket ? bucketSamples(status.bucket) : []),
+  ];
+}
+
+function bucketSamples({ button, uploads }: FleetStatus): Sample[] {
+  return [
+    sample('hartap_bucket_backlog_files', {}, uploads.backlogFiles),
+    sample('hartap_bucket_backlog_bytes', {}, uploads.backlogBytes),
+    sample('hartap_bucket_uploaded_total', {}, uploads.uploaded),
+    sample('hartap_bucket_lost_total', {}, uploads.lost),
+    sample('hartap_bucket_withheld_total', {}, uploads.withheld),
+    ...Object.entries({ button, uploads }).flatMap(([task, { error, failures }]) => [
+      sample('hartap_bucket_failing', { task }, error !== undefined),
+      ...Object.entries(failures).map(([cause, count]) =>
+        sample('hartap_bucket_failures_total', { task, cause }, count),
+      ),
+    ]),
   ];
 }

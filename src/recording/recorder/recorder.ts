@@ -6,35 +6,26 @@ import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import { MAX_TIMER_MS, settlesWithin } from '../../core/bounded-waits.js';
 import { HartapError } from '../../core/errors.js';
-import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
+import type { RecordingSettings } from '../../core/settings.js';
 import { Turns } from '../../core/turns.js';
 import type { HarTrigger } from '../../har/types.js';
+import type { Cue, Label, StartOptions } from '../fleet/deck.js';
+import type { FleetReport } from '../fleet/fleet.js';
+import { Membership } from '../fleet/membership.js';
 import { Ring } from '../ring.js';
 import { FileSink } from '../sinks/file-sink.js';
 import { repairFolder } from '../sinks/folder.js';
 import type { Sink } from '../sinks/sinks.js';
 import { Feed } from './feed.js';
 import { Recording } from './recording.js';
-import { newsOf, type Pressed, type RecordingStatus } from './status.js';
+import { newsOf, statusOfTake, type Pressed, type RecordingStatus, type Take } from './status.js';
 import type { Toggle } from './toggles.js';
 import { Watchers } from './watchers.js';
 
 const SWEEP_AFTER_CUT_MS = 2000;
 
-export interface StartOptions {
-  /** Stops by itself after this long. */
-  readonly forMs?: number;
-  /** Each list that is not empty takes the place of that list in the config. */
-  readonly filter?: Partial<RecordingFilter>;
-}
-
-interface Take {
-  readonly recording: Recording;
-  state: 'opening' | 'on' | 'stopping' | 'over';
-  cause: 'request' | 'trigger';
-  written?: Promise<void>;
-  stop?: { readonly at: Date; readonly timer: NodeJS.Timeout };
-}
+/** Without a label, the recording gets one of its own. */
+type Order = StartOptions & { readonly label?: Label | Promise<Label>; readonly askedAt?: number };
 
 export class Recorder {
   readonly #log: Logger;
@@ -43,6 +34,7 @@ export class Recorder {
   readonly #unwatch: (() => void)[] = [];
   readonly #ring = new Ring();
   readonly #earlier = { entries: 0, dropped: 0 };
+  readonly #membership: Membership;
   #settings: RecordingSettings;
   #take: Take | undefined;
   readonly #turns = new Turns();
@@ -61,13 +53,22 @@ export class Recorder {
     this.#log = log;
     this.#ownSink = sink;
     this.#ring.configure(settings);
+    this.#membership = new Membership(
+      {
+        current: () => this.#take && { label: this.#take.recording.label, isOn: this.#running !== undefined },
+        start: (cue) => this.#press(cue, (wasOn, { label }) => ({ wasOn, label })),
+        join: (cue) => this.#join(cue),
+        stop: (askedBy) => this.#stop(askedBy, (recording) => recording),
+      },
+      log,
+    );
   }
 
   /** Repairs what a crash has torn, and starts if the config says so. Failures are logged. */
   async open(): Promise<void> {
-    const sink = this.#ownSink;
-    const dir = sink instanceof FileSink ? sink.folder.dir : !sink && this.#settings.dir;
+    const dir = this.#dir;
     if (dir) await this.#turns.take(() => repairFolder(dir, this.#log));
+    this.#joinFleet();
     if (this.#settings.onStart) await this.start().catch(() => {});
   }
 
@@ -96,6 +97,7 @@ export class Recorder {
   configure(settings: RecordingSettings): void {
     this.#settings = settings;
     this.#ring.configure(settings);
+    this.#joinFleet();
     const recording = this.#running;
     recording?.configure(settings);
     if (recording) for (const feed of this.#feeds) void feed.join(recording);
@@ -113,57 +115,41 @@ export class Recorder {
 
   /** `start`, for a caller who must know what it found when its turn came. */
   press(options: StartOptions = {}): Promise<Pressed> {
-    return this.#inTurnWithPast(async () => {
-      const take = this.#take;
-      const wasOn = take?.state === 'on' && take.cause === 'request';
-      if (take?.state !== 'on') await this.#begin('request', options);
-      else if (take.cause === 'trigger') {
-        // Whoever presses the button now must not have the recording end under them.
-        take.cause = 'request';
-        this.#stopAfter(take, options.forMs);
-      }
-      return { wasOn, status: this.status() };
-    });
+    const { forMs, filter } = options;
+    return this.#press({ forMs, filter }, (wasOn) => ({ wasOn, status: this.status() }));
+  }
+
+  /** On every replica that shares the bucket. */
+  startFleet(options: StartOptions): Promise<FleetReport> {
+    return this.#ring.holdDuring(this.#membership.required.start(options));
+  }
+
+  stopFleet(): Promise<FleetReport> {
+    return this.#membership.required.stop();
   }
 
   /** Resolves when the files are finished. `files` is empty if there was nothing to stop. */
   stop(): Promise<RecordingStatus> {
-    const asked = this.#take?.state === 'over' ? undefined : this.#take;
-    return this.#turns.take(async () => {
-      const take = this.#take?.state === 'on' ? this.#take : asked;
-      if (take) await this.#end(take);
-      return take ? this.status() : { ...this.status(), file: undefined, files: [] };
-    });
+    return this.#stop(Infinity, (recording) =>
+      recording ? this.status() : { ...this.status(), file: undefined, files: [] },
+    );
   }
 
   status(): RecordingStatus {
-    const take = this.#take;
-    const { files = [], entries = 0, bytes = 0 } = take?.recording.stored ?? {};
-    const dropped = take?.recording.dropped ?? 0;
+    const own = statusOfTake(this.#take);
     return {
-      recording: take?.state === 'on' || take?.state === 'stopping',
-      file: files.at(-1),
-      files,
-      entries,
-      bytes,
-      dropped,
-      uncounted: take?.recording.gaps ? true : undefined,
-      unswept: take?.recording.marks.unswept || undefined,
-      secretsOverflowed: take?.recording.marks.secretsOverflowed || undefined,
-      startedAt: take?.recording.startedAt.toISOString(),
-      stopsAt: take?.stop?.at.toISOString(),
-      cause: take?.cause,
-      trigger: take?.recording.trigger,
-      error: take?.recording.error?.message,
+      ...own,
       rewind: this.#settings.rewind && this.#ring.size(),
-      totalEntries: this.#earlier.entries + entries,
-      totalDropped: this.#earlier.dropped + dropped,
+      bucket: this.#membership.fleet?.status,
+      totalEntries: this.#earlier.entries + own.entries,
+      totalDropped: this.#earlier.dropped + own.dropped,
     };
   }
 
-  /** Sweeps take as long as they need, but at most a moment more after `cut`. */
+  /** Sweeps take as long as they need, but at most a moment more after `cut`. Uploads come last. */
   async close(cut?: AbortSignal): Promise<void> {
     for (const unwatch of this.#unwatch.splice(0)) unwatch();
+    this.#membership.fleet?.leave();
     const ended = this.#turns.take(async () => {
       this.#closed = true;
       if (this.#take) await this.#end(this.#take);
@@ -174,6 +160,12 @@ export class Recorder {
     for (const feed of this.#feeds) feed.destroy();
     this.watchers.close();
     this.#ring.close();
+    await this.#membership.fleet?.close(cut);
+  }
+
+  get #dir(): string | undefined {
+    const sink = this.#ownSink;
+    return sink instanceof FileSink ? sink.folder.dir : sink ? undefined : this.#settings.dir;
   }
 
   get #running(): Recording | undefined {
@@ -187,25 +179,73 @@ export class Recorder {
     return this.#ring.holdDuring(this.#turns.take(step));
   }
 
+  #joinFleet(): void {
+    const openFiles = (): readonly string[] => (this.#take?.state === 'over' ? [] : this.status().files);
+    if (!this.#closed) this.#membership.configure(this.#settings.bucket, this.#dir, openFiles);
+  }
+
+  #press<T>(order: Order, report: (wasOn: boolean, recording: Recording) => T): Promise<T> {
+    return this.#inTurnWithPast(async () => {
+      const take = this.#take;
+      const wasOn = take?.state === 'on' && take.cause === 'request';
+      if (take?.state !== 'on') await this.#begin('request', order);
+      else if (take.cause === 'trigger') {
+        // Whoever presses the button now must not have the recording end under them.
+        take.cause = 'request';
+        this.#stopAfter(take, order.forMs);
+      }
+      return report(wasOn, this.#take!.recording);
+    });
+  }
+
   #trigger(fired: HarTrigger): void {
     const { trigger } = this.#settings;
-    const now = performance.now();
-    if (!trigger || this.#running || now - this.#triggeredAt < trigger.cooldownMs) return;
+    const { fleet } = this.#membership;
+    const [now, before] = [performance.now(), this.#triggeredAt];
+    if (!trigger || this.#running || now - before < trigger.cooldownMs || fleet?.isCoolingDown(trigger))
+      return;
     this.#triggeredAt = now;
     this.#inTurnWithPast(async () => {
-      if (!this.#running) await this.#begin('trigger', { forMs: trigger.afterMs }, fired);
+      await fleet?.firstLook();
+      if (fleet?.isCoolingDown(trigger)) this.#triggeredAt = before;
+      else if (!this.#running && !this.#closed) {
+        const label = fleet?.fire(fired, trigger) ?? { _trigger: fired };
+        await this.#begin('trigger', { forMs: trigger.afterMs, label });
+      }
     }).catch(() => {});
   }
 
-  async #begin(cause: Take['cause'], options: StartOptions, trigger?: HarTrigger): Promise<void> {
+  #join(cue: Cue): Promise<void> {
+    return this.#inTurnWithPast(async () => {
+      const hadPart = this.#take?.recording.label._recording === cue.label._recording;
+      if (!this.#running && !hadPart) await this.#begin('trigger', cue);
+    });
+  }
+
+  #stop<T>(askedBy: number, report: (stopped: Recording | undefined) => T): Promise<T> {
+    const asked = this.#take?.state === 'over' ? undefined : this.#take;
+    return this.#turns.take(async () => {
+      const take = this.#take?.state === 'on' ? this.#take : asked;
+      if (!take || take.askedAt > askedBy) return report(undefined);
+      await this.#end(take);
+      return report(take.recording);
+    });
+  }
+
+  async #begin(cause: Take['cause'], order: Order): Promise<void> {
     if (this.#closed) throw new HartapError('RECORDING', 'cannot record: hartap is shutting down');
+    const { forMs, filter, askedAt = Date.now(), label = this.#membership.fleet?.newLabel() ?? {} } = order;
     const { totalEntries, totalDropped } = this.status();
     Object.assign(this.#earlier, { entries: totalEntries, dropped: totalDropped });
-    const recording = new Recording(this.#settings, this.#log, this.#ownSink, options.filter, trigger);
-    const take: Take = (this.#take = { recording, cause, state: 'opening' });
+    const recording = new Recording(this.#settings, this.#log, {
+      sink: this.#ownSink,
+      filter,
+      uploads: () => this.#membership.fleet?.uploads,
+    });
+    const take: Take = (this.#take = { recording, askedAt, cause, state: 'opening' });
     // Workers are told first: traffic that follows the signal at once must not have to wait for the disk.
     const joined = [...this.#feeds].map((feed) => feed.join(recording));
-    await Promise.all([...joined, recording.open()]);
+    await Promise.all([...joined, recording.open(label)]);
     if (recording.error) {
       await this.#end(take);
       throw recording.error;
@@ -214,9 +254,10 @@ export class Recorder {
     take.state = 'on';
     take.written = recording.run();
     void take.written.then(() => this.#turns.take(() => this.#end(take)));
-    this.#stopAfter(take, options.forMs);
+    this.#stopAfter(take, forMs);
+    const { _trigger: trigger, _recording: id } = recording.label;
     const why = trigger && `${trigger.why}, request ${trigger.requestId}`;
-    this.#log.info({ file: recording.stored.files[0], trigger: why }, 'recording started');
+    this.#log.info({ file: recording.stored.files[0], trigger: why, recording: id }, 'recording started');
   }
 
   #stopAfter(take: Take, ms: number | undefined): void {

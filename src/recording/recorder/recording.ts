@@ -9,7 +9,8 @@ import { toError, type HartapError } from '../../core/errors.js';
 import { overrule } from '../../core/matching/filter.js';
 import type { RecordingFilter, RecordingSettings } from '../../core/settings.js';
 import { harHead } from '../../har/file/layout.js';
-import type { HarTrigger } from '../../har/types.js';
+import type { Label } from '../fleet/deck.js';
+import type { Uploads } from '../fleet/uploads.js';
 import { countRecords } from '../link/record.js';
 import type { Ring } from '../ring.js';
 import { FileSink } from '../sinks/file-sink.js';
@@ -30,15 +31,24 @@ const STOP_PATIENCE_MS = 10_000;
 const CLOSE_PATIENCE_MS = 2000;
 const WARN_EVERY_MS = 5000;
 
+interface Setup {
+  /** Without one, it writes to `settings.dir`. */
+  readonly sink: Sink | undefined;
+  readonly filter: Partial<RecordingFilter> | undefined;
+  /** A reload may change the bucket. */
+  readonly uploads: () => Uploads | undefined;
+}
+
 export class Recording {
   readonly startedAt = new Date();
-  readonly trigger: HarTrigger | undefined;
+  label: Label = {};
   /** How often exchanges may have been lost that nobody could count. */
   gaps = 0;
   error: HartapError | undefined;
   readonly #log: Logger;
   readonly #sink: Sink | undefined;
   readonly #ownFilter: Partial<RecordingFilter> | undefined;
+  readonly #uploads: Setup['uploads'];
   readonly #queue: Queue;
   readonly #thread: Thread;
   readonly #patience = new Patience(OPEN_PATIENCE_MS);
@@ -53,15 +63,8 @@ export class Recording {
   #offered = 0;
   #warnedAt = -Infinity;
 
-  /** Without a sink, it writes to `settings.dir`. */
-  constructor(
-    settings: RecordingSettings,
-    log: Logger,
-    sink?: Sink,
-    filter?: Partial<RecordingFilter>,
-    trigger?: HarTrigger,
-  ) {
-    this.trigger = trigger;
+  constructor(settings: RecordingSettings, log: Logger, { sink, filter, uploads }: Setup) {
+    this.#uploads = uploads;
     this.#settings = settings;
     this.#log = log;
     this.#sink = sink;
@@ -77,6 +80,11 @@ export class Recording {
           { file: this.stored.files.at(-1) },
           'too many secrets to remember: some may be left where they are repeated',
         ),
+      file: ({ kind, path }) => {
+        if (kind === 'deleted') uploads()?.deleted(path);
+        else if (kind === 'finished') this.#ownUploads?.offer(path, () => this.#sweepAgain(path));
+        else this.#ownUploads?.expect(path);
+      },
     });
   }
 
@@ -97,14 +105,24 @@ export class Recording {
     return this.#thread.marks;
   }
 
+  /** Files go to a bucket only if there was one when the recording began. */
+  get #ownUploads(): Uploads | undefined {
+    return this.label._recording && this.#threadSettings.folder ? this.#uploads() : undefined;
+  }
+
   get #losses(): Losses {
     return { dropped: this.dropped, gaps: this.gaps };
   }
 
   get #threadSettings(): ThreadSettings {
-    const { maxBodyBytes, redact, dir, rotate, maxTotalBytes, whenFull } = this.#settings;
+    const { maxBodyBytes, redact, placeholderKey, dir, rotate, maxTotalBytes, whenFull } = this.#settings;
     const sink = this.#sink ?? new FileSink({ dir, rotate, maxTotalBytes, whenFull });
-    return { maxBodyBytes, redact, folder: sink instanceof FileSink ? sink.folder : undefined };
+    return {
+      maxBodyBytes,
+      redact,
+      placeholderKey,
+      folder: sink instanceof FileSink ? sink.folder : undefined,
+    };
   }
 
   configure(settings: RecordingSettings): void {
@@ -136,12 +154,13 @@ export class Recording {
     );
   }
 
-  /** Sets `error` if it fails. */
-  async open(): Promise<void> {
+  /** Sets `error` if it fails. A fleet may still be agreeing on the label. */
+  async open(label: Label | Promise<Label>): Promise<void> {
     const [settings, sink, thread] = [this.#threadSettings, this.#sink, this.#thread];
-    const head = { ...harHead(this.#settings.meta), ...(this.trigger && { _trigger: this.trigger }) };
+    const { meta } = this.#settings;
     try {
       await thread.start(settings, this.#queue.shared);
+      const head = { ...harHead(meta), ...(this.label = await label) };
       const opening = sink && !settings.folder ? openSink(sink, thread, head) : openFolder(thread, head);
       this.#writing = opening.then((outlet) => (this.#outlet = outlet)).catch(() => {});
       await this.#patience.waitFor(opening, true);
@@ -196,7 +215,8 @@ export class Recording {
     const finished = closed
       .then(() => this.#outlet?.finish())
       .catch(fail)
-      .then(() => this.#endThread());
+      .then(() => this.#endThread())
+      .then(() => this.#ownUploads?.offerLast(this.stored.files));
     try {
       await this.#patience.waitFor(closed, true);
       await finished;
@@ -228,6 +248,10 @@ export class Recording {
     const write = this.#outlet!.write(built, this.#losses, more);
     this.#writing = write.catch(() => {}).then(() => (this.#isWriting = false));
     return write;
+  }
+
+  #sweepAgain(path: string): void {
+    this.#thread.call('sweepAgain', path).catch(() => {});
   }
 
   /** A thread that died may have left a torn write or a draft. */

@@ -1,6 +1,19 @@
 /** What the recorder says of itself. */
 import type { HarTrigger } from '../../har/types.js';
+import type { FleetStatus } from '../fleet/fleet.js';
 import type { RecordingNews } from '../link/watch.js';
+import type { Recording } from './recording.js';
+
+/** A recording, with what the recorder knows of its start and its end. */
+export interface Take {
+  readonly recording: Recording;
+  /** The time of day. In a fleet, it may have been asked of another replica. */
+  readonly askedAt: number;
+  state: 'opening' | 'on' | 'stopping' | 'over';
+  cause: 'request' | 'trigger';
+  written?: Promise<void>;
+  stop?: { readonly at: Date; readonly timer: NodeJS.Timeout };
+}
 
 /** Of the running recording, or else of the last one. */
 export interface RecordingStatus {
@@ -26,6 +39,7 @@ export interface RecordingStatus {
   readonly error?: string;
   /** What a recording that started now would begin with. */
   readonly rewind?: { readonly entries: number; readonly bytes: number };
+  readonly bucket?: FleetStatus;
   /** Over all recordings. */
   readonly totalEntries: number;
   readonly totalDropped: number;
@@ -35,6 +49,26 @@ export interface Pressed {
   /** A recording was running already, and is left as it is. */
   readonly wasOn: boolean;
   readonly status: RecordingStatus;
+}
+
+export function statusOfTake(take: Take | undefined): Omit<RecordingStatus, 'totalEntries' | 'totalDropped'> {
+  const { files = [], entries = 0, bytes = 0 } = take?.recording.stored ?? {};
+  return {
+    recording: take?.state === 'on' || take?.state === 'stopping',
+    file: files.at(-1),
+    files,
+    entries,
+    bytes,
+    dropped: take?.recording.dropped ?? 0,
+    uncounted: take?.recording.gaps ? true : undefined,
+    unswept: take?.recording.marks.unswept || undefined,
+    secretsOverflowed: take?.recording.marks.secretsOverflowed || undefined,
+    startedAt: take?.recording.startedAt.toISOString(),
+    stopsAt: take?.stop?.at.toISOString(),
+    cause: take?.cause,
+    trigger: take?.recording.label._trigger,
+    error: take?.recording.error?.message,
+  };
 }
 
 export function newsOf({

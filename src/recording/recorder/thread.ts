@@ -2,6 +2,7 @@
 import { Worker } from 'node:worker_threads';
 import type { Logger } from 'pino';
 import { HartapError, messageOf } from '../../core/errors.js';
+import type { FileNews } from '../sinks/finisher.js';
 import type { SecretMarks, Stored } from '../sinks/sinks.js';
 import { fromFailure, type Call, type Parcel, type ThreadCalls } from '../thread/messages.js';
 import type { ThreadMessage, ThreadSettings } from '../thread/messages.js';
@@ -18,6 +19,7 @@ type Result<Name extends keyof ThreadCalls> = Promise<Awaited<ReturnType<ThreadC
 interface ThreadListener {
   died(error: HartapError): void;
   overflowed(): void;
+  file(news: FileNews): void;
 }
 
 export class Thread {
@@ -100,7 +102,8 @@ export class Thread {
     this.stored = { files, entries, bytes };
     this.marks = marks;
     if (overflows) this.#listener.overflowed();
-    if (message.kind === 'log') {
+    if (message.kind === 'file') this.#listener.file(message.news);
+    else if (message.kind === 'log') {
       const { level, fields, failure } = message;
       this.#log[level](failure ? { err: fromFailure(failure), ...fields } : fields, message.message);
     } else if (message.kind === 'reply') {

@@ -1,4 +1,4 @@
-/** Writes that are whole, syncs, and the words for their failures. */
+/** Reads and writes that are whole, syncs, and the words for their failures. */
 import { open, type FileHandle } from 'node:fs/promises';
 import { codeOf, messageOf } from '../../core/errors.js';
 
@@ -7,6 +7,16 @@ export async function writeAt(handle: FileHandle, bytes: Buffer, position: numbe
   for (let done = 0; done < bytes.length;) {
     done += (await handle.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
   }
+}
+
+/** Fills `bytes`, and gives them. */
+export async function readAt(handle: FileHandle, bytes: Buffer, position: number): Promise<Buffer> {
+  for (let done = 0; done < bytes.length;) {
+    const { bytesRead } = await handle.read(bytes, done, bytes.length - done, position + done);
+    if (bytesRead === 0) throw new Error('another program has cut it short');
+    done += bytesRead;
+  }
+  return bytes;
 }
 
 /** A file system that cannot sync is no reason not to record. */

@@ -11,6 +11,7 @@ const NOTHING_TO_SWEEP: Surroundings = {
   findings: { lateFinds: 0, overflowed: false, sweep: () => false },
   turn: () => Promise.resolve(),
   log() {},
+  tell() {},
 };
 
 /** Without limits, each recording is one file of any size. */

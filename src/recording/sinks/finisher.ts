@@ -40,11 +40,18 @@ export interface Part {
   cleanAt: number;
 }
 
+/** A part is `rotated`, and `finished` once it is swept and synced. `max_total` may have any recording's file `deleted`. */
+export interface FileNews {
+  readonly kind: 'rotated' | 'finished' | 'deleted';
+  readonly path: string;
+}
+
 export interface Surroundings {
   readonly findings: Findings;
   /** Resolves when a sweep may take its next step, and rejects if sweeps are to be given up. */
   turn(): Promise<void>;
   log(level: 'info' | 'warn' | 'error', fields: Record<string, unknown>, message: string): void;
+  tell(news: FileNews): void;
 }
 
 interface PartListener {
@@ -83,8 +90,15 @@ export class Finisher {
     this.#watch(part);
     void this.#turns.take(async () => {
       for (let sweeps = 1; (await this.#finish(part)) && sweeps < MAX_SWEEPS; sweeps++);
-      if (this.#has(part) && this.#syncFailure?.part !== part) report?.();
+      if (!this.#has(part) || this.#syncFailure?.part === part) return;
+      report?.();
+      this.#around.tell({ kind: 'finished', path: part.path });
     });
+  }
+
+  again(path: string): void {
+    const part = this.#parts.get(path);
+    if (part) this.add(part);
   }
 
   /** Before the file is deleted. */

@@ -126,6 +126,10 @@ export class FolderWriter {
     });
   }
 
+  sweepAgain(path: string): void {
+    if (!this.#lastPart) this.#finisher.again(path);
+  }
+
   /** Writes the last counts, and `marks` into every part. */
   close(losses: Losses, marks?: SecretMarks): Promise<void> {
     const part = (this.#lastPart = this.#toPart({ ...this.#tail(losses), ...marks }));
@@ -182,6 +186,7 @@ export class FolderWriter {
     Object.assign(this.#earlier, losses);
     const facts = { file: full.path, entries: full.entries, next: next.path };
     const report = (): void => this.#around.log('info', facts, 'recording rotated');
+    this.#around.tell({ kind: 'rotated', path: full.path });
     await full.close(part.tail).finally(() => this.#finisher.add(part, report));
   }
 
@@ -218,6 +223,7 @@ export class FolderWriter {
       this.#finisher.forget(oldest.path);
       await rm(oldest.path, { force: true });
       this.#othersBytes -= oldest.bytes;
+      this.#around.tell({ kind: 'deleted', path: oldest.path });
       this.#paths = this.#paths.filter((path) => path !== oldest.path);
       this.#around.log(
         'info',

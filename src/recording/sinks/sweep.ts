@@ -7,7 +7,7 @@ import { open, rm, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { entryText, TAIL_BYTES } from '../../har/file/layout.js';
 import type { HarEntry } from '../../har/types.js';
-import { sync, writeAt } from './disk.js';
+import { readAt, sync, writeAt } from './disk.js';
 import { draftName } from './folder.js';
 
 const BLOCK_BYTES = 256 * 1024;
@@ -108,12 +108,6 @@ async function readLines(source: FileHandle, start: number, end: number): Promis
   }
 }
 
-async function read(source: FileHandle, start: number, end: number): Promise<Buffer> {
-  const bytes = Buffer.allocUnsafe(end - start);
-  for (let done = 0; done < bytes.length;) {
-    const { bytesRead } = await source.read(bytes, done, bytes.length - done, start + done);
-    if (bytesRead === 0) throw new Error('another program has cut it short');
-    done += bytesRead;
-  }
-  return bytes;
+function read(source: FileHandle, start: number, end: number): Promise<Buffer> {
+  return readAt(source, Buffer.allocUnsafe(end - start), start);
 }

@@ -1,10 +1,11 @@
 /** What passes between a recording and its thread. */
 import { codeOf, HartapError, messageOf, toError, type ErrorCode } from '../../core/errors.js';
 import type { RecordingSettings } from '../../core/settings.js';
+import type { FileNews } from '../sinks/finisher.js';
 import type { FolderSettings, Losses } from '../sinks/folder-writer.js';
 import type { SecretMarks } from '../sinks/sinks.js';
 
-export type ThreadSettings = Pick<RecordingSettings, 'maxBodyBytes' | 'redact'> & {
+export type ThreadSettings = Pick<RecordingSettings, 'maxBodyBytes' | 'redact' | 'placeholderKey'> & {
   /** Absent if the entries go to a user's sink. */
   readonly folder: FolderSettings | undefined;
 };
@@ -38,6 +39,8 @@ export interface ThreadCalls {
   write(losses: Losses, more: boolean): Promise<void>;
   close(losses: Losses): Promise<void>;
   finish(): Promise<void>;
+  /** For a rotated part that has become stale. It is reported as finished once more. */
+  sweepAgain(path: string): void;
   abandonSweeps(): void;
 }
 
@@ -57,6 +60,7 @@ export interface ThreadState extends SecretMarks {
 export type Report =
   | { readonly kind: 'reply'; readonly id: number; readonly value?: unknown; readonly failure?: Failure }
   | { readonly kind: 'progress' }
+  | { readonly kind: 'file'; readonly news: FileNews }
   | {
       readonly kind: 'log';
       readonly level: 'info' | 'warn' | 'error';

@@ -22,11 +22,11 @@ export class Redaction implements Findings {
     return this.#switches.length % 2 === 1;
   }
 
-  /** `index` is that of the next entry. */
-  configure(settings: RedactSettings | undefined, index: number): void {
+  /** `index` is that of the next entry. The first key stays, or one secret would get two placeholders. */
+  configure(settings: RedactSettings | undefined, index: number, key?: string): void {
     if (this.isOn !== (settings !== undefined)) this.#switches.push(index);
     if (settings && this.#redactor) this.#redactor.configure(settings);
-    else if (settings) this.#redactor = new Redactor(settings, { isRecording: true });
+    else if (settings) this.#redactor = new Redactor(settings, { isRecording: true, key });
   }
 
   /** `secrets` are known to be that, wherever they stand. */

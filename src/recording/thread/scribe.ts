@@ -1,7 +1,7 @@
 /** The work of a recording's thread: it makes redacted entries of records, and writes them to the folder. */
 import { HartapError, required } from '../../core/errors.js';
 import { recordAt, sizeAt } from '../link/record.js';
-import type { Surroundings } from '../sinks/finisher.js';
+import type { FileNews, Surroundings } from '../sinks/finisher.js';
 import { FolderWriter, type Losses } from '../sinks/folder-writer.js';
 import { Lines } from '../sinks/lines.js';
 import { EntryBuilder } from './entry.js';
@@ -45,7 +45,7 @@ export class Scribe implements ThreadCalls, Surroundings {
 
   configure(settings: ThreadSettings): void {
     this.#settings = settings;
-    this.findings.configure(settings.redact, this.#entries);
+    this.findings.configure(settings.redact, this.#entries, settings.placeholderKey);
     if (this.#writer && settings.folder) this.#writer.limits = settings.folder;
   }
 
@@ -100,6 +100,10 @@ export class Scribe implements ThreadCalls, Surroundings {
     return this.#writer!.finish();
   }
 
+  sweepAgain(path: string): void {
+    this.#writer!.sweepAgain(path);
+  }
+
   abandonSweeps(): void {
     this.#isAbandoned = true;
   }
@@ -120,6 +124,10 @@ export class Scribe implements ThreadCalls, Surroundings {
       message,
       failure: err === undefined ? undefined : toFailure(err),
     });
+  }
+
+  tell(news: FileNews): void {
+    this.#report({ kind: 'file', news });
   }
 
   #releaseSweeps(): void {

@@ -33,6 +33,7 @@ async function start({ partBytes = Infinity, ...limits } = {}) {
   const find = (secret) => void (secrets.push(secret), findings.lateFinds++);
   const logs = [];
   const around = {
+    tell() {},
     findings,
     turn: async () => {},
     log: (level, facts, msg) => logs.push({ level, ...facts, msg }),

@@ -1,0 +1,214 @@
+/**
+ * This daemon among the replicas that share a bucket, and its presses of their button. Its own recordings never depend
+ * on the bucket. Only the name of a triggered one does, and that is waited for briefly.
+ */
+import type { Logger } from 'pino';
+import { Bucket } from '../../bucket/bucket.js';
+import { BUTTON_KEY, newId } from '../../bucket/layout.js';
+import { settlesWithin } from '../../core/bounded-waits.js';
+import { HartapError, messageOf } from '../../core/errors.js';
+import type { BucketSettings, RecordingSettings } from '../../core/settings.js';
+import type { HarTrigger } from '../../har/types.js';
+import { Answers, type Answer } from './answers.js';
+import { Button } from './button.js';
+import type { Deck, Label, StartOptions } from './deck.js';
+import { Follower } from './follower.js';
+import { isCoolingDown, nextPress, type Press, type Start } from './press.js';
+import type { Replica } from './replica.js';
+import type { TroubleStatus } from './trouble.js';
+import { Uploads, type UploadsStatus } from './uploads.js';
+
+/** Meanwhile the recording's entries wait in its queue. */
+const AGREE_MS = 3000;
+const FIRST_LOOK_MS = 1500;
+const LOOK_MS = 50;
+const UPLOADS_AT_SHUTDOWN_MS = 30_000;
+const ANSWERS_AT_SHUTDOWN_MS = 1000;
+const MAX_REPORTED_FILES = 100_000;
+
+type Rules = NonNullable<RecordingSettings['trigger']>;
+
+export interface FleetStatus {
+  readonly url: string;
+  readonly replica: string;
+  readonly button: TroubleStatus;
+  readonly uploads: UploadsStatus;
+}
+
+export interface FleetReport {
+  /** A `recording` here is the URL of its folder. */
+  readonly answers: readonly Answer[];
+  /** After a stop: the URLs of the files of those recordings. */
+  readonly files: readonly string[];
+}
+
+export class Fleet {
+  readonly settings: BucketSettings;
+  readonly uploads: Uploads;
+  readonly #bucket: Bucket;
+  readonly #button: Button;
+  readonly #follower: Follower;
+  readonly #replica: Replica;
+  readonly #deck: Deck;
+  readonly #log: Logger;
+  readonly #closed = new AbortController();
+
+  constructor(settings: BucketSettings, replica: Replica, deck: Deck, log: Logger) {
+    const { prefix } = (this.settings = settings);
+    const bucket = (this.#bucket = new Bucket(settings));
+    const uploads = (this.uploads = new Uploads(bucket, prefix, log));
+    this.#replica = replica;
+    this.#deck = deck;
+    this.#log = log;
+    this.#follower = new Follower({ bucket, prefix, replica, deck, uploads, log });
+    this.#button = new Button(bucket, prefix + BUTTON_KEY, log, {
+      pressed: (press, isFirstLook) => this.#follower.follow(press, isFirstLook),
+      reachable: () => uploads.hurry(),
+    });
+  }
+
+  get status(): FleetStatus {
+    return {
+      url: this.#bucket.url(this.settings.prefix),
+      replica: this.#replica.name,
+      button: this.#button.trouble.status,
+      uploads: this.uploads.status,
+    };
+  }
+
+  /** For a recording of this replica alone. */
+  newLabel(): Label {
+    return this.#replica.label(this.#newId());
+  }
+
+  /** As far as this replica has seen. */
+  isCoolingDown({ cooldownMs }: Rules): boolean {
+    return isCoolingDown(this.#button.last, cooldownMs, this.#bucket.time());
+  }
+
+  /** A replica that has just started knows nothing of the cooldown. */
+  async firstLook(): Promise<void> {
+    await settlesWithin(this.#button.firstLook, FIRST_LOOK_MS);
+  }
+
+  /** Has the others join a triggered recording, or joins the one that another has just begun. Never rejects. */
+  async fire(fired: HarTrigger, { afterMs, cooldownMs }: Rules): Promise<Label> {
+    const [button, follower, now] = [this.#button, this.#follower, this.#bucket.time()];
+    const own: Start = {
+      recording: this.#newId(),
+      trigger: this.#replica.signed(fired),
+      stopsAt: now + afterMs,
+    };
+    const end = performance.now() + (button.isResponsive ? AGREE_MS : 0);
+    const pressed = button
+      .change((last) =>
+        follower.pendingIn(last) || isCoolingDown(last, cooldownMs, now) ? last : this.#next(last, own),
+      )
+      .catch((err: unknown) =>
+        this.#log.warn({ err }, `the trigger could not reach the other replicas: ${messageOf(err)}`),
+      );
+    // A write that loses may take seconds to say so, while a poll shows the winner.
+    while (!follower.pendingIn(button.last) && performance.now() < end)
+      if (await settlesWithin(pressed, LOOK_MS)) break;
+    const { recording, trigger = own.trigger } = follower.pendingIn(button.last) ?? own;
+    return this.#replica.label(recording, trigger);
+  }
+
+  /** Replicas that are not yet in a recording of the fleet that runs here are added to it. */
+  async start({ forMs, filter }: StartOptions): Promise<FleetReport> {
+    const stopsAt = forMs === undefined ? undefined : this.#bucket.time() + forMs;
+    const press = await this.#press(
+      (last) => {
+        const current = this.#deck.current();
+        const running =
+          current?.isOn && current.label._recording === last?.start?.recording ? last?.start : undefined;
+        const recording = (running ?? this.#follower.pendingIn(last))?.recording ?? this.#newId();
+        return this.#next(last, { recording, stopsAt, filter });
+      },
+      () => this.#deck.start({ label: this.newLabel(), askedAt: Date.now(), forMs, filter }),
+      'only this replica records',
+    );
+    return this.#report(await this.#collect(press), []);
+  }
+
+  async stop(): Promise<FleetReport> {
+    const alone = (): Promise<unknown> => this.#deck.stop(Infinity);
+    const answers = await this.#collect(
+      await this.#press((last) => this.#next(last), alone, 'only this replica has stopped'),
+    );
+    const files: string[] = [];
+    for (const recording of new Set(answers.flatMap((answer) => answer.recording ?? [])))
+      for await (const { key } of this.#bucket.list(`${this.settings.prefix}${recording}/`))
+        if (key.endsWith('.har') && files.push(this.#bucket.url(key)) >= MAX_REPORTED_FILES) break;
+    return this.#report(answers, files);
+  }
+
+  /** A shutdown follows no more presses. */
+  leave(): void {
+    this.#button.close();
+  }
+
+  /** Uploads get a last while, unless `cut` ends it. What is left is taken up by the next start. */
+  async close(cut?: AbortSignal): Promise<void> {
+    this.leave();
+    await this.uploads.settle(UPLOADS_AT_SHUTDOWN_MS, cut);
+    await settlesWithin(this.#follower.answered, ANSWERS_AT_SHUTDOWN_MS, cut);
+    const { backlogFiles, backlogBytes, error } = this.uploads.status;
+    if (backlogFiles > 0)
+      this.#log.warn(
+        { backlogFiles, backlogBytes, cause: error },
+        'some files were not uploaded, and stay on this disk',
+      );
+    this.destroy();
+  }
+
+  destroy(): void {
+    for (const part of [this.#button, this.uploads, this.#bucket]) part.close();
+    this.#closed.abort();
+  }
+
+  #newId(): string {
+    return newId(this.#bucket.time());
+  }
+
+  #next(last: Press | undefined, start?: Start): Press {
+    return nextPress(last, this.#newId(), this.#bucket.time(), start);
+  }
+
+  /** Where the others cannot be told, this replica still does as it was asked. */
+  async #press(
+    next: (last: Press | undefined) => Press,
+    alone: () => Promise<unknown>,
+    what: string,
+  ): Promise<Press> {
+    try {
+      return await this.#button.change(next);
+    } catch (error) {
+      await alone();
+      throw new HartapError('BUCKET', `${what}: ${messageOf(error)}`, error);
+    }
+  }
+
+  async #collect({ id }: Press): Promise<Answer[]> {
+    try {
+      return await new Answers(this.#bucket, this.settings.prefix, id).collect(
+        this.#replica.name,
+        this.#closed.signal,
+      );
+    } catch (error) {
+      throw new HartapError(
+        'BUCKET',
+        `the button is pressed, but who followed is unknown: ${messageOf(error)}`,
+        error,
+      );
+    }
+  }
+
+  #report(answers: readonly Answer[], files: readonly string[]): FleetReport {
+    const urlOf = (recording: string): string => this.#bucket.url(`${this.settings.prefix}${recording}/`);
+    return {
+      answers: answers.map((each) => ({ ...each, recording: each.recording && urlOf(each.recording) })),
+      files,
+    };
+  }
+}

@@ -1,0 +1,108 @@
+/** What a replica does about a press of the shared button, its own or another's, and what it answers. */
+import type { Logger } from 'pino';
+import type { Bucket } from '../../bucket/bucket.js';
+import { messageOf } from '../../core/errors.js';
+import { Answers, type Answer } from './answers.js';
+import type { Cue, Deck } from './deck.js';
+import { isFresh, isOver, type Press, type Start } from './press.js';
+import type { Replica } from './replica.js';
+import type { Uploads } from './uploads.js';
+
+/** A command waits a little longer than this for its answers. */
+const UPLOADS_MS = 50_000;
+
+type Outcome = Omit<Answer, 'replica'>;
+
+interface Surroundings {
+  readonly bucket: Bucket;
+  readonly prefix: string;
+  readonly replica: Replica;
+  readonly deck: Deck;
+  readonly uploads: Uploads;
+  readonly log: Logger;
+}
+
+export class Follower {
+  /** Settles when the last press has its answer. */
+  answered: Promise<unknown> = Promise.resolve();
+  readonly #around: Surroundings;
+  readonly #joinedAt = Date.now();
+  #ignored: string | undefined;
+  #stoppedAt: number | undefined;
+
+  constructor(around: Surroundings) {
+    this.#around = around;
+  }
+
+  /** The start in a press, if this replica is about to follow it. */
+  pendingIn(press: Press | undefined): Start | undefined {
+    const { bucket, deck } = this.#around;
+    if (!press || press.id === this.#ignored || !isFresh(press, bucket.time())) return undefined;
+    return press.start?.recording === deck.current()?.label._recording ? undefined : press.start;
+  }
+
+  /** Only at the first look must clocks decide whether a press came before this replica. */
+  follow(press: Press, isFirstLook: boolean): void {
+    const { deck, bucket } = this.#around;
+    const { start, stoppedAt } = press;
+    const hasStop = stoppedAt !== this.#stoppedAt;
+    this.#stoppedAt = stoppedAt;
+    if (isFirstLook && this.#local(press.at) < this.#joinedAt) return void (this.#ignored = press.id);
+    if (!start) return this.#answer(press, this.#stop(press.at));
+    if (hasStop && stoppedAt && this.#local(stoppedAt) >= this.#joinedAt)
+      void deck.stop(this.#local(stoppedAt));
+    if (isOver(start, bucket.time())) return;
+    // A start that fails is in the log and in the status.
+    if (start.trigger) deck.join(this.#cue(press, start)).catch(() => {});
+    else this.#answer(press, this.#start(this.#cue(press, start)));
+  }
+
+  #local(bucketMs: number): number {
+    return bucketMs - this.#around.bucket.time(0);
+  }
+
+  #cue({ at }: Press, { recording, trigger, stopsAt, filter }: Start): Cue {
+    return {
+      label: this.#around.replica.label(recording, trigger),
+      askedAt: this.#local(at),
+      forMs: stopsAt && Math.max(0, this.#local(stopsAt) - Date.now()),
+      filter,
+    };
+  }
+
+  async #start(cue: Cue): Promise<Outcome> {
+    const { label, wasOn } = await this.#around.deck.start(cue);
+    return { outcome: wasOn ? 'already' : 'started', recording: label._recording };
+  }
+
+  async #stop(at: number): Promise<Outcome> {
+    const { deck, uploads } = this.#around;
+    const stopped = await deck.stop(this.#local(at));
+    if (!stopped) return { outcome: 'idle' };
+    const { label, stored, marks, error } = stopped;
+    await uploads.settle(UPLOADS_MS);
+    const failed = (reason: string): Outcome => ({ outcome: 'failed', recording: label._recording, reason });
+    if (error || marks.unswept) return failed(error?.message ?? 'its files were not swept');
+    if (!label._recording)
+      return failed('its recording began before it had this bucket, and stays on its disk');
+    if (stored.files.some((path) => uploads.has(path)))
+      return failed(`its upload goes on: ${uploads.status.error ?? 'it is slow'}`);
+    return { outcome: 'uploaded', recording: label._recording };
+  }
+
+  #answer({ id }: Press, work: Promise<Outcome>): void {
+    const { bucket, prefix, replica, log } = this.#around;
+    const answers = new Answers(bucket, prefix, id);
+    const give = (outcome: Outcome): Promise<void> =>
+      answers
+        .give({ ...outcome, replica: replica.name })
+        .catch((err: unknown) =>
+          log.warn({ err }, `this replica could not answer the fleet: ${messageOf(err)}`),
+        );
+    const outcome = work.catch((error: unknown): Outcome => ({
+      outcome: 'failed',
+      reason: messageOf(error),
+    }));
+    this.answered = Promise.all([give({ outcome: 'heard' }), outcome.then(give)]);
+  }
+}

@@ -1,0 +1,42 @@
+/** A replica's place in a fleet, which a reload may give, change or take away. */
+import { isDeepStrictEqual } from 'node:util';
+import type { Logger } from 'pino';
+import { HartapError } from '../../core/errors.js';
+import type { BucketSettings } from '../../core/settings.js';
+import type { Deck } from './deck.js';
+import { Fleet } from './fleet.js';
+import { Replica } from './replica.js';
+
+export class Membership {
+  fleet: Fleet | undefined;
+  readonly #deck: Deck;
+  readonly #log: Logger;
+  #replica: Replica | undefined;
+  #dir: string | undefined;
+
+  constructor(deck: Deck, log: Logger) {
+    this.#deck = deck;
+    this.#log = log;
+  }
+
+  /** For a command that needs one. */
+  get required(): Fleet {
+    if (this.fleet) return this.fleet;
+    throw new HartapError('USAGE', '--fleet needs recording.bucket in the config of the running daemon');
+  }
+
+  /** What waited in `dir` for another bucket goes to this one. `openFiles` are those of a running recording. */
+  configure(
+    bucket: BucketSettings | undefined,
+    dir: string | undefined,
+    openFiles: () => readonly string[],
+  ): void {
+    if (!isDeepStrictEqual(bucket, this.fleet?.settings)) {
+      this.fleet?.destroy();
+      this.fleet = bucket && new Fleet(bucket, (this.#replica ??= new Replica()), this.#deck, this.#log);
+      this.#dir = undefined;
+    }
+    if (dir && dir !== this.#dir) this.fleet?.uploads.search(dir, (path) => openFiles().includes(path));
+    this.#dir = dir;
+  }
+}

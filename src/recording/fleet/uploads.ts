@@ -1,0 +1,243 @@
+/**
+ * The files that the bucket does not have yet. They go one at a time, and one that fails goes to the end of the line.
+ * The files and their receipts are the only lasting state: what a crash interrupts, the next start finds in the folder.
+ * A file that is known to hold a secret stays here.
+ */
+import type { Logger } from 'pino';
+import type { Bucket } from '../../bucket/bucket.js';
+import { upload } from '../../bucket/upload.js';
+import { delay } from '../../core/bounded-waits.js';
+import { Turns } from '../../core/turns.js';
+import { listOwnFiles } from '../sinks/folder.js';
+import { FileChanged, withFinishedFile, type FinishedFile } from './finished-file.js';
+import { filesWithReceipts, readReceipt, removeReceipt, writeReceipt, type Receipt } from './receipts.js';
+import { Trouble, type TroubleStatus } from './trouble.js';
+
+const FIRST_WAIT_MS = 1000;
+const MAX_WAIT_MS = 60_000;
+/** Whoever waits for the backlog gives up when nothing has gone through for this long. */
+const STALLED_MS = 10_000;
+const LOOK_MS = 50;
+
+export interface UploadsStatus extends TroubleStatus {
+  readonly backlogFiles: number;
+  readonly backlogBytes: number;
+  /** These count files since the start: sent, deleted before that, and kept back because a sweep was missed. */
+  readonly uploaded: number;
+  readonly lost: number;
+  readonly withheld: number;
+}
+
+interface Waiting {
+  readonly bytes: number;
+  /** Present while its recording runs. */
+  readonly sweepAgain: (() => void) | undefined;
+  /** It waits for a sweep, and is left until it is offered again. */
+  isHeld: boolean;
+  /** It gets one more sweep. Finds may never cease, so after that it waits for the stop. */
+  wasHeld: boolean;
+}
+
+export class Uploads {
+  readonly #bucket: Bucket;
+  readonly #prefix: string;
+  readonly #log: Logger;
+  readonly #trouble: Trouble;
+  readonly #backlog = new Map<string, Waiting>();
+  readonly #counts = { uploaded: 0, lost: 0, withheld: 0 };
+  /** News of files takes effect in the order in which it came. */
+  readonly #news = new Turns();
+  readonly #closed = new AbortController();
+  #pause = new AbortController();
+  #sending: { readonly path: string; isDeleted: boolean } | undefined;
+  #isRunning = false;
+  #failuresInRow = 0;
+  #progressAt = 0;
+
+  constructor(bucket: Bucket, prefix: string, log: Logger) {
+    this.#bucket = bucket;
+    this.#prefix = prefix;
+    this.#log = log;
+    this.#trouble = new Trouble(log, 'an upload failed, and will be tried again');
+  }
+
+  get status(): UploadsStatus {
+    return { ...this.#size, ...this.#counts, ...this.#trouble.status };
+  }
+
+  get #size(): { backlogFiles: number; backlogBytes: number } {
+    let backlogBytes = 0;
+    for (const { bytes } of this.#backlog.values()) backlogBytes += bytes;
+    return { backlogFiles: this.#backlog.size, backlogBytes };
+  }
+
+  has(path: string): boolean {
+    return this.#backlog.has(path);
+  }
+
+  /** Takes up what earlier runs have left in a folder. */
+  search(dir: string, isInUse: (path: string) => boolean): void {
+    void this.#news.take(async () => {
+      const noted = await filesWithReceipts(dir);
+      // A folder that cannot be read is reported when a recording starts.
+      const files = await listOwnFiles(dir).catch(() => undefined);
+      if (!files) return;
+      const paths = new Set(files.map(({ path }) => path));
+      for (const path of noted) if (!paths.has(path)) await removeReceipt(path);
+      for (const path of paths) if (!isInUse(path) && !this.has(path)) await this.#admit(path);
+    });
+  }
+
+  /** Of a part that is not swept yet. */
+  expect(path: string): void {
+    const waiting = { bytes: 0, sweepAgain: undefined, isHeld: true, wasHeld: false };
+    void this.#news.take(() => Promise.resolve(this.#backlog.set(path, waiting)));
+  }
+
+  /** Of a part whose recording runs, and may make it stale again. */
+  offer(path: string, sweepAgain: () => void): void {
+    void this.#news.take(() => this.#admit(path, sweepAgain));
+  }
+
+  /** Of a recording that is over. Nothing has a sweep to wait for any more. */
+  offerLast(paths: readonly string[]): void {
+    void this.#news.take(async () => {
+      const held = [...this.#backlog].flatMap(([path, { isHeld }]) => (isHeld ? path : []));
+      for (const path of new Set([...paths, ...held])) await this.#admit(path);
+    });
+  }
+
+  deleted(path: string): void {
+    void this.#news.take(async () => {
+      // An upload that has the file open goes on.
+      if (path === this.#sending?.path) this.#sending.isDeleted = true;
+      else await this.#forget(path);
+    });
+  }
+
+  /** Tries again now. */
+  hurry(): void {
+    this.#failuresInRow = 0;
+    this.#pause.abort();
+  }
+
+  /** Waits for the backlog as long as it shrinks, but no longer than `maxMs`. */
+  async settle(maxMs: number, cut = this.#closed.signal): Promise<void> {
+    const began = performance.now();
+    let hasAllNews = false;
+    void this.#news.take(() => Promise.resolve((hasAllNews = true)));
+    this.hurry();
+    while (!hasAllNews || this.#backlog.size > 0) {
+      const now = performance.now();
+      if (cut.aborted || now - began > maxMs || now - Math.max(began, this.#progressAt) > STALLED_MS) return;
+      // Pauses stay short meanwhile.
+      this.#failuresInRow = 0;
+      await delay(LOOK_MS, cut);
+    }
+  }
+
+  close(): void {
+    this.#closed.abort();
+    this.#pause.abort();
+  }
+
+  async #admit(path: string, sweepAgain?: () => void): Promise<void> {
+    // One that cannot be read now is tried, and reported, in its turn.
+    const file = await withFinishedFile(path, (found) => found).catch(() => undefined);
+    if (file === 'foreign') return void this.#backlog.delete(path);
+    if (file === 'gone') return this.deleted(path);
+    const { bytes = 0, version } = file ?? {};
+    if (version && version === (await readReceipt(path)).version) return void this.#backlog.delete(path);
+    const wasHeld = this.#backlog.get(path)?.wasHeld ?? false;
+    this.#backlog.set(path, { bytes, sweepAgain, isHeld: false, wasHeld });
+    if (!this.#isRunning) void this.#run();
+  }
+
+  async #run(): Promise<void> {
+    this.#isRunning = true;
+    for (let next; !this.#closed.signal.aborted && (next = this.#next());) {
+      const [path, waiting] = next;
+      try {
+        await this.#send(path, waiting);
+      } catch (error) {
+        if (this.#closed.signal.aborted) break;
+        const current = this.#backlog.get(path);
+        if (current && this.#backlog.delete(path)) this.#backlog.set(path, current);
+        this.#trouble.failed(error, { file: path, ...this.#size });
+        const waitMs = Math.min(MAX_WAIT_MS, FIRST_WAIT_MS * 2 ** this.#failuresInRow++);
+        // Replicas that failed together do not come back together.
+        await delay(waitMs * (0.5 + Math.random() / 2), (this.#pause = new AbortController()).signal);
+      }
+    }
+    if (this.#backlog.size === 0) this.#trouble.worked();
+    this.#isRunning = false;
+  }
+
+  #next(): [string, Waiting] | undefined {
+    for (const each of this.#backlog) if (!each[1].isHeld) return each;
+    return undefined;
+  }
+
+  async #send(path: string, waiting: Waiting): Promise<void> {
+    // A file that is offered again meanwhile has a new place in the backlog, which stays.
+    const done = (): unknown => this.#backlog.get(path) === waiting && this.#backlog.delete(path);
+    const sending = { path, isDeleted: false };
+    this.#sending = sending;
+    try {
+      await withFinishedFile(path, async (file) => {
+        if (file === 'gone') return void (sending.isDeleted = true);
+        if (file === 'foreign') throw new FileChanged();
+        const receipt = await readReceipt(path);
+        if (!file.isSwept && waiting.sweepAgain) return this.#hold(waiting);
+        // Where the bucket has an earlier version, that holds the same secret, and is better off with the mark.
+        if (file.isSwept || receipt.version) await this.#upload(path, file, receipt);
+        else {
+          this.#counts.withheld++;
+          this.#log.warn({ file: path }, 'a file is not uploaded, because it was never swept');
+        }
+        done();
+      });
+    } catch (error) {
+      if (!(error instanceof FileChanged)) throw error;
+      // If it is not this recording that changes it, it is the open file of another daemon in the same folder.
+      if (waiting.sweepAgain) this.#hold(waiting);
+      else done();
+    } finally {
+      this.#sending = undefined;
+      if (sending.isDeleted) await this.#forget(path);
+    }
+  }
+
+  async #upload(path: string, file: FinishedFile, receipt: Receipt): Promise<void> {
+    const key = this.#prefix + file.key;
+    const onProgress = (): void => void (this.#progressAt = performance.now());
+    const wasSent = await upload(this.#bucket, {
+      ...file,
+      key,
+      openParts: receipt.openParts,
+      onOpenParts: (openParts) => writeReceipt(path, { ...receipt, openParts }),
+      onProgress,
+    });
+    await writeReceipt(path, { version: file.version });
+    onProgress();
+    this.#failuresInRow = 0;
+    this.#trouble.worked();
+    if (!receipt.version) this.#counts.uploaded++;
+    const facts = { file: path, url: this.#bucket.url(key), bytes: file.bytes };
+    this.#log.info(facts, wasSent ? 'uploaded a recording' : 'the bucket has this recording already');
+  }
+
+  #hold(waiting: Waiting): void {
+    if (!waiting.wasHeld) waiting.sweepAgain?.();
+    waiting.isHeld = waiting.wasHeld = true;
+  }
+
+  async #forget(path: string): Promise<void> {
+    if (this.#backlog.delete(path))
+      this.#log.warn(
+        { file: path, lost: ++this.#counts.lost },
+        'a file was deleted or moved before it was uploaded',
+      );
+    await removeReceipt(path);
+  }
+}
