@@ -6,7 +6,7 @@ import type { UpstreamSettings } from '../core/settings.js';
 import type { Backend, Siblings } from './backend.js';
 import type { Balancer } from './balance/balancer.js';
 import type { Waiter, WaitingRoom } from './holding/waiting-room.js';
-import { shouldHold, shouldRetry, wasDeclined, wasNeverSent, wasUnreachable } from './retry.js';
+import { Retries, wasUnreachable, type Circumstances } from './retry.js';
 
 /** For a held request that reaches a server each time, and is turned away. The pause doubles. */
 const FIRST_PAUSE_MS = 50;
@@ -27,29 +27,14 @@ export interface Retried {
   giveUp(error: HartapError): void;
 }
 
-interface Circumstances {
-  /** A kept connection was lost, which says nothing of the backend. */
-  readonly isStale?: boolean;
-  readonly hasHttp1?: boolean;
-  /** The client chose the server's name, and no handshake has succeeded under it. */
-  readonly isNewName?: boolean;
-}
-
 export class Attempts implements Waiter {
   notBefore = 0;
   until = Infinity;
   readonly #context: CallContext;
   readonly #call: Retried;
+  readonly #retries: Retries;
   /** Since it was last held. */
   #tried: Backend[] = [];
-  /** Where a new connection has lost it, and how many answers that backend had given by the last time. */
-  readonly #losses = new Map<Backend, number>();
-  #cuts = 0;
-  #declines = 0;
-  #repeats = 0;
-  #crashes = 0;
-  #wasLost = false;
-  #hasStayed = false;
   #hasLookedAgain = false;
   #pauseMs = FIRST_PAUSE_MS;
   #cause: HartapError | undefined;
@@ -59,6 +44,7 @@ export class Attempts implements Waiter {
   constructor(context: CallContext, call: Retried) {
     this.#context = context;
     this.#call = call;
+    this.#retries = new Retries(context.settings);
   }
 
   /** The call has chosen a name that has no address yet. */
@@ -86,7 +72,7 @@ export class Attempts implements Waiter {
   }
 
   wasLostAt(backend: Backend): boolean {
-    return this.#losses.has(backend);
+    return this.#retries.wasLostAt(backend.health);
   }
 
   onNoBackend(): void {
@@ -96,52 +82,35 @@ export class Attempts implements Waiter {
   }
 
   /** Only if the request can be sent again. */
-  onFailure(
-    backend: Backend,
-    error: HartapError,
-    { isStale, hasHttp1 = false, isNewName }: Circumstances = {},
-  ): void {
-    const { settings, balancer, room } = this.#context;
+  onFailure(backend: Backend, error: HartapError, circumstances?: Circumstances): void {
     const call = this.#call;
-    const { code } = error;
     this.#tried.push(backend);
-    if (this.#wasLost && wasUnreachable(code)) this.#crashes++;
-    this.#wasLost = code === 'UPSTREAM_CLOSED';
     const lookup =
-      wasUnreachable(code) && !backend.isUnresolved ? backend.target.name?.lookAgain() : undefined;
-    const failure = {
+      wasUnreachable(error.code) && !backend.isUnresolved ? backend.target.name?.lookAgain() : undefined;
+    const step = this.#retries.stepAfter({
+      ...circumstances,
       error,
       method: call.exchange.request.method,
-      hasUntriedTarget: balancer.backends.some(this.#isUntried),
-      isEjected: !backend.health.healthy,
-      servesOthers: backend.health.answers > (this.#losses.get(backend) ?? Infinity),
-      cuts: this.#cuts,
-      hasHttp1,
-      declines: this.#declines,
-      repeats: this.#repeats,
-      crashes: this.#crashes,
-      maxRepeats: settings.retries,
-    };
-    const again = shouldRetry(failure);
-    if (wasDeclined(code)) this.#declines++;
-    if (code === 'UPSTREAM_TLS' && isNewName) this.#cuts++;
-    if (this.#wasLost && !isStale) this.#losses.set(backend, backend.health.answers);
-    // A cookie's client is not moved for the end of one connection.
-    if (again && settings.balance === 'cookie' && (isStale || wasDeclined(code)) && !this.#hasStayed) {
-      this.#hasStayed = true;
-      this.#tried.pop();
-      return call.attempt(backend);
+      health: backend.health,
+      hasUntriedBackend: this.#context.balancer.backends.some(this.#isUntried),
+    });
+    switch (step) {
+      case 'stay':
+        this.#tried.pop();
+        return call.attempt(backend);
+      case 'downgrade':
+        return call.attempt(backend);
+      case 'move':
+        return call.attempt(this.#choose(this.#isUntried));
+      case 'repeat':
+        return call.attempt(this.#choose());
+      case 'sibling':
+        return this.#trySibling(backend, error, lookup);
+      case 'hold':
+        return this.hold(error, backend);
+      case 'give-up':
+        return call.giveUp(error);
     }
-    if (code === 'UPSTREAM_CLOSED') this.#repeats++;
-
-    if (again && hasHttp1) return call.attempt(backend);
-    if (again) return call.attempt(this.#choose(wasNeverSent(code) ? this.#isUntried : undefined));
-    if (room && shouldHold(failure)) {
-      const other = wasNeverSent(code) ? this.#choose(this.#isUntried) : undefined;
-      return other ? call.attempt(other) : this.hold(error, backend);
-    }
-    if (!wasUnreachable(code) || room) return call.giveUp(error);
-    this.#trySibling(backend, error, lookup);
   }
 
   readonly #isUntried = (backend: Backend): boolean => backend.health.up && !this.#tried.includes(backend);
@@ -150,7 +119,7 @@ export class Attempts implements Waiter {
     return this.#context.balancer.choose(this.#call.exchange, this.#tried, only);
   }
 
-  /** The addresses of one name are tried in turn even with `retries: 0`, and so are those that it has moved to. */
+  /** The other addresses of its name, and then those that the name has moved to. */
   #trySibling(failed: Backend, error: HartapError, lookup?: Promise<unknown>): void {
     const call = this.#call;
     const isSibling = (each: Backend): boolean => each.target === failed.target && this.#isUntried(each);
@@ -167,7 +136,7 @@ export class Attempts implements Waiter {
     const call = this.#call;
     const now = performance.now();
     if (this.until === Infinity)
-      this.until = ms + (this.#repeats > 0 ? now : call.exchange.upstream!.beganAt);
+      this.until = ms + (this.#retries.mayHaveArrived ? now : call.exchange.upstream!.beganAt);
     if (now >= this.until) return call.giveUp(cause);
     if (!room?.hold(this, cause))
       return call.giveUp(

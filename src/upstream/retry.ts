@@ -1,5 +1,6 @@
-/** The one place that decides whether a request is sent again. */
+/** The one place that decides whether a request is sent again, and where. attempts.ts takes the step. */
 import { findCause, type ErrorCode, type HartapError } from '../core/errors.js';
+import type { UpstreamSettings } from '../core/settings.js';
 
 /** RFC 9110 section 9.2.2. */
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
@@ -8,24 +9,40 @@ const MAX_DECLINES = 4;
 /** A server that stops can lose a request on a kept connection, on a new one, and in its listen backlog. */
 const LOSSES_IN_A_STOP = 3;
 
-interface Failure {
+export type Step =
+  /** On the same backend, which does not count as tried. */
+  | 'stay'
+  /** On the same backend, in HTTP/1.1. */
+  | 'downgrade'
+  /** On a backend that the request has not tried. */
+  | 'move'
+  /** On whichever the balancer chooses. */
+  | 'repeat'
+  /** On another address of the target's name, if it has one or a lookup finds one. */
+  | 'sibling'
+  | 'hold'
+  | 'give-up';
+
+export interface Circumstances {
+  /** A kept connection was lost, which says nothing of the backend. */
+  readonly isStale?: boolean;
+  /** The backend would now be sent the request in HTTP/1.1. */
+  readonly hasHttp1?: boolean;
+  /** The client chose the server's name, and no handshake has succeeded under it. */
+  readonly isNewName?: boolean;
+}
+
+/** That of one backend. */
+interface Health {
+  readonly healthy: boolean;
+  readonly answers: number;
+}
+
+interface Failure extends Circumstances {
   readonly error: HartapError;
   readonly method: string;
-  readonly hasUntriedTarget: boolean;
-  readonly isEjected: boolean;
-  /** The target has answered another request since it last lost this one. */
-  readonly servesOthers: boolean;
-  /** Earlier handshakes that failed, and may have done so for the name that the client chose. */
-  readonly cuts: number;
-  /** The target would now be sent the request in HTTP/1.1. */
-  readonly hasHttp1: boolean;
-  /** Earlier attempts that were declined, and those that may have arrived. */
-  readonly declines: number;
-  readonly repeats: number;
-  /** How often a target lost the request and could then not be reached. It may be what brings them down. */
-  readonly crashes: number;
-  /** `retries` of the upstream. */
-  readonly maxRepeats: number;
+  readonly health: Health;
+  readonly hasUntriedBackend: boolean;
 }
 
 export function wasNeverSent(code: ErrorCode): boolean {
@@ -45,33 +62,87 @@ export function isIdempotent(method: string): boolean {
   return IDEMPOTENT.has(method);
 }
 
-/**
- * Only for a request of which the client has seen no response, and whose body is held as far as it was read.
- * A silent or malformed answer is never retried.
- */
-export function shouldRetry(failure: Failure): boolean {
-  const { error, maxRepeats } = failure;
-  // Not a second chance, but the first in the protocol that the server speaks.
-  if (error.code === 'UPSTREAM_WANTS_HTTP1') return failure.hasHttp1 && failure.declines < MAX_DECLINES;
-  if (maxRepeats === 0) return false;
-  if (wasNeverSent(error.code)) return failure.hasUntriedTarget;
-  if (error.code === 'UPSTREAM_DECLINED') return failure.declines < MAX_DECLINES;
-  return error.code === 'UPSTREAM_CLOSED' && isIdempotent(failure.method) && failure.repeats < maxRepeats;
-}
+/** The failures of one request so far, and what follows from the next. */
+export class Retries {
+  readonly #settings: UpstreamSettings;
+  /** Where a new connection has lost it, and how many answers that backend had given by the last time. */
+  readonly #losses = new Map<Health, number>();
+  /** Handshakes that failed, and may have done so for the name that the client chose. */
+  #cuts = 0;
+  /** Attempts that were declined, and those that may have arrived. */
+  #declines = 0;
+  #repeats = 0;
+  /** How often a backend lost the request and could then not be reached. It may be what brings them down. */
+  #crashes = 0;
+  #wasLost = false;
+  #hasStayed = false;
 
-/** With `retry_for`, for such a request that is not retried at once: whether the failure looks like a restart. */
-export function shouldHold(failure: Failure): boolean {
-  const { error, maxRepeats } = failure;
-  if (failure.crashes > maxRepeats) return false;
-  if (wasUnreachable(error.code) || error.code === 'NO_TARGET' || error.code === 'UPSTREAM_DECLINED')
-    return true;
-  // It stood behind dials that got no answer.
-  if (error.code === 'QUEUE_TIMEOUT') return failure.isEjected;
-  // A handshake that was cut, and not one that was refused.
-  if (error.code === 'UPSTREAM_TLS')
-    return (
-      failure.cuts < LOSSES_IN_A_STOP && Boolean(findCause(error, 'ECONNRESET') ?? findCause(error, 'EPIPE'))
-    );
-  if (error.code !== 'UPSTREAM_CLOSED' || !isIdempotent(failure.method) || maxRepeats === 0) return false;
-  return !failure.servesOthers || failure.repeats < LOSSES_IN_A_STOP;
+  constructor(settings: UpstreamSettings) {
+    this.#settings = settings;
+  }
+
+  get mayHaveArrived(): boolean {
+    return this.#repeats > 0;
+  }
+
+  wasLostAt(health: Health): boolean {
+    return this.#losses.has(health);
+  }
+
+  /** Only for a request of which the client has seen no response, and whose body is held as far as it was read. */
+  stepAfter(failure: Failure): Step {
+    const { error, health, isStale, isNewName } = failure;
+    if (this.#wasLost && wasUnreachable(error.code)) this.#crashes++;
+    const step = this.#decide(failure);
+    this.#wasLost = error.code === 'UPSTREAM_CLOSED';
+    if (wasDeclined(error.code)) this.#declines++;
+    if (error.code === 'UPSTREAM_TLS' && isNewName) this.#cuts++;
+    if (this.#wasLost && !isStale) this.#losses.set(health, health.answers);
+    if (step === 'stay') this.#hasStayed = true;
+    else if (this.#wasLost) this.#repeats++;
+    return step;
+  }
+
+  #decide(failure: Failure): Step {
+    const { balance, retryFor } = this.#settings;
+    const { code } = failure.error;
+    if (this.#isRetriedAtOnce(failure)) {
+      // A cookie's client is not moved for the end of one connection.
+      if (balance === 'cookie' && (failure.isStale || wasDeclined(code)) && !this.#hasStayed) return 'stay';
+      if (failure.hasHttp1) return 'downgrade';
+      return wasNeverSent(code) ? 'move' : 'repeat';
+    }
+    // The addresses of one name are tried in turn even with `retries: 0`.
+    if (retryFor === undefined) return wasUnreachable(code) ? 'sibling' : 'give-up';
+    if (!this.#looksLikeRestart(failure)) return 'give-up';
+    return wasNeverSent(code) && failure.hasUntriedBackend ? 'move' : 'hold';
+  }
+
+  /** A silent or malformed answer never is. */
+  #isRetriedAtOnce({ error: { code }, method, hasHttp1 = false, hasUntriedBackend }: Failure): boolean {
+    const { retries } = this.#settings;
+    // Not a second chance, but the first in the protocol that the server speaks.
+    if (code === 'UPSTREAM_WANTS_HTTP1') return hasHttp1 && this.#declines < MAX_DECLINES;
+    if (retries === 0) return false;
+    if (wasNeverSent(code)) return hasUntriedBackend;
+    if (code === 'UPSTREAM_DECLINED') return this.#declines < MAX_DECLINES;
+    return code === 'UPSTREAM_CLOSED' && isIdempotent(method) && this.#repeats < retries;
+  }
+
+  #looksLikeRestart({ error, method, health }: Failure): boolean {
+    const { retries } = this.#settings;
+    const { code } = error;
+    if (this.#crashes > retries) return false;
+    if (wasUnreachable(code) || code === 'NO_TARGET' || code === 'UPSTREAM_DECLINED') return true;
+    // It stood behind dials that got no answer.
+    if (code === 'QUEUE_TIMEOUT') return !health.healthy;
+    // A handshake that was cut, and not one that was refused.
+    if (code === 'UPSTREAM_TLS')
+      return (
+        this.#cuts < LOSSES_IN_A_STOP && Boolean(findCause(error, 'ECONNRESET') ?? findCause(error, 'EPIPE'))
+      );
+    if (code !== 'UPSTREAM_CLOSED' || !isIdempotent(method) || retries === 0) return false;
+    const servesOthers = health.answers > (this.#losses.get(health) ?? Infinity);
+    return !servesOthers || this.#repeats < LOSSES_IN_A_STOP;
+  }
 }
