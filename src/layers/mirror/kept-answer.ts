@@ -6,7 +6,6 @@ import type { Reply } from '../../diff/answer.js';
 import type { SkipReason } from '../../har/types.js';
 import { KeptBody, type BodyBudget } from '../../recording/capture/kept-body.js';
 import type { CopyFacts } from '../../recording/link/mirror-report.js';
-import { withoutBalanceCookie } from '../../upstream/balance/cookie.js';
 
 /** `long` is an answer whose beginning is all that is kept. After a `SkipReason` it is of no use. */
 export type Ending = 'whole' | 'long' | 'failed' | SkipReason;
@@ -45,7 +44,7 @@ export class KeptAnswer extends ResponseRelay {
     // hartap answers a failure with a response of its own. Only for a missing file is that the site's answer.
     if (error && error.code !== 'NOT_FOUND') this.stop('failed', error);
     if (!this.#ended) {
-      this.#head = { ...head, headers: withoutBalanceCookie(head.headers) };
+      this.#head = { ...head, headers: head.headers.slice() };
       this.#body.countHead(head.headers);
       this.#onHead?.(head);
     }

@@ -7,7 +7,7 @@
  */
 import { hash, randomBytes, scryptSync } from 'node:crypto';
 import type { ReceivedHead, RequestHead, ResponseHead } from '../../core/exchange.js';
-import { getHeader, getHeaders, tokensOf, type RawHeaders } from '../../core/headers.js';
+import { getHeader, getHeaders, tokensOf } from '../../core/headers.js';
 import { hostOf } from '../../core/matching/host-patterns.js';
 import type { Backend } from '../backend.js';
 
@@ -19,15 +19,8 @@ const SCRYPT_COST = 1024;
 /** A browser sends one for each path that has one, and each costs a hash for each backend. */
 const MAX_VALUES = 4;
 
-const NOT_FOR_SHARED_CACHES = 'private="Set-Cookie"';
+/** Its path is for all routes of its upstream, so a mount must know it and leave it alone. */
 export const OWN_COOKIE = /^hartap_[\da-f]{8}=/;
-
-/** A copy of a response's fields as the target sent them, for comparing answers. */
-export function withoutBalanceCookie(headers: RawHeaders): RawHeaders {
-  const end = headers.at(-1) === NOT_FOR_SHARED_CACHES ? headers.length - 2 : headers.length;
-  const hasCookie = headers[end - 2] === 'Set-Cookie' && OWN_COOKIE.test(headers[end - 1]!);
-  return headers.slice(0, hasCookie ? end - 2 : headers.length);
-}
 
 /** The client may have a cookie that it has withheld. */
 function isForeignForm({ headers, authority }: RequestHead): boolean {
@@ -83,7 +76,7 @@ export class BalanceCookie {
     // A shared cache would send all its clients to one backend (RFC 9111 sections 5.2.2.7 and 7.3).
     const given = getHeaders(headers, 'cache-control').flatMap(tokensOf);
     if (status !== 101 && !given.includes('private') && !given.includes('no-store'))
-      headers.push('Cache-Control', NOT_FOR_SHARED_CACHES);
+      headers.push('Cache-Control', 'private="Set-Cookie"');
   }
 
   #valueFor(backend: Backend, salt: string): string {

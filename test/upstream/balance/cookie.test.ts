@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
-import { BalanceCookie, withoutBalanceCookie } from '../../../src/upstream/balance/cookie.js';
+import { BalanceCookie } from '../../../src/upstream/balance/cookie.js';
 import { request } from '../../support/clients.js';
 import { CLIENTS, proxyTo, startOrigin, startRawOrigin } from '../../support/origins.js';
 import { until } from '../../support/portable/until.js';
@@ -107,7 +107,7 @@ test("a forged cookie, a stale one and another upstream's are replaced", async (
     expect(await send({ cookie })).toMatchObject({ text: 'a', cookie: expect.stringContaining(name) });
 });
 
-test('among any other cookies, ours is found, and taken off an answer again', () => {
+test('among any other cookies, ours is found, and leaves those of the answer alone', () => {
   const backends = ['a', 'b'].map((url) => ({ target: { url } }));
   const cookie = new BalanceCookie('app');
   const others = fc.array(fc.string(), { maxLength: 4 });
@@ -118,7 +118,7 @@ test('among any other cookies, ours is found, and taken off an answer again', ()
       cookie.set(head, backend, { scheme: 'http', headers: [] });
       const text = [...before, head.headers[given.length + 1].split(';')[0], ...after].join('; ');
       expect(cookie.find(cookie.valuesIn({ headers: ['cookie', text] }), backends)).toBe(backend);
-      expect(withoutBalanceCookie(head.headers)).toEqual(given);
+      expect(head.headers.slice(0, given.length)).toEqual(given);
     }),
   );
 });
