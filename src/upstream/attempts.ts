@@ -1,10 +1,9 @@
 /** What a call does between its attempts: it goes on at once, waits for a lookup, is held, or gives up. */
 import type { Deadlines } from '../core/deadlines.js';
 import { HartapError, required, toError } from '../core/errors.js';
-import type { Exchange } from '../core/exchange.js';
 import type { UpstreamSettings } from '../core/settings.js';
 import type { Backend, Siblings } from './backend.js';
-import type { Balancer } from './balance/balancer.js';
+import type { Balanced, Balancer } from './balance/balancer.js';
 import type { Waiter, WaitingRoom } from './holding/waiting-room.js';
 import { Retries, wasUnreachable, type Circumstances } from './retry.js';
 
@@ -20,8 +19,7 @@ export interface CallContext {
   readonly room: WaitingRoom | undefined;
 }
 
-export interface Retried {
-  readonly exchange: Exchange;
+export interface Retried extends Balanced {
   readonly isOver: boolean;
   attempt(backend: Backend | undefined): void;
   giveUp(error: HartapError): void;
@@ -49,7 +47,7 @@ export class Attempts implements Waiter {
 
   /** The call has chosen a name that has no address yet. */
   lookUp(unresolved: Backend): void {
-    const { balancer, settings } = this.#context;
+    const { settings } = this.#context;
     const { exchange } = this.#call;
     const { target } = unresolved;
     const facts = required(exchange.upstream, 'the facts of the call');
@@ -60,7 +58,7 @@ export class Attempts implements Waiter {
         () => {
           if (this.#call.isOver) return;
           facts.dnsMs = performance.now() - startedAt;
-          this.#call.attempt(balancer.choose(exchange, this.#tried, (each) => each.target === target));
+          this.#call.attempt(this.#choose((each) => each.target === target));
         },
         (thrown: unknown) => {
           const error = toError(thrown);
@@ -116,7 +114,7 @@ export class Attempts implements Waiter {
   readonly #isUntried = (backend: Backend): boolean => backend.health.up && !this.#tried.includes(backend);
 
   #choose(only?: (backend: Backend) => boolean): Backend | undefined {
-    return this.#context.balancer.choose(this.#call.exchange, this.#tried, only);
+    return this.#context.balancer.choose(this.#call, this.#tried, only);
   }
 
   /** The other addresses of its name, and then those that the name has moved to. */

@@ -7,6 +7,7 @@ import type { Exchange, RequestHead, ResponseHead, UpstreamFacts } from '../core
 import type { RawHeaders } from '../core/headers.js';
 import { Attempts, type CallContext, type Retried } from './attempts.js';
 import { logsInConnection, type Backend } from './backend.js';
+import type { Affinity } from './balance/balancer.js';
 import type { Call, Connection, Sending } from './connection.js';
 import type { Connector } from './connector.js';
 import { blankFacts, noteLink } from './facts.js';
@@ -32,6 +33,7 @@ export class UpstreamCall implements Call, Claim, Retried {
   logsIn = false;
   fresh = false;
   isUrgent = false;
+  affinity: Affinity | undefined = undefined;
 
   readonly #context: CallContext;
   readonly #facts: UpstreamFacts;
@@ -67,7 +69,7 @@ export class UpstreamCall implements Call, Claim, Retried {
     this.exchange.onEnd(() => this.#stop());
     if (this.exchange.ended) return;
     const { balancer, room } = this.#context;
-    const backend = balancer.choose(this.exchange);
+    const backend = balancer.choose(this);
     if (room?.cause && !backend?.health.healthy) this.#further.hold(room.cause, backend);
     else this.attempt(backend);
   }
@@ -206,7 +208,7 @@ export class UpstreamCall implements Call, Claim, Retried {
     this.#phase = 'answering';
     this.#facts.answeredAt = performance.now();
     this.#backend?.health.onAnswer();
-    if (this.#backend) this.#context.balancer.onAnswer(this.exchange, this.#backend, head);
+    if (this.#backend) this.#context.balancer.onAnswer(this, this.#backend, head);
     this.body?.forget();
     // The request's own body has been piped. What is piped next is the tunnel.
     if (head.status === 101 && this.request.follows !== 'nothing') (this.body = this.#openBody())?.forget();

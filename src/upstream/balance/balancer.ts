@@ -7,6 +7,19 @@ import { BalanceCookie } from './cookie.js';
 
 type Filter = (backend: Backend) => boolean;
 
+/** What a request's cookie says of these backends. */
+export interface Affinity {
+  readonly among: readonly Backend[];
+  readonly hasCookie: boolean;
+  readonly named: Backend | undefined;
+}
+
+export interface Balanced {
+  readonly exchange: Exchange;
+  /** The balancer keeps it here until the answer, because reading a cookie costs a hash for each backend. */
+  affinity: Affinity | undefined;
+}
+
 export class Balancer {
   /** Of all targets. It is replaced when a name's addresses change. */
   backends: readonly Backend[];
@@ -26,13 +39,13 @@ export class Balancer {
    * An ejected backend is better than none. One that fails its health check is not.
    * `only` narrows the choice, unless the client is bound to a backend that it has not tried.
    */
-  choose(exchange: Exchange, tried?: readonly Backend[], only?: Filter): Backend | undefined {
+  choose(call: Balanced, tried?: readonly Backend[], only?: Filter): Backend | undefined {
     const { backends } = this;
     if (backends.length === 1 && only === undefined) return backends[0]!.health.up ? backends[0] : undefined;
-    const { client, clientIp } = exchange;
+    const { client, clientIp } = call.exchange;
     return (
       backends.find((each) => each.hasLoginOf(client) && each.health.available && !tried?.includes(each)) ??
-      (this.#cookie && this.#byCookie(this.#cookie, exchange, tried)) ??
+      (this.#cookie && this.#byCookie(this.#affinityOf(call, this.#cookie), tried)) ??
       this.#best(clientIp, only, (each) => this.#isInRotation(each) && !tried?.includes(each)) ??
       this.#best(clientIp, only, (each) => this.#isInRotation(each)) ??
       this.#best(clientIp, only, (each) => each.health.available && !tried?.includes(each)) ??
@@ -42,12 +55,12 @@ export class Balancer {
   }
 
   /** Only a routed request has a client to keep the cookie. A mirror's copy has none. */
-  onAnswer({ route, request, received }: Exchange, backend: Backend, head: ResponseHead): void {
+  onAnswer(call: Balanced, backend: Backend, head: ResponseHead): void {
     const cookie = this.#cookie;
-    if (cookie === undefined || route === undefined) return;
-    const named = cookie.find(cookie.valuesIn(received), this.backends);
+    if (cookie === undefined || call.exchange.route === undefined) return;
+    const { named } = this.#affinityOf(call, cookie);
     // A request that only found the queue full moves nobody.
-    if (named !== backend && !named?.health.flawless) cookie.set(head, backend, request);
+    if (named !== backend && !named?.health.flawless) cookie.set(head, backend, call.exchange.request);
   }
 
   /** `client-hash` must choose alike in a worker that has not reached an address yet. */
@@ -55,10 +68,15 @@ export class Balancer {
     return isDoubted ? this.#way === 'client-hash' && health.healthy : health.available;
   }
 
-  #byCookie(cookie: BalanceCookie, { received }: Exchange, tried?: readonly Backend[]): Backend | undefined {
-    const values = cookie.valuesIn(received);
-    if (values.length === 0) return undefined;
-    const named = cookie.find(values, this.backends);
+  #affinityOf(call: Balanced, cookie: BalanceCookie): Affinity {
+    const among = this.backends;
+    if (call.affinity?.among === among) return call.affinity;
+    const values = cookie.valuesIn(call.exchange.received);
+    return (call.affinity = { among, hasCookie: values.length > 0, named: cookie.find(values, among) });
+  }
+
+  #byCookie({ hasCookie, named }: Affinity, tried?: readonly Backend[]): Backend | undefined {
+    if (!hasCookie) return undefined;
     // It may be of a name that this worker has yet to look up.
     if (named === undefined)
       return this.backends.find(
