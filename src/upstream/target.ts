@@ -89,10 +89,6 @@ export class Target implements Siblings {
     return [...this.backends, ...this.#departed];
   }
 
-  followName(now: number): void {
-    this.name?.follow(now);
-  }
-
   #createBackend(ip: string | undefined): Backend {
     const { settings, deadlines } = this.#context;
     const pool = this.#sharedPool ?? (settings.pool ? new KeyedPool(settings.pool, deadlines) : new NoPool());

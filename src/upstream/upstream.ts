@@ -66,7 +66,7 @@ export class Upstream {
       const known = previous.targets.find(({ url }) => url === target.url)?.name?.addresses;
       if (!known?.length) continue;
       target.name?.adopt(known);
-      target.followName(performance.now());
+      target.name?.follow(performance.now());
     }
   }
 

@@ -111,6 +111,6 @@ test('kept connections follow a name that changes, and a name that fails is a 50
   expect(await get()).toMatch(/^502/);
   expect(await get()).toBe('old');
   lookup.mockResolvedValue(['127.0.0.3']);
-  upstream.targets[0].followName(performance.now() + 5000);
+  upstream.targets[0].name.follow(performance.now() + 5000);
   await expect.poll(get).toBe('new');
 });

@@ -5,7 +5,7 @@
 import { isIP } from 'node:net';
 import * as z from 'zod';
 import { HartapError } from '../../core/errors.js';
-import { isHopByHop } from '../../core/headers.js';
+import { isHopByHop, isToken } from '../../core/headers.js';
 import { either, nearest } from '../problems/spelling.js';
 import {
   parseDuration,
@@ -175,7 +175,7 @@ export const pathPrefix = scalar('a path such as /api', (value) => {
 /** RFC 9110 section 5.6.2. */
 function parseToken(value: string, what: string): string {
   const token = value.trim();
-  if (/^[!#$%&'*+.^`|~\w-]+$/.test(token)) return token;
+  if (isToken(token)) return token;
   const mend = token.includes(',') ? 'write several as a list, in [ ]' : 'use letters, digits and dashes';
   refuse(`${quoted(value)} is not ${what}; ${mend}`);
 }
