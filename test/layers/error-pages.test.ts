@@ -42,6 +42,15 @@ describe.each(CLIENTS)('%s', (protocol) => {
     });
   });
 
+  test("a WebSocket's handshake opens as ever, and its refusal follows Accept", async () => {
+    const route = { error_pages, rate_limit: { requests: 1, per: '1h' } };
+    const { shake } = await routeTo(protocol, route, { files });
+    const browser = { accept: BROWSER.Accept };
+    expect((await shake('/', browser)).status).toBe(101);
+    expect(await shake('/', browser)).toMatchObject({ status: 429, type: 'text/html; charset=utf-8' });
+    expect(await shake('/')).toMatchObject({ status: 429, type: 'text/plain; charset=utf-8' });
+  });
+
   test("other clients keep the text, and the application's errors are its own", async () => {
     const { ask } = await routeTo(protocol, { error_pages }, { handler, files });
     for (const headers of [

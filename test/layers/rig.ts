@@ -44,7 +44,11 @@ async function handshake({ port, protocol, tls = true }, path, headers = {}) {
       stream.on('error', () => {}),
       'response',
     );
-    return { status: answer[':status'] === 200 ? 101 : answer[':status'], cookie: answer['set-cookie']?.[0] };
+    return {
+      status: answer[':status'] === 200 ? 101 : answer[':status'],
+      cookie: answer['set-cookie']?.[0],
+      type: answer['content-type'],
+    };
   }
   const fields = {
     ...all,
@@ -54,7 +58,11 @@ async function handshake({ port, protocol, tls = true }, path, headers = {}) {
   };
   const lines = Object.entries(fields).map(([name, value]) => `${name}: ${value}\r\n`);
   const text = await raw({ port, tls }, `GET ${path} HTTP/1.1\r\n${lines.join('')}\r\n`).until(/\r\n\r\n/);
-  return { status: Number(text.split(' ')[1]), cookie: /^set-cookie: (.*)$/im.exec(text)?.[1] };
+  return {
+    status: Number(text.split(' ')[1]),
+    cookie: /^set-cookie: (.*)$/im.exec(text)?.[1],
+    type: /^content-type: (.*)$/im.exec(text)?.[1],
+  };
 }
 
 /** The values that a request had under any spelling of this name, as a header or a trailer. */
