@@ -1,12 +1,24 @@
 /**
- * Goes over what a file has beside its entries, except for two references that must stay whole: `_trigger.requestId`,
- * which is an entry's `_requestId`, and `_continues`, the name of the file before. A merged file has them in `_sources`.
+ * Goes over what a file has beside its entries, except for the references that must stay whole: to the entry that was
+ * the trigger, to the file before, and to a fleet's replica and recording. A merged file has them in `_sources`.
  */
 import { walkForeign, type Pass } from './walk.js';
 
 type Members = Record<string, unknown>;
 
-const FILE_NAME = /^hartap-\d{8}T\d{6}\.\d{3}Z\.har$/;
+const [HOST, INSTANCE] = [/^[\w.-]{1,255}$/, /^[0-9a-f]{6}$/];
+/** Each has its shape, as another tool may use the name for something else. */
+const OF_LOG = new Map([
+  ['_continues', /^hartap-\d{8}T\d{6}\.\d{3}Z\.har$/],
+  ['_recording', /^\d{8}T\d{6}\.\d{3}Z-[0-9a-f]{6}$/],
+  ['_replica', HOST],
+  ['_instance', INSTANCE],
+]);
+const OF_TRIGGER = new Map([
+  ['requestId', /^/],
+  ['replica', HOST],
+  ['instance', INSTANCE],
+]);
 
 export function walkBeside(members: object, pass: Pick<Pass, 'member'>): void {
   const { _sources: sources } = members as Members;
@@ -17,13 +29,15 @@ export function walkBeside(members: object, pass: Pick<Pass, 'member'>): void {
 }
 
 function walkLog(log: Members, takes: (key: string) => boolean, pass: Pick<Pass, 'member'>): void {
-  const { _trigger: trigger, _continues: name } = log;
+  const { _trigger: trigger } = log;
   const isApart = (key: string): boolean =>
-    (key === '_trigger' && isObject(trigger)) ||
-    (key === '_continues' && typeof name === 'string' && FILE_NAME.test(name));
+    (key === '_trigger' && isObject(trigger)) || fits(log[key], OF_LOG.get(key));
   walkForeign(log, (key) => takes(key) && !isApart(key), pass);
-  if (isObject(trigger))
-    walkForeign(trigger, (key) => key !== 'requestId' || typeof trigger[key] !== 'string', pass);
+  if (isObject(trigger)) walkForeign(trigger, (key) => !fits(trigger[key], OF_TRIGGER.get(key)), pass);
+}
+
+function fits(value: unknown, shape: RegExp | undefined): boolean {
+  return typeof value === 'string' && shape?.test(value) === true;
 }
 
 function isObject(value: unknown): value is Members {

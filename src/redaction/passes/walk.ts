@@ -33,7 +33,9 @@ export interface Pass {
 /** The members of an entry that are visited one by one, or hold nothing from a message. */
 const KNOWN = new Set(
   `startedDateTime time request response cache timings serverIPAddress connection pageref _frameref
-  _requestId _client _tls _upstream _resourceType _webSocketMessages _latestMessages _source`.split(/\s+/),
+  _requestId _client _tls _upstream _resourceType _webSocketMessages _latestMessages _source _replica`.split(
+    /\s+/,
+  ),
 );
 const isUnknown = (key: string): boolean => !KNOWN.has(key);
 /** The same for `_mirror`. What its differences show are excerpts of answers that are visited. */
