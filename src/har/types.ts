@@ -170,6 +170,8 @@ export interface HarEntry {
   _requestId?: string;
   /** `ip:port`, or only the address where a trusted proxy reported it. */
   _client?: string;
+  /** In a file that was made from others: `HOST-INSTANCE`, from the log that the entry was in. */
+  _replica?: string;
   _tls?: TlsFacts;
   _upstream?: HarUpstream;
   _mirror?: HarMirror;

@@ -1,4 +1,5 @@
 /** The page of `har view`. */
+import type { HarInput } from '../har/file/source.js';
 import { Redactor } from '../redaction/redactor.js';
 import { Recording, type RecordingOptions } from './recording.js';
 import type { Destination } from './resend.js';
@@ -13,11 +14,11 @@ export interface ResendOptions {
 }
 
 export async function serveViewer(
-  path: string,
+  input: HarInput,
   options: RecordingOptions & ResendOptions & Pick<PageOptions, 'port' | 'onProblem'> = {},
 ): Promise<Viewer> {
   const server = options.to === undefined ? undefined : await destinationAt(options.to, options);
-  const viewer = await servePage(await Recording.open(path, options), { ...options, destination: server });
+  const viewer = await servePage(await Recording.open(input, options), { ...options, destination: server });
   return { url: viewer.url, close: () => viewer.close().finally(server?.close) };
 }
 

@@ -44,6 +44,8 @@ export interface Row {
   /** It is running now. */
   readonly open?: true | undefined;
   readonly requestId: string | undefined;
+  /** Empty outside a fleet. */
+  readonly replica: string;
   /** Request id, client, upstream and comment, for the filter. */
   readonly labels: string;
 }

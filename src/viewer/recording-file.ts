@@ -3,21 +3,22 @@
  * ranges and cursors their offsets, so memory does not depend on the size of the file.
  */
 import { createHash } from 'node:crypto';
-import { createReadStream, createWriteStream } from 'node:fs';
+import { createReadStream } from 'node:fs';
 import { mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { buffer, json } from 'node:stream/consumers';
-import { pipeline } from 'node:stream/promises';
 import { HartapError, messageOf } from '../core/errors.js';
 import { MAX_ENTRY_BYTES } from '../har/file/parser.js';
 import type { Source } from '../har/file/merge.js';
-import { readHar, type ReadOptions } from '../har/file/read.js';
-import { inputPath } from '../har/file/source.js';
+import { readHar } from '../har/file/read.js';
+import { inputPath, pathOf, type HarInput, type SourceOptions } from '../har/file/source.js';
 import { correctSizes, unpackBodies } from '../har/file/unpack.js';
+import { keepReplica } from '../har/file/fleet-log.js';
 import { normaliseEntry } from '../har/normalise.js';
 import type { HarEntry } from '../har/types.js';
+import { copyPlain } from './plain-copy.js';
 import type { Batch, Place, Row } from './protocol.js';
 import { aboutOf, rowOf } from './rows.js';
 
@@ -30,26 +31,23 @@ const SEAL_BYTES = 4096;
 /** How many entries lie before it, where they end, and the seal. */
 const CURSOR = /^\d{1,15}\.[1-9]\d{0,14}\.\w+$/;
 
-/** For the copy, if one has to be made. */
-export interface OpenOptions {
-  readonly onProgress?: ReadOptions['onProgress'];
-  readonly signal?: AbortSignal;
-}
-
 export class RecordingFile {
   /** As it was given. Bodies may lie beside it. */
   readonly #original: string;
   readonly #path: string;
   /** Of a file that cannot be read at an offset: the folder with its plain copy, and what ended the copying. */
   readonly #copy: { readonly dir: string; readonly problem: string | undefined } | undefined;
+  /** What stands before the entries. A batch that begins at a cursor does not pass it. */
+  #head: Readonly<Record<string, unknown>> = {};
 
   /** Throws BAD_HAR if the trouble begins before the first entry. Later trouble is reported with its batch. */
-  static async open(path: string, options: OpenOptions = {}): Promise<RecordingFile> {
-    if (await isSeekable(path)) return new RecordingFile(path, inputPath(path));
+  static async open(input: HarInput, options: SourceOptions = {}): Promise<RecordingFile> {
+    if (typeof input === 'string' && (await isSeekable(input)))
+      return new RecordingFile(input, inputPath(input));
     const dir = await mkdtemp(join(tmpdir(), 'hartap-view-'));
     try {
       const copy = join(dir, 'plain.har');
-      return new RecordingFile(path, copy, { dir, problem: await copyPlain(path, copy, options) });
+      return new RecordingFile(pathOf(input), copy, { dir, problem: await copyPlain(input, copy, options) });
     } catch (error) {
       await rm(dir, { recursive: true, force: true });
       throw error;
@@ -69,6 +67,7 @@ export class RecordingFile {
   rows(cursor: string): Promise<Batch<Row>> {
     return this.#scan(cursor, Infinity, async (entry, number, place) => {
       await correctSizes(entry);
+      keepReplica(entry, this.#head);
       return rowOf(entry, number, place);
     });
   }
@@ -138,6 +137,7 @@ export class RecordingFile {
     try {
       for await (const { entry, number: current, range } of reader) {
         if (!range) throw new HartapError('BAD_HAR', 'The file is no longer plain UTF-8. Open it again.');
+        if (current === 1) this.#head = reader.log;
         const item = await pick(entry, current, [range.start, range.end]);
         if (item !== undefined) items.push(item);
         last = { number: current, at: range.end };
@@ -165,40 +165,4 @@ async function isSeekable(path: string): Promise<boolean> {
   if (stats && !stats.isFile()) return false;
   for await (const { range } of readHar(path)) return range !== undefined;
   return true;
-}
-
-/** Gives the message of the damage that ended the copy, if any did. */
-async function copyPlain(
-  from: string,
-  to: string,
-  { onProgress, signal }: OpenOptions,
-): Promise<string | undefined> {
-  let problem: string | undefined;
-  async function* text(): AsyncGenerator<string> {
-    const reader = readHar(from, { onProgress });
-    let separator = '';
-    yield '{"log":{"entries":[';
-    try {
-      for await (const { entry } of reader) {
-        yield separator + JSON.stringify(entry);
-        separator = ',';
-      }
-    } catch (error) {
-      if (separator === '') throw error;
-      problem = messageOf(error);
-    }
-    const {
-      creator = {},
-      comment,
-      _trigger,
-      _dropped,
-      _uncounted,
-      _unswept,
-      _secretsOverflowed,
-    } = reader.log;
-    const about = { creator, comment, _trigger, _dropped, _uncounted, _unswept, _secretsOverflowed };
-    yield `],${JSON.stringify(about).slice(1)}}`;
-  }
-  await pipeline(text, createWriteStream(to, { mode: 0o600, highWaterMark: 1 << 20 }), { signal });
-  return problem;
 }

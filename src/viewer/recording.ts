@@ -10,16 +10,17 @@ import type { Readable } from 'node:stream';
 import { HartapError } from '../core/errors.js';
 import { Turns } from '../core/turns.js';
 import type { Source } from '../har/file/merge.js';
+import { pathOf, type HarInput, type SourceOptions } from '../har/file/source.js';
 import type { HarEntry } from '../har/types.js';
 import type { About, Batch, Place, Row } from './protocol.js';
-import { RecordingFile, type OpenOptions } from './recording-file.js';
+import { RecordingFile } from './recording-file.js';
 import { beginningOf, isUnfinished, MAX_FILES, Successors } from './rotation.js';
 import type { Subject } from './subject.js';
 
 /** Beyond the first file: its index, how many entries lie before it, the seal of the files that have them. */
 const CURSOR = /^(?:p(\d{1,4})x(\d{1,15})x(\w*)\.)?(.*)$/s;
 
-export interface RecordingOptions extends OpenOptions {
+export interface RecordingOptions extends SourceOptions {
   /** The file was found in a folder, and stands for its recording. */
   readonly isWhole?: boolean;
 }
@@ -37,9 +38,9 @@ export class Recording implements Subject {
   readonly #successors: Successors | undefined;
   readonly #lookups = new Turns();
 
-  static async open(given: string, options?: RecordingOptions): Promise<Recording> {
-    const path = options?.isWhole ? await beginningOf(given) : given;
-    const file = await RecordingFile.open(path, options);
+  static async open(given: HarInput, options?: RecordingOptions): Promise<Recording> {
+    const first = options?.isWhole && typeof given === 'string' ? await beginningOf(given) : given;
+    const [path, file] = [pathOf(first), await RecordingFile.open(first, options)];
     return new Recording(
       { path, file, about: {} },
       file.canGrow && (path !== given || (await isUnfinished(path))),

@@ -1,5 +1,6 @@
 /** From an entry to its row in the list. Runs in Node and in the page. */
 import { errorOf, wasLeft } from '../har/failure.js';
+import { replicaOfEntry } from '../har/file/fleet-log.js';
 import { startOf } from '../har/normalise.js';
 import { triggerOf } from '../har/trigger.js';
 import type { HarEntry } from '../har/types.js';
@@ -29,6 +30,7 @@ export function rowOf(entry: HarEntry, number: number, place: Place): Row {
     left,
     incomplete: entry._incomplete === true,
     requestId: typeof entry._requestId === 'string' ? clip(entry._requestId) : undefined,
+    replica: clip(replicaOfEntry(entry) ?? ''),
     labels: clip(labels.filter(isScalar).join(' ')),
   };
 }

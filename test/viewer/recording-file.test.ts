@@ -31,6 +31,17 @@ test.for([
   expect(entries).toEqual([entry('/é'), entry('/b')]);
 });
 
+test('every row has the replica of its log, in a later batch and in a copy too', async () => {
+  const log = { _replica: 'web', _instance: 'a41b07' };
+  const path = harFile(harText([entry('/a')], log));
+  const file = await open(path);
+  const { cursor } = await file.rows('');
+  grow(path, entry('/b'));
+  expect((await file.rows(cursor)).items).toMatchObject([{ number: 2, replica: 'web-a41b07' }]);
+  const copy = await open(harFile(gzipSync(harText([entry('/a')], log))));
+  expect((await copy.rows('')).items).toMatchObject([{ replica: 'web-a41b07' }]);
+});
+
 test('a long file comes in batches that leave nothing out and repeat nothing', async () => {
   const file = await open(harFile(Array.from({ length: 5001 }, (_, i) => entry(`/${i + 1}`))));
   const first = await file.rows('');

@@ -1,6 +1,6 @@
 /** `hartap har audit`. */
 import { printable } from '../../core/errors.js';
-import { allFiles } from '../../har/file/folder.js';
+import { allInputs, filesOf } from '../../har/inputs/inputs.js';
 import { Audit, MAX_DOUBTS, type Doubt } from '../../redaction/audit.js';
 import { columns } from '../output/columns.js';
 import { countOf, countOfEntries, jsonLine } from '../output/format.js';
@@ -14,7 +14,8 @@ export interface AuditOptions {
 const MAX_ROWS = 40;
 
 export async function auditFiles(paths: string[], { json }: AuditOptions, terminal: Terminal): Promise<void> {
-  const files = await allFiles(paths);
+  // A merge would hide which of a fleet's files has a mark.
+  const files = (await allInputs(paths)).flatMap(filesOf);
   const audit = new Audit();
   for (const file of files) await audit.read(open(file, terminal));
   const { doubts } = audit;

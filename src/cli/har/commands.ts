@@ -16,8 +16,8 @@ import type { OutOptions } from './rewriting.js';
 import { addViewCommand } from './view.js';
 
 const MAX_CONCURRENCY = 1024;
-const ONE_FILE = 'a HAR file, or a folder for its newest';
-const FILES = 'HAR files, or folders of them';
+const ONE_FILE = 'a HAR file, or a folder or s3:// URL for its newest recording';
+const FILES = 'HAR files, or folders or s3:// URLs of them';
 const OUT = 'the file to write; - is standard output, and a name in .gz gets gzip';
 const FORCE = 'let --out overwrite an input';
 const JSON_LINES = 'one JSON object for each entry, then one for the summary';

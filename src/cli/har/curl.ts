@@ -1,8 +1,9 @@
 /** `hartap har curl`. The command goes to standard output, and what it lacks is said on standard error. */
 import { HartapError, printable } from '../../core/errors.js';
 import { curlObstacle, toCurl } from '../../har/curl.js';
-import { newestFile } from '../../har/file/folder.js';
+import { pathOf, type HarInput } from '../../har/file/source.js';
 import { unpackBodies } from '../../har/file/unpack.js';
+import { newestInput } from '../../har/inputs/inputs.js';
 import { hasPlaceholder } from '../../har/placeholder.js';
 import { isElsewhere } from '../../har/recorded/body.js';
 import { splitUrl, without } from '../../har/recorded/message.js';
@@ -22,10 +23,10 @@ export async function printCurl(
   { to }: CurlOptions,
   terminal: Terminal,
 ): Promise<void> {
-  const path = await newestFile(file, terminal);
-  const entry = await findEntry(path, wanted, terminal);
+  const input = await newestInput(file, terminal);
+  const entry = await findEntry(input, wanted, terminal);
   // A body that is in the entry is sent as it is stored, compressed or not.
-  if (isElsewhere(entry.request.postData ?? {})) await unpackBodies(entry, path);
+  if (isElsewhere(entry.request.postData ?? {})) await unpackBodies(entry, pathOf(input));
   const obstacle = curlObstacle(entry);
   if (obstacle) throw new HartapError('BAD_HAR', `curl cannot send entry ${wanted}: ${obstacle}`);
   if (to !== undefined) readdress(entry.request, to);
@@ -44,7 +45,7 @@ export async function printCurl(
   await terminal.print(`${command}\n`);
 }
 
-async function findEntry(file: string, wanted: number, terminal: Terminal): Promise<HarEntry> {
+async function findEntry(file: HarInput, wanted: number, terminal: Terminal): Promise<HarEntry> {
   let count = 0;
   for await (const { entry, number } of open(file, terminal)) {
     if (number === wanted) return entry;
@@ -52,7 +53,7 @@ async function findEntry(file: string, wanted: number, terminal: Terminal): Prom
   }
   throw new HartapError(
     'USAGE',
-    `there is no entry ${wanted}: ${printable(file)} has ${countOfEntries(count)}`,
+    `there is no entry ${wanted}: ${printable(pathOf(file))} has ${countOfEntries(count)}`,
   );
 }
 

@@ -1,8 +1,8 @@
 /** `hartap har diff`. */
 import { HartapError } from '../../core/errors.js';
 import { parsePattern } from '../../diff/json-paths.js';
-import { newestFile } from '../../har/file/folder.js';
 import type { HarReader } from '../../har/file/read.js';
+import { newestInput } from '../../har/inputs/inputs.js';
 import { compareFiles } from '../../replay/files.js';
 import { keepHeapSmall } from '../../replay/memory.js';
 import type { Terminal } from '../output/terminal.js';
@@ -25,7 +25,7 @@ export async function diffFiles(
     throw new HartapError('USAGE', 'only one of the files can be standard input');
   keepHeapSmall();
   const ignored = (options.ignore ?? []).map(parsePattern);
-  const read = async (path: string): Promise<HarReader> => open(await newestFile(path, terminal), terminal);
+  const read = async (path: string): Promise<HarReader> => open(await newestInput(path, terminal), terminal);
   const [before, after] = [await read(old), await read(now)];
   const baseline = options.baseline === undefined ? undefined : await read(options.baseline);
   const report = new ReplayReport(options.json === true, ['same', 'different', 'removed', 'added']);

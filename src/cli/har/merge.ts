@@ -1,7 +1,8 @@
 /** `hartap har merge`, and `hartap har cut`, which is a merge of chosen entries. */
-import { allFiles } from '../../har/file/folder.js';
 import { merge, type MergeOptions } from '../../har/file/merge.js';
 import { writeOutput } from '../../har/file/output.js';
+import { pathOf, type HarInput } from '../../har/file/source.js';
+import { allInputs, filesOf } from '../../har/inputs/inputs.js';
 import { selector, type FilterOptions } from '../../har/select.js';
 import { countOf, countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
@@ -13,7 +14,7 @@ export type CutOptions = OutOptions & FilterOptions & { readonly withDependencie
 const MAX_WARNINGS = 5;
 
 export async function mergeFiles(inputs: string[], options: OutOptions, terminal: Terminal): Promise<void> {
-  const files = await allFiles(inputs);
+  const files = (await allInputs(inputs)).flatMap(filesOf);
   const { listener, write } = writer(files, options, terminal);
   await write(
     merge(
@@ -24,11 +25,14 @@ export async function mergeFiles(inputs: string[], options: OutOptions, terminal
 }
 
 export async function cutFiles(inputs: string[], options: CutOptions, terminal: Terminal): Promise<void> {
-  const files = await allFiles(inputs);
+  const files = await allInputs(inputs);
+  const parts = files.flatMap(filesOf);
   if (options.entry && files.length > 1)
-    terminal.remark(`--entry takes these numbers from each of the ${files.length} files`);
+    terminal.remark(
+      `--entry takes these numbers from each of the ${files.length} ${parts.length > files.length ? 'recordings' : 'files'}`,
+    );
   const { cut } = await import('../../replay/cut.js');
-  const { listener, write } = writer(files, options, terminal);
+  const { listener, write } = writer(parts, options, terminal);
   await cut(
     files.map((file) => open(file, terminal)),
     { selected: selector(options), withDependencies: options.withDependencies === true },
@@ -42,7 +46,7 @@ interface Writer {
   readonly write: (text: AsyncGenerator<string, void>) => Promise<void>;
 }
 
-function writer(files: readonly string[], { out, force }: OutOptions, terminal: Terminal): Writer {
+function writer(files: readonly HarInput[], { out, force }: OutOptions, terminal: Terminal): Writer {
   let count = 0;
   let missing = 0;
   return {
@@ -54,7 +58,7 @@ function writer(files: readonly string[], { out, force }: OutOptions, terminal: 
       },
     },
     async write(text) {
-      await writeOutput(out, text, { inputs: files, force });
+      await writeOutput(out, text, { inputs: files.map(pathOf), force });
       if (missing > MAX_WARNINGS)
         terminal.remark(`warning: and ${missing - MAX_WARNINGS} more could not be read`);
       await report(terminal, out, `${out}: ${countOfEntries(count)} from ${countOf(files.length, 'file')}`);

@@ -1,11 +1,12 @@
 import { readHar, type HarReader } from '../../har/file/read.js';
+import { pathOf, type HarInput } from '../../har/file/source.js';
 import type { Script } from '../../replay/script.js';
 import { countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
 
 /** Reads a file, and shows how far it has got. */
-export function open(file: string, terminal: Terminal): HarReader {
-  return readHar(file, { onProgress: terminal.reading(file) });
+export function open(file: HarInput, terminal: Terminal): HarReader {
+  return readHar(file, { onProgress: terminal.reading(pathOf(file)) });
 }
 
 /** Tells what has come of following a file's values. */

@@ -1,6 +1,6 @@
 /** `hartap har redact`. */
-import { newestFile } from '../../har/file/folder.js';
 import { writeOutput } from '../../har/file/output.js';
+import { newestInput } from '../../har/inputs/inputs.js';
 import { scrub } from '../../redaction/whole-file.js';
 import { countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
@@ -21,7 +21,7 @@ const MAX_WARNINGS = 5;
 export async function redactFile(file: string, options: RedactOptions, terminal: Terminal): Promise<void> {
   const { out, force, header: headers = [], field: fields = [], keep = [], personal } = options;
   let [count, changed, unread] = [0, 0, 0];
-  const reader = open(await newestFile(file, terminal), terminal);
+  const reader = open(await newestInput(file, terminal), terminal);
   const text = scrub(
     reader,
     { headers, fields, keep, personal },

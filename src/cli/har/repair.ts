@@ -1,7 +1,10 @@
 /** `hartap har repair`. */
-import { newestFile } from '../../har/file/folder.js';
+import { isBucketUrl } from '../../bucket/url.js';
+import { HartapError, printable } from '../../core/errors.js';
 import { PROBLEMS } from '../../har/file/read.js';
 import { repair } from '../../har/file/repair.js';
+import { pathOf } from '../../har/file/source.js';
+import { filesOf, newestInput } from '../../har/inputs/inputs.js';
 import { countOf, countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
 import { open } from './open.js';
@@ -12,8 +15,16 @@ export async function repairFile(
   { out = input === '-' ? '-' : undefined, force }: Partial<OutOptions>,
   terminal: Terminal,
 ): Promise<void> {
-  const file = await newestFile(input, terminal);
-  const repaired = await repair(file, () => open(file, terminal), { out, force, input });
+  if (out === undefined && isBucketUrl(input))
+    throw new HartapError('USAGE', 'repair never writes to a bucket: name a local file with --out');
+  const newest = await newestInput(input, terminal);
+  const [file, parts] = [pathOf(newest), filesOf(newest).map(pathOf)];
+  if (parts.length > 1)
+    throw new HartapError(
+      'USAGE',
+      printable(`${file} has ${parts.length} files: name the one to repair, such as ${parts[0]}`),
+    );
+  const repaired = await repair(file, () => open(newest, terminal), { out, force, input });
   if (!repaired) return report(terminal, out, `${file} is whole: nothing to repair`);
 
   const { salvage, original } = repaired;

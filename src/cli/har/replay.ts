@@ -3,9 +3,10 @@ import { basename, resolve } from 'node:path';
 import { HartapError } from '../../core/errors.js';
 import { isToken } from '../../core/headers.js';
 import { parsePattern } from '../../diff/json-paths.js';
-import { newestFile } from '../../har/file/folder.js';
 import { checkOutput } from '../../har/file/output.js';
+import { pathOf } from '../../har/file/source.js';
 import { Timeline } from '../../har/file/timeline.js';
+import { newestInput } from '../../har/inputs/inputs.js';
 import type { Field } from '../../har/recorded/message.js';
 import { selector, type FilterOptions } from '../../har/select.js';
 import { Examiner } from '../../replay/examiner.js';
@@ -56,8 +57,8 @@ export async function replayFile(path: string, options: ReplayOptions, terminal:
     addresses.push(serverAt('--baseline', options.baseline, options.insecure === true));
   if (options.baseline === options.to)
     terminal.remark('warning: --baseline is the same server as --to, so every change passes as noise');
-  const file = await newestFile(path, terminal);
-  const outputs = await openOutputs(file, path, options, examiner);
+  const file = await newestInput(path, terminal);
+  const outputs = await openOutputs(pathOf(file), path, options, examiner);
   const upstreams = await Promise.all(addresses.map((address) => openServer(address, options.ca)));
   const choice = { selected: selector(options), withDependencies: options.withDependencies === true };
   try {

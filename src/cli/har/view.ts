@@ -20,7 +20,7 @@ export function addViewCommand(har: Command): void {
   har
     .command('view')
     .description('look through a recording in a browser')
-    .argument('<file>', 'a HAR file, which may still be growing, or a folder for its newest')
+    .argument('<file>', 'a HAR file, which may still be growing, or a folder or s3:// URL for its newest')
     .option('--port <port>', 'serve on this loopback port (default: any free one)', parsePort)
     .option('--to <url>', 'let the page send requests again, to this one server')
     .option('--preserve-host', 'with --to: send the recorded Host instead of the one in --to')
@@ -42,8 +42,9 @@ export function addViewCommand(har: Command): void {
 
 async function serve(input: string, options: ViewOptions, terminal: Terminal): Promise<void> {
   const { serveViewer } = await import('../../viewer/file-viewer.js');
-  const { newestFile } = await import('../../har/file/folder.js');
-  const file = await newestFile(input, terminal);
+  const { pathOf } = await import('../../har/file/source.js');
+  const { newestInput } = await import('../../har/inputs/inputs.js');
+  const file = await newestInput(input, terminal);
   const onProblem = (message: string): void => terminal.remark(message);
   await serveUntilEnded('viewer', terminal, (signal) =>
     serveViewer(file, {
@@ -51,7 +52,7 @@ async function serve(input: string, options: ViewOptions, terminal: Terminal): P
       isWhole: file !== input,
       signal,
       onProblem,
-      onProgress: terminal.reading(file),
+      onProgress: terminal.reading(pathOf(file)),
     }),
   );
 }
@@ -64,9 +65,10 @@ async function writePage(
 ): Promise<void> {
   const { standalonePage } = await import('../../viewer/standalone.js');
   const { statOf, writeOutput } = await import('../../har/file/output.js');
-  const { newestFile } = await import('../../har/file/folder.js');
-  const file = await newestFile(input, terminal);
-  await writeOutput(out, standalonePage(file, { onProgress: terminal.reading(file) }), {
+  const { pathOf } = await import('../../har/file/source.js');
+  const { newestInput } = await import('../../har/inputs/inputs.js');
+  const file = await newestInput(input, terminal);
+  await writeOutput(out, standalonePage(file, { onProgress: terminal.reading(pathOf(file)) }), {
     inputs: [input],
     force,
   });

@@ -6,7 +6,12 @@ import { reasonOf } from './read.js';
 
 /** Hidden files are drafts, or macOS's `._a.har`. */
 const RECORDING = /^[^.].*\.(?:har|har\.gz|zhar)$/is;
-const OWN_NAME = /^hartap-(\d{4})(\d\d)(\d\dT\d\d)(\d\d)(\d\d\.\d{3}Z)\.har(?:\.gz)?$/;
+/** From a bucket, it has its replica before it. */
+const OWN_NAME = /(?:^|-[0-9a-f]{6}-)hartap-(\d{8}T\d{6}\.\d{3}Z)\.har(?:\.gz)?$/;
+
+export interface User {
+  remark(line: string): void;
+}
 
 /** The paths in their order, with each folder replaced by its recordings, oldest first. */
 export async function allFiles(paths: readonly string[]): Promise<string[]> {
@@ -16,13 +21,20 @@ export async function allFiles(paths: readonly string[]): Promise<string[]> {
 }
 
 /** For a command that needs one file. Of a folder, the user is told which it is. */
-export async function newestFile(path: string, user: { remark(line: string): void }): Promise<string> {
+export async function newestFile(path: string, user: User): Promise<string> {
   if (!(await isFolder(path))) return path;
   const files = await recordingsIn(path);
-  const newest = files.at(-1)!;
-  const which = files.length > 1 ? `the newest of ${files.length} recordings` : 'the only recording';
-  user.remark(`using ${newest}, ${which} in the folder`);
-  return newest;
+  user.remark(`using ${newestOf(files)} in the folder`);
+  return files.at(-1)!;
+}
+
+/** In words, of paths that are oldest first. */
+export function newestOf(paths: readonly string[]): string {
+  return `${paths.at(-1)}, ${paths.length > 1 ? `the newest of ${paths.length} recordings` : 'the only recording'}`;
+}
+
+export function isRecordingName(name: string): boolean {
+  return RECORDING.test(name);
 }
 
 async function isFolder(path: string): Promise<boolean> {
@@ -33,7 +45,7 @@ async function isFolder(path: string): Promise<boolean> {
 async function recordingsIn(folder: string): Promise<string[]> {
   const found: { readonly path: string; readonly timeMs: number }[] = [];
   try {
-    for (const name of (await readdir(folder)).filter((each) => RECORDING.test(each)).sort()) {
+    for (const name of (await readdir(folder)).filter(isRecordingName).sort()) {
       const path = join(folder, name);
       const stats = await stat(path).catch(unlessGone);
       if (stats?.isFile()) found.push({ path, timeMs: timeInName(name) ?? stats.mtimeMs });
@@ -55,6 +67,13 @@ function unlessGone(error: unknown): undefined {
 }
 
 /** Copying or repairing a recording changes its time of modification, but not its name. */
-function timeInName(name: string): number | undefined {
-  return (OWN_NAME.test(name) && Date.parse(name.replace(OWN_NAME, '$1-$2-$3:$4:$5'))) || undefined;
+export function timeInName(name: string): number | undefined {
+  return timeOfStamp(OWN_NAME.exec(name)?.[1] ?? '');
+}
+
+/** Of a text that begins like `20270301T093012.481Z`. */
+export function timeOfStamp(text: string): number | undefined {
+  return (
+    Date.parse(text.slice(0, 20).replace(/^(\d{4})(\d\d)(\d\dT\d\d)(\d\d)/, '$1-$2-$3:$4:')) || undefined
+  );
 }

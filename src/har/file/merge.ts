@@ -1,5 +1,6 @@
 /** Several files, or chosen entries of them, as one timeline. */
 import { HartapError } from '../../core/errors.js';
+import { keepReplica } from './fleet-log.js';
 import { normalisePage, objectsOf, startOf } from '../normalise.js';
 import type { Selector } from '../select.js';
 import type { HarEntry } from '../types.js';
@@ -95,6 +96,7 @@ class Merger {
         for (const missing of await unpackBodies(entry, reader.path))
           this.#onMissing?.(reader.path, number, missing);
       if (entry.pageref !== undefined) entry.pageref = this.#pageIds.unique(entry.pageref, pageIds);
+      keepReplica(entry, reader.log);
       const source = (entry as Sourced)._source;
       if (source === undefined) isOrigin = true;
       else if (selected && typeof source === 'string') sources.add(source);

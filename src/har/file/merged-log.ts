@@ -3,6 +3,7 @@
  * itself, under the name that its entries have in `_source`. Sources that say different things never share a name.
  */
 import { isDeepStrictEqual } from 'node:util';
+import { withCommonTrigger } from './fleet-log.js';
 import { objectsOf } from '../normalise.js';
 import type { Members } from './envelope.js';
 import { harHead, hasDoubt } from './layout.js';
@@ -52,7 +53,11 @@ export class MergedLog {
 
   members(): Members {
     const logs = this.#inputs.map(({ log }) => log);
-    const [comment, meta, trigger] = ['comment', '_meta', '_trigger'].map((member) => agreed(logs, member));
+    const [comment, meta, recording] = ['comment', '_meta', '_recording'].map((member) =>
+      agreed(logs, member),
+    );
+    const isFleets = typeof recording === 'string';
+    const trigger = isFleets ? withCommonTrigger(logs)?._trigger : agreed(logs, '_trigger');
     const dropped = logs.reduce((sum, log) => sum + (Number(log._dropped) || 0), 0);
     const marks = MARKS.filter((mark) => logs.some((log) => log[mark] === true));
     return {
@@ -61,6 +66,7 @@ export class MergedLog {
       ...(typeof comment === 'string' && { comment }),
       ...(meta !== undefined && { _meta: meta }),
       ...(trigger !== undefined && { _trigger: trigger }),
+      ...(isFleets && { _recording: recording }),
       _sources: Object.fromEntries(this.#sources),
       ...Object.fromEntries(marks.map((mark) => [mark, true])),
       ...(logs.some(hasDoubt) && { _uncounted: true }),

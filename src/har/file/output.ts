@@ -6,6 +6,7 @@ import { dirname } from 'node:path';
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
+import { isBucketUrl } from '../../bucket/url.js';
 import { HartapError, printable } from '../../core/errors.js';
 import { allFiles } from './folder.js';
 import { reasonOf } from './read.js';
@@ -23,6 +24,7 @@ interface OutputOptions {
 
 /** The path `-` is standard output. A name that ends in `.gz` gets gzip. */
 export async function writeOutput(path: string, chunks: Chunks, options: OutputOptions): Promise<void> {
+  refuseBucket(path);
   const send = (stream: Writable): Promise<void> =>
     path.endsWith('.gz') ? pipeline(chunks, createGzip(), stream) : pipeline(chunks, stream);
   try {
@@ -39,6 +41,7 @@ export async function writeOutput(path: string, chunks: Chunks, options: OutputO
 
 /** For a command whose work cannot be undone: it refuses now what `writeOutput` would refuse afterwards. */
 export async function checkOutput(path: string, { inputs, force }: OutputOptions): Promise<void> {
+  refuseBucket(path);
   const existing = await statOf(path);
   if (existing?.isFile() && !force) await refuseInput(path, existing, inputs);
   try {
@@ -53,9 +56,17 @@ export function statOf(path: string): Promise<Stats | undefined> {
   return stat(path).catch(() => undefined);
 }
 
+function refuseBucket(path: string): void {
+  if (isBucketUrl(path))
+    throw new HartapError(
+      'USAGE',
+      'a result cannot be written to a bucket: name a local file, and upload that',
+    );
+}
+
 /** By inode, so that links and other spellings of the path count. */
 async function refuseInput(path: string, output: Stats, inputs: readonly string[]): Promise<void> {
-  const files = await allFiles(inputs);
+  const files = await allFiles(inputs.filter((input) => !isBucketUrl(input)));
   for (const input of await Promise.all(files.map(inputPath).map(statOf))) {
     if (input?.dev === output.dev && input.ino === output.ino)
       throw new HartapError(

@@ -5,11 +5,9 @@ import { normaliseEntry } from '../normalise.js';
 import type { HarEntry } from '../types.js';
 import type { Members, Surroundings } from './envelope.js';
 import { HarParser, MAX_ENTRY_BYTES, type Parsed } from './parser.js';
-import { HarSource } from './source.js';
+import { HarSource, pathOf, type HarInput, type SourceOptions } from './source.js';
 
-export interface ReadOptions {
-  /** Called for each chunk, with sizes of the file as it is stored. The total of a pipe is 0. */
-  readonly onProgress?: (readBytes: number, totalBytes: number) => void;
+export interface ReadOptions extends SourceOptions {
   /** To go on after an entry of an earlier reading: its number, and the end of its range. */
   readonly resume?: { readonly number: number; readonly at: number };
   /** For a caller that walks no member it does not know, and so needs no limit on their depth. */
@@ -37,11 +35,13 @@ const GROWING_END_BYTES = 64 * 1024;
  */
 export class HarReader implements Surroundings {
   readonly path: string;
+  readonly #input: HarInput;
   readonly #options: ReadOptions;
   readonly #parser: HarParser;
 
-  constructor(path: string, options: ReadOptions = {}) {
-    this.path = path;
+  constructor(input: HarInput, options: ReadOptions = {}) {
+    this.path = pathOf(input);
+    this.#input = input;
     this.#options = options;
     this.#parser = new HarParser(options.resume?.at, options.anyDepth ? Infinity : MAX_DEPTH);
   }
@@ -88,7 +88,7 @@ export class HarReader implements Surroundings {
   async *#batches(): AsyncGenerator<[HarSource, Iterable<Parsed>], void> {
     let source: HarSource | undefined;
     try {
-      source = await HarSource.open(this.path);
+      source = await HarSource.open(this.#input, this.#options);
       let at = 0;
       try {
         for await (const chunk of source.text(this.#options.resume?.at)) {
@@ -102,6 +102,7 @@ export class HarReader implements Surroundings {
       }
       yield [source, this.#parser.end()];
     } catch (error) {
+      if (error instanceof HartapError) throw error;
       throw new HartapError('BAD_HAR', `cannot read ${printable(this.path)}: ${reasonOf(error)}`, error);
     } finally {
       await source?.close();
@@ -117,13 +118,14 @@ export class HarReader implements Surroundings {
         ? `, after entry ${entries}`
         : '';
     const problem = damage.fault === 'cut' && damage.at === 0 ? 'the file is empty' : PROBLEMS[damage.fault];
-    const mend = `\`hartap har repair ${name}\` saves the entries that are whole${entries > 0 ? '' : ', if it has any'}`;
+    const out = typeof this.#input === 'string' ? '' : ' --out FILE';
+    const mend = `\`hartap har repair ${name}${out}\` saves the entries that are whole${entries > 0 ? '' : ', if it has any'}`;
     return new HartapError('BAD_HAR', `${name}: ${problem} (${line}byte ${damage.at}${entry}). ${mend}.`);
   }
 }
 
-export function readHar(path: string, options?: ReadOptions): HarReader {
-  return new HarReader(path, options);
+export function readHar(input: HarInput, options?: ReadOptions): HarReader {
+  return new HarReader(input, options);
 }
 
 export const PROBLEMS: Record<Damage['fault'], string> = {

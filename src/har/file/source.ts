@@ -8,6 +8,37 @@ const CHUNK_BYTES = 256 * 1024;
 
 type Chunks = AsyncGenerator<Buffer, void>;
 
+export type OnProgress = (readBytes: number, totalBytes: number) => void;
+
+/** A HAR file that is not on this machine. Its path is a URL, and never that of a local file. */
+export interface Streamed {
+  readonly path: string;
+  /** Roughly. */
+  readonly bytes: number;
+  /** As it is stored, from its start. `onProgress` is for work that comes before the first chunk. */
+  chunks(signal: AbortSignal, onProgress?: OnProgress): Chunks;
+}
+
+/** A string is a local path. */
+export type HarInput = string | Streamed;
+
+export function pathOf(input: HarInput): string {
+  return typeof input === 'string' ? input : input.path;
+}
+
+export interface SourceOptions {
+  /** Called for each chunk, with sizes of the file as it is stored. The total of a pipe is 0. */
+  readonly onProgress?: OnProgress;
+  /** Ends the reading of a streamed file. */
+  readonly signal?: AbortSignal;
+}
+
+/** A file, which can be read at any offset, or what can be read only once. */
+type Origin = { readonly close: () => Promise<unknown> | void } & (
+  | { readonly kind: 'file'; readonly handle: FileHandle; readonly opened: Stats }
+  | { readonly kind: 'stream'; readonly bytes: number; readonly chunks: () => AsyncIterable<Buffer> }
+);
+
 /** As a file to look at or to open: on the command line, `-` is standard input. */
 export function inputPath(path: string): string {
   return path === '-' ? '/dev/stdin' : path;
@@ -19,30 +50,26 @@ export class HarSource {
   readonly size: number;
   /** Offsets in the text are offsets in the file. Known once the first chunk has come. */
   plain: boolean;
-  /** None for standard input that is no file: it may be a socket, which cannot be opened by its path. */
-  readonly #handle: FileHandle | undefined;
-  readonly #opened: Stats;
+  readonly #origin: Origin;
 
-  static async open(path: string): Promise<HarSource> {
-    if (path === '-' && !fstatSync(0).isFile()) return new HarSource(undefined, fstatSync(0));
-    const handle = await open(inputPath(path));
-    return new HarSource(handle, await handle.stat());
+  static async open(input: HarInput, options: SourceOptions = {}): Promise<HarSource> {
+    return new HarSource(typeof input === 'string' ? await openLocal(input) : openStreamed(input, options));
   }
 
-  private constructor(handle: FileHandle | undefined, opened: Stats) {
-    this.#handle = handle;
-    this.#opened = opened;
-    this.size = opened.size;
-    this.plain = opened.isFile();
+  private constructor(origin: Origin) {
+    this.#origin = origin;
+    this.size = origin.kind === 'file' ? origin.opened.size : origin.bytes;
+    this.plain = origin.kind === 'file';
   }
 
   get rereadable(): boolean {
-    return this.#opened.isFile();
+    return this.#origin.kind === 'file';
   }
 
   /** An offset other than 0 is for plain files only. */
   async *text(offset = 0): Chunks {
-    const stored = this.rereadable ? this.#file(offset) : this.#pipe();
+    const origin = this.#origin;
+    const stored = origin.kind === 'file' ? this.#file(origin.handle, offset) : this.#stream(origin.chunks());
     if (offset > 0) return yield* stored;
     let [start, chunks] = await peek(stored);
     if (isCompressed(start)) {
@@ -57,39 +84,66 @@ export class HarSource {
   }
 
   async changedSinceOpened(): Promise<boolean> {
-    const { size, mtimeMs } = (await this.#handle?.stat()) ?? this.#opened;
-    return this.rereadable && (size !== this.#opened.size || mtimeMs !== this.#opened.mtimeMs);
+    if (this.#origin.kind !== 'file') return false;
+    const { handle, opened } = this.#origin;
+    const { size, mtimeMs } = await handle.stat();
+    return size !== opened.size || mtimeMs !== opened.mtimeMs;
   }
 
   async close(): Promise<void> {
-    if (this.#handle) await this.#handle.close();
-    else process.stdin.destroy();
+    await this.#origin.close();
   }
 
   /** A recorder writes each entry over the file's closing brackets, so the end is read first. */
-  async *#file(offset: number): Chunks {
+  async *#file(handle: FileHandle, offset: number): Chunks {
     const lastAt = Math.max(offset, this.size - CHUNK_BYTES);
-    const last = await this.#read(lastAt, Math.max(0, this.size - lastAt));
+    const last = await readAt(handle, lastAt, Math.max(0, this.size - lastAt));
     for (let at = offset; at < lastAt; at += CHUNK_BYTES) {
       this.bytesRead = at;
-      yield await this.#read(at, Math.min(CHUNK_BYTES, lastAt - at));
+      yield await readAt(handle, at, Math.min(CHUNK_BYTES, lastAt - at));
     }
     this.bytesRead = this.size;
     yield last;
   }
 
-  async *#pipe(): Chunks {
-    const stream = this.#handle?.createReadStream({ autoClose: false }) ?? process.stdin;
-    for await (const chunk of stream as AsyncIterable<Buffer>) {
-      this.bytesRead += chunk.length;
+  async *#stream(chunks: AsyncIterable<Buffer>): Chunks {
+    for await (const chunk of chunks) {
+      this.bytesRead = Math.min(this.bytesRead + chunk.length, this.size || Infinity);
       yield chunk;
     }
   }
+}
 
-  async #read(position: number, length: number): Promise<Buffer> {
-    const { buffer, bytesRead } = await this.#handle!.read(Buffer.allocUnsafe(length), 0, length, position);
-    return buffer.subarray(0, bytesRead);
-  }
+async function openLocal(path: string): Promise<Origin> {
+  // Standard input may be a socket, which cannot be opened by its path.
+  if (path === '-' && !fstatSync(0).isFile())
+    return {
+      kind: 'stream',
+      bytes: 0,
+      chunks: () => process.stdin,
+      close: () => void process.stdin.destroy(),
+    };
+  const handle = await open(inputPath(path));
+  const opened = await handle.stat();
+  const close = (): Promise<void> => handle.close();
+  if (opened.isFile()) return { kind: 'file', handle, opened, close };
+  return { kind: 'stream', bytes: 0, chunks: () => handle.createReadStream({ autoClose: false }), close };
+}
+
+function openStreamed(file: Streamed, { signal, onProgress }: SourceOptions): Origin {
+  const closed = new AbortController();
+  const chunks = file.chunks(signal ? AbortSignal.any([signal, closed.signal]) : closed.signal, onProgress);
+  const close = (): Promise<unknown> => {
+    // An inflater reads ahead, and `return` would wait for the chunk that it has asked for.
+    closed.abort();
+    return chunks.return();
+  };
+  return { kind: 'stream', bytes: file.bytes, chunks: () => chunks, close };
+}
+
+async function readAt(handle: FileHandle, position: number, length: number): Promise<Buffer> {
+  const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(length), 0, length, position);
+  return buffer.subarray(0, bytesRead);
 }
 
 /** At least the first two bytes, if there are two, and all the chunks again. */

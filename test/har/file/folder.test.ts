@@ -20,6 +20,7 @@ test('a folder gives its recordings, oldest first, and hartap’s own by the tim
     'z.zhar': 2001,
     'hartap-20020101T000000.000Z.har': 2020,
     'hartap-20020101T000000.001Z.har.gz': 2019,
+    'web-1-a41b07-hartap-20020101T000000.002Z.har': 2018,
     'B.HAR': 2003,
     'a.har.gz': 2004,
     'b.har': 2004,

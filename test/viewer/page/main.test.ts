@@ -43,6 +43,7 @@ const shop = [
 test('a fault is found and read with the keyboard alone', async (context) => {
   const { page, press, text, listed, troubles } = await open(context, await served(harFile(shop)));
   await text('[role=status]').toBe('4 entries · 1 error · p50 10 ms · p95 2 s');
+  await text('.row.head').not.toContain('Replica');
   await press('n');
   await text('.panel').toMatch(
     /pool exhausted.*Wait\s+1.6 s.*Last success\s+#1.*api.test:3000.*JA4\s+t13d_1/s,

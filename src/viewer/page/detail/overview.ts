@@ -38,6 +38,7 @@ export function overview(opened: Opened): Child[] {
     ['Protocol', request.httpVersion],
     ['Started', entry.startedDateTime],
     ['Request id', entry._requestId],
+    ['Replica', row.replica],
     ['Client', entry._client],
     ['Server address', entry.serverIPAddress],
     ['Connection', entry.connection],

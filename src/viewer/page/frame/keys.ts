@@ -123,7 +123,7 @@ function fillHelp(help: HTMLDialogElement, table: readonly Binding[]): void {
       table.map(([keys, meaning]) => [keys.split(' ').map((key) => h('kbd', {}, key)), meaning]),
     ),
     list('Filter: all terms must hold', [
-      [code('word'), 'in method, URL, status, error, request id, client, upstream or comment'],
+      [code('word'), 'in method, URL, status, error, request id, client, upstream, replica or comment'],
       [code('-term'), 'the opposite'],
       ...Object.entries(KEYS).map(([name, key]) => [code(`${name}:${key.example}`), key.meaning] as const),
     ]),

@@ -1,5 +1,6 @@
 /** Says what set a recording off. A file opens at that entry, unless the page's address names another. */
 import { printable } from '../../../core/errors.js';
+import { replicaName } from '../../../har/replica.js';
 import { describeTrigger } from '../../../har/trigger.js';
 import { button, h, say } from '../dom.js';
 import type { Listed } from '../state/listed.js';
@@ -27,11 +28,13 @@ export class TriggerLine {
       this.#text,
       printable(`${live ? 'The last recording was triggered' : 'Triggered'} by ${describeTrigger(trigger)}`),
     );
-    const { requestId } = trigger;
+    const { requestId, replica, instance } = trigger;
     if (this.#found?.requestId !== requestId && rows !== this.#searched) {
       this.#searched = rows;
-      // A proxy in front may give its retries one id.
-      const own = rows.filter((row) => row.requestId === requestId);
+      // A proxy in front may give its retries one id, also on other replicas.
+      const name = replica === undefined ? '' : replicaName(replica, instance);
+      const isThere = (row: Listed): boolean => !name || !row.replica || row.replica === name;
+      const own = rows.filter((row) => row.requestId === requestId && isThere(row));
       const row = own.find(({ outcome }) => outcome === 'error') ?? own[0];
       this.#found = row && { requestId, number: row.number };
       if (about.trigger && view.selected === undefined) this.#open();

@@ -21,6 +21,7 @@ const NO_PAST = ' Without rewind, those that began earlier are not shown.';
 const COLUMNS: readonly Column[] = [
   { key: 'number', title: '#', cell: (row) => String(row.number) },
   { key: 'startMs', title: 'Start (UTC)', cell: (row) => clock(row.startMs) },
+  { key: 'replica', title: 'Replica', cell: replicaCell },
   { key: 'status', title: 'Status', cell: statusBadge, descending: true },
   { key: 'method', title: 'Method', cell: (row) => printable(row.method) },
   { key: 'path', title: 'URL', cell: urlCell },
@@ -41,6 +42,10 @@ export function statusBadge({ status, outcome, open }: Listed): HTMLElement {
             ? outcome
             : 'unended';
   return h('span', { class: `badge ${outcome}` }, text);
+}
+
+function replicaCell({ replica }: Listed): HTMLElement {
+  return h('bdi', { title: printable(replica) }, printable(replica));
 }
 
 function urlCell({ url, host, path, error, remark, open, incomplete, status }: Listed): HTMLElement {
@@ -126,6 +131,8 @@ export class List {
     const order = view.descending ? 'descending' : 'ascending';
     COLUMNS.forEach(({ key }, i) => (this.#headers[i]!.ariaSort = key === view.sortKey ? order : null));
     this.element.classList.toggle('one-host', !this.#model.severalHosts);
+    this.element.classList.toggle('no-replicas', this.#model.replicaChars === 0);
+    this.element.style.setProperty('--replica-chars', String(this.#model.replicaChars));
     this.element.ariaRowCount = String(shown.length + 1);
     this.#empty.hidden = shown.length > 0;
     say(this.#empty, loading.state === 'end' ? this.#whyEmpty() : 'Loading…');

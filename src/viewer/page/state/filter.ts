@@ -76,6 +76,11 @@ export const KEYS: Readonly<Record<string, Key>> = {
     example: 'json',
     meaning: 'in the Type column',
   },
+  replica: {
+    parse: (value) => (row) => row.replica.toLowerCase().includes(value),
+    example: 'web-1',
+    meaning: 'in the name of the replica',
+  },
   slower: { parse: above(latencyOf, MS), example: '500ms', meaning: 'took longer' },
   larger: { parse: above((row) => row.bytes, BYTES), example: '1MiB', meaning: 'has a larger response body' },
   endpoint: {

@@ -33,7 +33,8 @@ export function listed(row: Row): Listed {
     path,
     outcome: outcomeOf(row),
     endpoint: `${method} ${host}${path.split(/[?#]/, 1).join().replace(ID_SEGMENT, '/*')}`,
-    words: `${method} ${url} ${status} ${error} ${row.remark} ${labels} ${decoded}`.toLowerCase(),
+    words:
+      `${method} ${url} ${status} ${error} ${row.remark} ${labels} ${row.replica} ${decoded}`.toLowerCase(),
   };
 }
 

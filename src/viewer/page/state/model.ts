@@ -83,6 +83,10 @@ export class Model {
     return this.#rows.overview.severalHosts;
   }
 
+  get replicaChars(): number {
+    return this.#rows.overview.replicaChars;
+  }
+
   /** What filter and search let through, in the chosen order. */
   get matching(): readonly Listed[] {
     if (this.#matching) return this.#matching;

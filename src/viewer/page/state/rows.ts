@@ -3,13 +3,16 @@ import type { Row } from '../../protocol.js';
 import { listed, type Listed } from './listed.js';
 import type { Span } from './statistics.js';
 
-export type SortKey = 'number' | 'startMs' | 'status' | 'method' | 'path' | 'type' | 'bytes' | 'timeMs';
+export type SortKey =
+  'number' | 'startMs' | 'replica' | 'status' | 'method' | 'path' | 'type' | 'bytes' | 'timeMs';
 
 interface Overview {
   readonly all: readonly Listed[];
   /** From the first start to just after the last. */
   readonly whole: Span;
   readonly severalHosts: boolean;
+  /** Of the longest name; 0 if no row has a replica. */
+  readonly replicaChars: number;
 }
 
 export class Rows {
@@ -28,7 +31,8 @@ export class Rows {
     for (const { startMs } of all)
       if (startMs > 0) [fromMs, toMs] = [Math.min(fromMs, startMs), Math.max(toMs, startMs + 1)];
     const severalHosts = all.some(({ host }) => host !== all[0]!.host);
-    return (this.#overview = { all, whole: [fromMs, toMs], severalHosts });
+    const replicaChars = all.reduce((most, { replica }) => Math.max(most, replica.length), 0);
+    return (this.#overview = { all, whole: [fromMs, toMs], severalHosts, replicaChars });
   }
 
   at(number: number | undefined): Listed | undefined {
