@@ -1,5 +1,5 @@
 /** The tab for what passes in pieces: a WebSocket, an event stream or a gRPC call. */
-import { eventsOf } from '../../../har/event-stream.js';
+import { eventsOf } from '../../../har/recorded/event-stream.js';
 import { grpcStatusOf, isGrpcEntry } from '../../../har/grpc.js';
 import { isEventStream } from '../../../har/recorded/body.js';
 import type { HarEntry, HarWebSocketMessage } from '../../../har/types.js';

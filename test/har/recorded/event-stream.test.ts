@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { eventsOf } from '../../src/har/event-stream.js';
-import { holds } from '../support/properties.js';
+import { eventsOf } from '../../../src/har/recorded/event-stream.js';
+import { holds } from '../../support/properties.js';
 
 const event = (data, more) => ({ type: '', id: undefined, data, isCut: false, ...more });
 
