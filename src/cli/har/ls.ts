@@ -1,5 +1,4 @@
 /** `hartap har ls`. */
-import { printable } from '../../core/errors.js';
 import { errorOf } from '../../har/failure.js';
 import { hasDoubt } from '../../har/file/layout.js';
 import type { HarReader, ReadEntry } from '../../har/file/read.js';
@@ -11,7 +10,7 @@ import { selector, type FilterOptions } from '../../har/select.js';
 import { Summary } from '../../har/summary.js';
 import { describeTrigger, triggerOf } from '../../har/trigger.js';
 import type { HarTrigger } from '../../har/types.js';
-import { countOf, formatMs, jsonLine, countOfEntries } from '../output/format.js';
+import { countOf, formatMs, jsonLine, countOfEntries, textLines } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
 import { shorten, Table, type Row } from './ls-table.js';
 import { open } from './open.js';
@@ -91,7 +90,7 @@ class Triggers {
       const { path, _trigger } = withCommonTrigger(files)!;
       return `${withFile ? `${path}: ` : ''}triggered by ${shorten(describeTrigger(_trigger))}`;
     });
-    return lines.map((line) => `${printable(line)}\n`).join('');
+    return textLines(lines);
   }
 }
 
@@ -126,5 +125,5 @@ function describe(summary: Summary<Row>, dropped: number, withFile: boolean): st
     );
   }
   if (dropped > 0) lines.push(`the recorder dropped ${countOf(dropped, 'more entry', 'more entries')}`);
-  return lines.map((line) => `${printable(line)}\n`).join('');
+  return textLines(lines);
 }

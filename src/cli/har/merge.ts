@@ -7,11 +7,9 @@ import { selector, type FilterOptions } from '../../har/select.js';
 import { countOf, countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
 import { open, remarkOn } from './open.js';
-import { report, type OutOptions } from './rewriting.js';
+import { MAX_WARNINGS, report, type OutOptions } from './rewriting.js';
 
 export type CutOptions = OutOptions & FilterOptions & { readonly withDependencies?: boolean };
-
-const MAX_WARNINGS = 5;
 
 export async function mergeFiles(inputs: string[], options: OutOptions, terminal: Terminal): Promise<void> {
   const files = (await allInputs(inputs)).flatMap(filesOf);

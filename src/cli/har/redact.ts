@@ -5,7 +5,7 @@ import { scrub } from '../../redaction/whole-file.js';
 import { countOfEntries } from '../output/format.js';
 import type { Terminal } from '../output/terminal.js';
 import { open } from './open.js';
-import { report, type OutOptions } from './rewriting.js';
+import { MAX_WARNINGS, report, type OutOptions } from './rewriting.js';
 
 export interface RedactOptions extends OutOptions {
   readonly header?: string[];
@@ -15,8 +15,6 @@ export interface RedactOptions extends OutOptions {
   readonly random?: boolean;
   readonly dropUnread?: boolean;
 }
-
-const MAX_WARNINGS = 5;
 
 export async function redactFile(file: string, options: RedactOptions, terminal: Terminal): Promise<void> {
   const { out, force, header: headers = [], field: fields = [], keep = [], personal } = options;

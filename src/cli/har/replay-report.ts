@@ -1,10 +1,9 @@
 /** What `har replay` and `har diff` print: each entry that needs attention as it ends, then the totals. */
-import { printable } from '../../core/errors.js';
 import { Latencies, type Percentiles } from '../../har/summary.js';
 import type { Case } from '../../replay/outputs.js';
 import type { Outcome } from '../../replay/replay.js';
 import { isGood, type Verdict } from '../../replay/verdict.js';
-import { countOf, countOfEntries, formatMs, jsonLine } from '../output/format.js';
+import { countOf, countOfEntries, formatMs, jsonLine, textLines } from '../output/format.js';
 
 /** Of each list in the summary. */
 const MAX_LISTED = 20;
@@ -75,7 +74,7 @@ export class ReplayReport {
     const shown = isBrief
       ? [...details.slice(0, BRIEF_LINES), `and ${details.length - BRIEF_LINES} more`]
       : details;
-    return toText([`${title}: ${summary}`, ...shown.map((line) => `    ${line}`)]);
+    return textLines([`${title}: ${summary}`, ...shown.map((line) => `    ${line}`)]);
   }
 
   /** `fault` is why the run as a whole has failed. */
@@ -106,7 +105,7 @@ export class ReplayReport {
       lines.push(
         `${passed ? (verdicts.fixed ? 'fixed' : 'nothing had failed') : 'not fixed'}: ${counted(verdicts)}`,
       );
-    return toText(lines);
+    return textLines(lines);
   }
 }
 
@@ -142,8 +141,4 @@ function counted(counts: Readonly<Partial<Record<string, number>>>): string {
 
 function describeTimes({ p50, p95, max }: Percentiles): string {
   return `p50 ${formatMs(p50)}, p95 ${formatMs(p95)}, slowest ${formatMs(max)}`;
-}
-
-function toText(lines: readonly string[]): string {
-  return lines.map((line) => `${printable(line)}\n`).join('');
 }

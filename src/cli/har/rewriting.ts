@@ -7,6 +7,9 @@ export interface OutOptions {
   readonly force?: boolean;
 }
 
+/** Of one kind. The rest are only counted. */
+export const MAX_WARNINGS = 5;
+
 /** On standard error if the result itself takes standard output. */
 export async function report(terminal: Terminal, out: string | undefined, line: string): Promise<void> {
   if (out === '-' || out === '/dev/stdout') terminal.remark(line);

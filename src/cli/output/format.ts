@@ -18,6 +18,10 @@ export function countOf(count: number, one: string, many = `${one}s`): string {
 
 export const countOfEntries = (count: number): string => countOf(count, 'entry', 'entries');
 
+export function textLines(lines: readonly string[]): string {
+  return lines.map((line) => `${printable(line)}\n`).join('');
+}
+
 /** JSON allows some characters that a terminal acts on. `printable` writes them as JSON escapes. */
 export function jsonLine(value: object): string {
   return `${printable(JSON.stringify(value))}\n`;

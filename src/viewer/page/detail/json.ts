@@ -13,7 +13,7 @@ export interface Piece {
 /** Deeper nesting is not indented further, which keeps the output linear in the input. */
 export const MAX_DEPTH = 32;
 
-/** Where the string that opens at `start` ends. A regular expression would overflow on a long one. */
+/** A regular expression would overflow on a long string, so its end is searched for. */
 function* tokens(text: string): Generator<string> {
   const next = /[[\]{},:"]|[^[\]{},:" \t\r\n]+/g;
   for (let match = next.exec(text); match; match = next.exec(text)) {
