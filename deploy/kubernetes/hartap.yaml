@@ -1,5 +1,5 @@
 # Three stateless replicas behind a layer-4 balancer that sends the PROXY protocol.
-# Adapt the lines marked ADAPT, and create the TLS secret hartap-tls. See docs/deploying.md.
+# Adapt the lines marked ADAPT, and create the secrets hartap-tls, hartap-key and hartap-s3. See docs/deploying.md.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -24,9 +24,14 @@ data:
       - upstream: http://app:8080
 
     recording:
+      # ADAPT: your bucket, with `endpoint` for a store other than AWS. See docs/fleet.md.
+      bucket: { url: s3://traffic/shop, region: us-east-1 }
+      redact: { key_file: /etc/hartap-key/fleet.key }
+      rewind: 60s
+      trigger: 5xx
       # Below the volume's sizeLimit, at which the pod would be evicted.
       max_total: 1GiB
-      meta: { pod: "${POD_NAME}" }
+      when_full: drop-oldest
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -45,8 +50,8 @@ spec:
         prometheus.io/scrape: 'true'
         prometheus.io/port: '9901'
     spec:
-      # Above shutdown_delay plus shutdown_timeout.
-      terminationGracePeriodSeconds: 55
+      # Above shutdown_delay plus shutdown_timeout, plus 30 s for the last uploads.
+      terminationGracePeriodSeconds: 90
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:
@@ -66,9 +71,8 @@ spec:
           # ADAPT: where you pushed the image that the Dockerfile builds.
           image: hartap:0.1.0
           args: [run, --config, /etc/hartap/hartap.yaml]
-          env:
-            - name: POD_NAME
-              valueFrom: { fieldRef: { fieldPath: metadata.name } }
+          envFrom:
+            - secretRef: { name: hartap-s3, optional: true }
           ports:
             - { name: https, containerPort: 8443 }
             - { name: admin, containerPort: 9901 }
@@ -91,6 +95,7 @@ spec:
             # Whole folders: Kubernetes never updates a file that is mounted by subPath.
             - { name: config, mountPath: /etc/hartap, readOnly: true }
             - { name: tls, mountPath: /etc/hartap-tls, readOnly: true }
+            - { name: key, mountPath: /etc/hartap-key, readOnly: true }
             - { name: state, mountPath: /var/lib/hartap }
             - { name: tmp, mountPath: /tmp }
       volumes:
@@ -98,6 +103,8 @@ spec:
           configMap: { name: hartap }
         - name: tls
           secret: { secretName: hartap-tls, defaultMode: 288 } # 0440
+        - name: key
+          secret: { secretName: hartap-key, defaultMode: 288 }
         - name: state
           emptyDir: { sizeLimit: 2Gi }
         - name: tmp

@@ -1,5 +1,6 @@
 /** One S3 bucket. Every request has a time limit, ends with `close`, and fails with a BucketError. */
 import { hash } from 'node:crypto';
+import { unescape } from 'node:querystring';
 import type { Readable } from 'node:stream';
 import type { S3 } from '@aws-sdk/client-s3';
 import { settlesWithin } from '../core/bounded-waits.js';
@@ -11,9 +12,12 @@ import { bucketUrl } from './url.js';
 /** Each limit includes the client's own retries, and its search for credentials. */
 const SMALL_REQUEST_MS = 10_000;
 const PAGE_MS = 30_000;
+const MAX_PAGES = 10_000;
 const MAX_SMALL_BYTES = 256 * 1024;
 /** The Date header counts whole seconds, so it cannot show less. */
 const NOTICEABLE_SKEW_MS = 2000;
+
+const NOT_S3 = 'the answer is not that of an S3 server';
 
 export interface Listed {
   readonly key: string;
@@ -31,6 +35,11 @@ export function onlyOver(etag: string | undefined): { IfMatch: string } | { IfNo
 /** S3 refuses a body that does not match its sum. A bucket with Object Lock refuses one that has no sum. */
 export function checkedBody(body: Buffer): { Body: Buffer; ContentMD5: string } {
   return { Body: body, ContentMD5: hash('md5', body, 'base64') };
+}
+
+/** For the answer to a write. A web server at the endpoint may say 200 to anything, and store nothing. */
+export function checkStored({ ETag }: { readonly ETag?: string }): void {
+  if (!ETag) throw new Error(NOT_S3);
 }
 
 export class Bucket {
@@ -90,7 +99,7 @@ export class Bucket {
   async write(key: string, text: string, etag?: string): Promise<boolean> {
     const object = { Bucket: this.name, Key: key, ...checkedBody(Buffer.from(text)), ...onlyOver(etag) };
     try {
-      await this.call('write', key, (s3, options) => s3.putObject(object, options));
+      await this.call('write', key, (s3, options) => s3.putObject(object, options).then(checkStored));
       return true;
     } catch (error) {
       if (isConflict(error)) return false;
@@ -100,26 +109,35 @@ export class Bucket {
 
   /** All objects whose keys begin so, a page of up to 1,000 at a time. */
   async *list(prefix: string): AsyncGenerator<Listed, void> {
+    const failure = (why: string): BucketError => new BucketError(`list ${this.url(prefix)}`, why);
     let token: string | undefined;
-    do {
-      const query = { Bucket: this.name, Prefix: prefix, ContinuationToken: token };
+    for (let pages = 0; pages < MAX_PAGES; pages++) {
+      // XML cannot carry every character that a key may have.
+      const query = {
+        Bucket: this.name,
+        Prefix: prefix,
+        ContinuationToken: token,
+        EncodingType: 'url' as const,
+      };
       const page = await this.call(
         'list',
         prefix,
         (s3, options) => s3.listObjectsV2(query, options),
         PAGE_MS,
       );
-      for (const { Key = '', Size = 0, LastModified } of page.Contents ?? [])
-        yield { key: Key, bytes: Size, modifiedMs: LastModified?.getTime() ?? 0 };
+      // The client takes many a web page for an empty listing.
+      if (page.Name === undefined && page.IsTruncated === undefined) throw failure(NOT_S3);
+      for (const { Key = '', Size = 0, LastModified } of page.Contents ?? []) {
+        const key = page.EncodingType === 'url' ? unescape(Key.replaceAll('+', ' ')) : Key;
+        yield { key, bytes: Size, modifiedMs: LastModified?.getTime() ?? 0 };
+      }
       // A page may be short or empty, and still not be the last.
-      const next = page.IsTruncated ? page.NextContinuationToken : undefined;
-      if (page.IsTruncated && (!next || next === token))
-        throw new BucketError(
-          `list ${this.url(prefix)}`,
-          'the server does not say where the next page begins',
-        );
-      token = next;
-    } while (token);
+      if (!page.IsTruncated) return;
+      if (!page.NextContinuationToken || page.NextContinuationToken === token)
+        throw failure('the server does not say where the next page begins');
+      token = page.NextContinuationToken;
+    }
+    throw failure(`it has more than ${MAX_PAGES.toLocaleString('en')} pages`);
   }
 
   close(): void {

@@ -3,7 +3,6 @@ import type { Bucket, Listed } from './bucket.js';
 import { BucketError } from './failures.js';
 import { asFolder } from './url.js';
 
-/** Those that are passed over count too. */
 export const MAX_KEYS = 100_000;
 
 export type Found =
@@ -17,19 +16,15 @@ export async function find(bucket: Bucket, key: string, wanted: (path: string) =
   if (head && !(head instanceof BucketError)) return { kind: 'object', object: head };
 
   const objects: Listed[] = [];
-  let keys = 0;
   for await (const object of bucket.list(folder)) {
-    if (++keys > MAX_KEYS)
+    if (!object.key.startsWith(folder) || !wanted(object.key.slice(folder.length))) continue;
+    if (objects.push(object) > MAX_KEYS)
       throw new BucketError(
         `list ${bucket.url(folder)}`,
-        `it has more than ${MAX_KEYS.toLocaleString('en')} objects; name a folder further down`,
+        `it has more than ${MAX_KEYS.toLocaleString('en')} files; name a folder further down`,
       );
-    if (object.key.startsWith(folder) && wanted(object.key.slice(folder.length))) objects.push(object);
   }
-  if (keys === 0) {
-    await checkListing(bucket, folder);
-    if (head && head.status !== 404) throw head;
-  }
+  if (objects.length === 0 && head && head.status !== 404) throw head;
   return { kind: 'folder', objects };
 }
 
@@ -49,13 +44,4 @@ async function headOf(bucket: Bucket, key: string): Promise<Listed | BucketError
     if (error instanceof BucketError && error.status !== undefined && error.status < 500) return error;
     throw error;
   }
-}
-
-/** The client takes many a web page for an empty listing. */
-function checkListing(bucket: Bucket, folder: string): Promise<void> {
-  return bucket.call('list', folder, async (s3, options) => {
-    const page = await s3.listObjectsV2({ Bucket: bucket.name, Prefix: folder, MaxKeys: 1 }, options);
-    if (page.Name === undefined && page.IsTruncated === undefined)
-      throw new Error('the answer is no listing, so this is not an S3 server');
-  });
 }

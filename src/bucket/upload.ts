@@ -2,7 +2,7 @@
  * Sends a file to its key, at most one part in memory at a time. The object says which version of the file it is, so
  * a try whose answer was lost is not made again. Every write is conditional, so one that arrives late undoes nothing.
  */
-import { checkedBody, onlyOver, type Bucket } from './bucket.js';
+import { checkedBody, checkStored, onlyOver, type Bucket } from './bucket.js';
 import { BucketError, unlessMissing } from './failures.js';
 
 /** S3 takes up to 10,000 parts, each but the last of 5 MiB or more. */
@@ -44,7 +44,12 @@ export async function upload(bucket: Bucket, file: Upload): Promise<boolean> {
   };
   if (bytes <= partBytes) {
     const whole = { ...described, ...condition, ...(await partAt(0)) };
-    await bucket.call('upload', key, (s3, options) => s3.putObject(whole, options), PART_MS);
+    await bucket.call(
+      'upload',
+      key,
+      (s3, options) => s3.putObject(whole, options).then(checkStored),
+      PART_MS,
+    );
     return true;
   }
 
@@ -66,7 +71,12 @@ export async function upload(bucket: Bucket, file: Upload): Promise<boolean> {
       file.onProgress();
     }
     const joined = { ...object, ...condition, UploadId, MultipartUpload: { Parts } };
-    await bucket.call('upload', key, (s3, options) => s3.completeMultipartUpload(joined, options), PART_MS);
+    await bucket.call(
+      'upload',
+      key,
+      (s3, options) => s3.completeMultipartUpload(joined, options).then(checkStored),
+      PART_MS,
+    );
     return true;
   } catch (error) {
     // If this fails too, the next try sees to it.

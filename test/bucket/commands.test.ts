@@ -52,7 +52,7 @@ function after(bytes, then) {
 const hangUp = (response) => response.socket.end();
 
 test('ls takes every recording below a prefix, oldest first, through short pages and with odd keys', async () => {
-  const odd = 'ü %41+?#&<b>\u202e\u009b/a b.HAR';
+  const odd = 'ü %41+?#&<b>\u001b\u202e\u009b/a b.HAR';
   const { url, har, gateway } = await stored({
     ...fleet(),
     'deep/er/hartap-20200101T000000.000Z.har.gz': gzipSync(textOf('/old')),
@@ -65,7 +65,13 @@ test('ls takes every recording below a prefix, oldest first, through short pages
     const asked = new URL(request.url, gateway.endpoint).searchParams;
     if (!asked.has('list-type')) return false;
     const ContinuationToken = asked.get('continuation-token') ?? undefined;
-    const query = { Bucket: BUCKET, Prefix: asked.get('prefix'), MaxKeys: 2, ContinuationToken };
+    const query = {
+      Bucket: BUCKET,
+      Prefix: asked.get('prefix'),
+      MaxKeys: 2,
+      ContinuationToken,
+      EncodingType: 'url',
+    };
     void server.s3.listObjectsV2(query).then((page) => response.end(xmlOf(page)));
     return true;
   };
@@ -76,18 +82,21 @@ test('ls takes every recording below a prefix, oldest first, through short pages
 
   gateway.fault = undefined;
   const { stdout } = await har('ls', url);
-  expect(stdout).toContain('<b>\\u202e\\u009b/a b.HAR');
+  expect(stdout).toContain('<b>\\u001b\\u202e\\u009b/a b.HAR');
   expect(stdout.match(/triggered by/g)).toHaveLength(1);
 });
 
-function xmlOf({ Contents = [], IsTruncated, NextContinuationToken = '' }) {
+function xmlOf({ Contents = [], IsTruncated, NextContinuationToken = '', EncodingType = '' }) {
   const tag = (name, value) =>
     `<${name}>${`${value}`.replace(/&/g, '&amp;').replace(/</g, '&lt;')}</${name}>`;
   const objects = Contents.map(
     ({ Key, Size, LastModified }) =>
       `<Contents>${tag('Key', Key)}${tag('Size', Size)}${tag('LastModified', LastModified.toISOString())}</Contents>`,
   );
-  const rest = tag('IsTruncated', IsTruncated) + tag('NextContinuationToken', NextContinuationToken);
+  const rest =
+    tag('EncodingType', EncodingType) +
+    tag('IsTruncated', IsTruncated) +
+    tag('NextContinuationToken', NextContinuationToken);
   return `<ListBucketResult>${objects.join('')}${rest}</ListBucketResult>`;
 }
 
@@ -223,7 +232,7 @@ test('each failure names its cause on one line', async () => {
     [`${url}a.har`, awsEnv(denying.url), 1, /AccessDenied \(403\)/],
     ['s3://missing/a.har', usual, 1, /NoSuchBucket/],
     [url, usual, 1, /there is no recording at s3:/],
-    [`${url}a.har`, awsEnv(site.url), 1, /not an S3 server/],
+    [`${url}a.har`, awsEnv(site.url), 1, /not that of an S3 server/],
     ['s3:///a.har', usual, 2, /is not a bucket's URL/],
   ];
   for (const [argument, env, exit, message] of cases) {

@@ -68,7 +68,7 @@ test('a listing has a bound', async () => {
     },
   });
   expect((await find(holding(MAX_KEYS), 'p/', () => true)).objects.length).toBe(MAX_KEYS);
-  await expect(find(holding(MAX_KEYS + 1), 'p/', () => false)).rejects.toThrow(
-    'cannot list s3://b/p/: it has more than 100,000 objects; name a folder further down',
+  await expect(find(holding(MAX_KEYS + 1), 'p/', () => true)).rejects.toThrow(
+    'cannot list s3://b/p/: it has more than 100,000 files; name a folder further down',
   );
 });

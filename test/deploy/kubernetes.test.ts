@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
+import { UPLOADS_AT_SHUTDOWN_MS } from '../../src/recording/fleet/fleet.js';
 import { loadConfig } from '../support/config.js';
 import { scratchDir } from '../support/scratch.js';
 
@@ -11,13 +12,13 @@ const { ConfigMap, Deployment, Service } = Object.fromEntries(manifests.map((eac
 const pod = Deployment.spec.template.spec;
 const [container] = pod.containers;
 
-/** With the variables that the image and the pod set, and no others. */
+/** With the variables that the image sets, and no others. */
 function settingsInPod() {
   const ofImage = /^ENV (.*)/m
     .exec(read('Dockerfile'))[1]
     .split(' ')
     .map((pair) => pair.split('='));
-  const env = Object.fromEntries([...ofImage, ...container.env.map(({ name }) => [name, 'value'])]);
+  const env = Object.fromEntries(ofImage);
   return loadConfig(join(scratchDir(ConfigMap.data), 'hartap.yaml'), env);
 }
 
@@ -44,11 +45,14 @@ test('the service and the probes lead to ports that the config opens on all inte
 test('the config and the keys are mounted, and all that is written goes to a scratch volume', () => {
   const { listeners, runDir, certsDir, recording } = settingsInPod();
   expect(volumeAt(dirname(container.args.at(-1))).configMap.name).toBe(ConfigMap.metadata.name);
-  expect(volumeAt(listeners[0].tls.certificates[0].key)).toHaveProperty('secret');
+  for (const key of [listeners[0].tls.certificates[0].key, recording.redact.keyFile])
+    expect(volumeAt(key)).toHaveProperty('secret');
   for (const dir of [runDir, certsDir, recording.dir]) expect(volumeAt(dir)).toHaveProperty('emptyDir');
 });
 
-test('a pod has the time to drain', () => {
+test('a pod has the time to drain, and to upload', () => {
   const { shutdownDelayMs, shutdownTimeoutMs } = settingsInPod();
-  expect(pod.terminationGracePeriodSeconds * 1000).toBeGreaterThan(shutdownDelayMs + shutdownTimeoutMs);
+  expect(pod.terminationGracePeriodSeconds * 1000).toBeGreaterThan(
+    shutdownDelayMs + shutdownTimeoutMs + UPLOADS_AT_SHUTDOWN_MS,
+  );
 });

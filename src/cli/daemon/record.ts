@@ -7,7 +7,7 @@ import { locate, type ClientFlags } from '../../daemon/control/locate.js';
 import type { DaemonStatus } from '../../daemon/control/protocol.js';
 import { describeTrigger } from '../../har/trigger.js';
 import { columns } from '../output/columns.js';
-import { formatBytes, jsonText } from '../output/format.js';
+import { countOf, formatBytes, jsonText } from '../output/format.js';
 import { bucketRows, reportStart, reportStop } from './fleet.js';
 
 interface StopFlags extends ClientFlags {
@@ -45,7 +45,7 @@ export async function stop(flags: StopFlags): Promise<void> {
   const { files, dropped, uncounted, unswept, secretsOverflowed, error } = stopped;
   if (files.length === 0) return console.error('hartap: no recording is running');
   console.log(files.join('\n'));
-  if (dropped > 0) console.error(`hartap: ${dropped} entries were dropped`);
+  if (dropped > 0) console.error(`hartap: ${countOf(dropped, 'entry was', 'entries were')} dropped`);
   if (uncounted) console.error('hartap: a worker died or hung, so exchanges may be missing uncounted');
   if (unswept) console.error('hartap: not swept: early entries may hold values that were found secret later');
   if (secretsOverflowed)

@@ -5,6 +5,7 @@
 import { open, realpath } from 'node:fs/promises';
 import { constants, type Stats } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
+import { isBucketUrl } from '../../bucket/url.js';
 import { tokensOf } from '../../core/headers.js';
 import { decodeContent } from '../../wire/content-coding.js';
 import { toText } from '../from-wire/bodies.js';
@@ -105,7 +106,7 @@ function joinDocument(request: HarRequest): void {
 /** A HAR may be a stranger's, and must not get any other file of its reader's into a result. */
 async function beside(harPath: string, name: string, isPrivate: IsPrivate | undefined): Promise<Buffer> {
   if (harPath === '-') throw new Error('standard input has no folder');
-  if (/^s3:\/\//i.test(harPath)) throw new Error('files beside a HAR in a bucket are not read');
+  if (isBucketUrl(harPath)) throw new Error('files beside a HAR in a bucket are not read');
   const folder = await realpath(dirname(harPath));
   const isOutside = (path: string): boolean => relative(folder, path).split(sep)[0] === '..';
   if (isOutside(resolve(folder, name))) throw new Error("it is outside the HAR's folder");

@@ -22,7 +22,7 @@ import { Uploads, type UploadsStatus } from './uploads.js';
 const AGREE_MS = 3000;
 const FIRST_LOOK_MS = 1500;
 const LOOK_MS = 50;
-const UPLOADS_AT_SHUTDOWN_MS = 30_000;
+export const UPLOADS_AT_SHUTDOWN_MS = 30_000;
 const ANSWERS_AT_SHUTDOWN_MS = 1000;
 const MAX_REPORTED_FILES = 100_000;
 

@@ -7,6 +7,7 @@ import { awsEnv, READER, refuse, shareS3, startGateway } from '../../bucket/serv
 import { interleave, PASSWORDS, startShop, visit } from '../../replay/shop.js';
 import { hartap } from '../../support/daemon.js';
 import { freePort } from '../../support/portable/ports.js';
+import { BIN } from '../../support/portable/processes.js';
 import { until } from '../../support/portable/until.js';
 import { need, startProgram } from '../../support/programs.js';
 import { scratchDir } from '../../support/scratch.js';
@@ -16,6 +17,20 @@ const server = shareS3();
 const TRIGGERED = { rewind: '5m', trigger: { status: '5xx', after: '0' } };
 const isButtonWrite = ({ method, url }) => method === 'PUT' && url.includes('button');
 const isOn = (replica) => expect.poll(async () => (await replica.state()).recording);
+
+/** A command hears answers for two seconds. On a busy machine, this gateway gives it until `count` replicas have one. */
+async function startRollCall({ prefix }) {
+  const gateway = await startGateway(server);
+  const haveAll = async (query) =>
+    (await server.keys(query.get('prefix'))).filter((key) => key.includes('/heard_')).length >= gateway.count;
+  gateway.fault = ({ url }, _, forward) => {
+    const query = new URL(url, gateway.endpoint).searchParams;
+    return (
+      query.get('prefix')?.startsWith(`${prefix}.fleet/`) && until(() => haveAll(query)).then(() => forward())
+    );
+  };
+  return gateway;
+}
 
 test('behind HAProxy, a fault saves the past of three replicas, and their timeline proves the fix', async (context) => {
   const haproxy = need(context, 'haproxy');
@@ -81,7 +96,10 @@ test('behind HAProxy, a fault saves the past of three replicas, and their timeli
 
 test('--fleet starts and stops all replicas, and says how each did; one that starts late waits for the next press', async () => {
   const [fleet, gateway] = [fleetAt(server), await startGateway(server)];
-  const [a, b, broken] = await Promise.all([fleet.join(), fleet.join(), fleet.join({ max_total: '1B' })]);
+  const via = Object.assign(await startRollCall(fleet), { count: 3 });
+  const [a, b, broken] = await Promise.all(
+    [{}, {}, { max_total: '1B' }].map((keys) => fleet.join(keys, { via })),
+  );
   const started = await a.cli('record', 'start', '--fleet', '--path', '/in');
   expect(started).toMatchObject({ code: 1, stderr: 'hartap: 1 of 3 replicas did not start\n' });
   for (const { name } of [a, b])
@@ -97,7 +115,7 @@ test('--fleet starts and stops all replicas, and says how each did; one that sta
   expect(again.stdout).toMatch(new RegExp(`${late.name} +recording`));
 
   await Promise.all([a.get('/in/a'), a.get('/out'), b.get('/in/b'), late.get('/late')]);
-  const stopped = await late.cli('record', 'stop', '--fleet');
+  const stopped = await a.cli('record', 'stop', '--fleet');
   expect(stopped.code).toBe(0);
   for (const { name } of [a, b, late])
     expect(stopped.stderr).toMatch(new RegExp(`${name} +stopped and uploaded`));
@@ -129,6 +147,7 @@ test('triggers that fire together make one recording, and its cooldown holds for
 
   await Promise.all(replicas.map((each) => each.stop()));
   const late = await fleet.join(TRIGGERED, { via: gateway });
+  await nextLook(gateway);
   await late.get('/fail');
   await nextLook(gateway);
   expect((await late.state()).files).toEqual([]);
@@ -150,23 +169,17 @@ test('a replica that missed a stop and the next start ends the old recording, an
   gateway.fault = undefined;
   await b.logged(/recording started/, 2);
   expect((await b.state()).file).not.toBe(file);
-  await b.ask('stopFleet');
+  await Promise.all([a, b].map((each) => each.ask('stopRecording')));
   const files = await fleet.files(4);
   expect(foldersOf(files).map((folder) => files.filter(({ key }) => key.includes(folder)).length)).toEqual([
     2, 2,
   ]);
 });
 
-test('replicas agree on the clock of the bucket, so --for ends although theirs is minutes off', async () => {
+test('replicas agree on the clock of the bucket, so one whose own is minutes off follows --for', async () => {
   const [fleet, gateway] = [fleetAt(server), await startGateway(server)];
-  // Of the two, only one sees the bucket's clock five minutes ahead of its own, which is slow by that much.
   const slow = scratchDir({ 'slow.mjs': 'const { now } = Date; Date.now = () => now() - 300_000;' });
-  const command = [
-    process.execPath,
-    '--import',
-    join(slow, 'slow.mjs'),
-    join(import.meta.dirname, '../../../dist/cli/hartap.js'),
-  ];
+  const command = [process.execPath, '--import', join(slow, 'slow.mjs'), BIN];
   const [a] = await Promise.all([fleet.join(), fleet.join({}, { via: gateway, command })]);
   await nextLook(gateway);
   await a.ask('startFleet', { forMs: 100 });

@@ -57,7 +57,7 @@ test('a large file goes in parts, and those that a kill -9 leaves are dropped', 
   expect(sizes).toEqual([8, 8, 1]);
 });
 
-test('nothing is sent twice: not after a lost answer, not without receipts, and not once the bucket has expired it', async () => {
+test('nothing is sent twice: not after a lost answer, and not once the bucket has expired it', async () => {
   const { fleet, gateway, replica, restart } = await setUp();
   gateway.fault = (request, _, forward) => isWrite(request) && forward(() => replica.signal('SIGKILL'));
   await replica.record(() => replica.get('/once'));
@@ -146,6 +146,14 @@ test('a full bucket shows in the log, the status and the metrics, and what max_t
   await expectAllUploaded(fleet, replica);
   expect(await replica.uploads()).toMatchObject({ uploaded: left, lost: 20 - left });
   expect(await metric(replica, 'hartap_bucket_failing')).toBe(0);
+});
+
+test('a web server that says 200 to everything is not taken to have the file', async () => {
+  const { gateway, replica } = await setUp();
+  gateway.fault = (_, response) => response.end('<html>Welcome</html>');
+  await replica.record(() => replica.get('/'));
+  await replica.logged(/an upload failed.*not that of an S3 server/);
+  expect(await replica.uploads()).toMatchObject({ uploaded: 0, backlogFiles: 1 });
 });
 
 test('with a bucket that never answers, hartap starts, serves, records on a trigger and ends', async () => {
