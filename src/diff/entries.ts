@@ -2,6 +2,7 @@
  * How two entries differ, for a person, with the most telling first. Unlike `compare`, it takes neither for the model
  * of the other, and a placeholder stands only for itself. The viewer's page runs this, so it uses nothing of Node's.
  */
+import { withoutDefaultPort } from '../core/matching/host-patterns.js';
 import { badEndOf } from '../har/failure.js';
 import { grpcStatusOf, webTrailersOf } from '../har/grpc.js';
 import { impliedType, requestBodyOf } from '../har/recorded/body.js';
@@ -154,7 +155,7 @@ function lineOf(
 }
 
 function hostOf(authority: string, scheme: string | undefined): string {
-  return authority.toLowerCase().replace(scheme === 'https' ? /:443$/ : /:80$/, '');
+  return withoutDefaultPort(authority.toLowerCase(), scheme);
 }
 
 /** `Host` and `:authority` are one field, which counts only where it says something else than the URL. */

@@ -1,6 +1,6 @@
 /** Puts our address in the place of another one, in the fields of a response that a browser follows. */
 import { getHeader, isAuthority, tokensOf, trimBlanks, type RawHeaders } from '../core/headers.js';
-import { hostOf } from '../core/matching/host-patterns.js';
+import { hostOf, withoutDefaultPort } from '../core/matching/host-patterns.js';
 import { escapeByte, normalisePath } from '../core/matching/paths.js';
 import { OWN_COOKIE } from '../upstream/balance/cookie.js';
 
@@ -71,7 +71,7 @@ export class Readdresser {
     value = '',
   ): string => {
     const spelt = authority.toLowerCase();
-    const short = spelt.replace(/^https:$/i.test(scheme) ? /:443$/ : /:80$/, '');
+    const short = withoutDefaultPort(spelt, scheme.slice(0, -1).toLowerCase());
     const prefix = this.#prefixBefore(value.slice(at + whole.length));
     const ours = `${before}${this.#scheme}://${this.#outer}${prefix}`;
     const isOuter = shortAuthority(spelt) === shortAuthority(this.#outer);

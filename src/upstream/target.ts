@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import type { Logger } from 'pino';
 import type { Deadlines } from '../core/deadlines.js';
 import { toError } from '../core/errors.js';
+import { withoutDefaultPort } from '../core/matching/host-patterns.js';
 import { formatAddress, type TargetSettings } from '../core/settings.js';
 import { Backend, type BackendContext, type Siblings } from './backend.js';
 import type { Connector } from './connector.js';
@@ -50,10 +51,10 @@ export class Target implements Siblings {
   constructor(settings: TargetSettings, context: TargetContext, onlyIp?: string) {
     const { url, address, scheme } = settings;
     const log = context.log.child({ upstream: context.settings.name, target: url });
-    const defaultPort = scheme === 'https' ? /:443$/ : /:80$/;
     this.settings = settings;
     this.url = url;
-    this.authority = address.kind === 'unix' ? 'localhost' : formatAddress(address).replace(defaultPort, '');
+    this.authority =
+      address.kind === 'unix' ? 'localhost' : withoutDefaultPort(formatAddress(address), scheme);
     this.#context = { ...context, log };
     this.#sharedPool = context.createPool?.(url);
     if (address.kind === 'tcp' && isIP(onlyIp ?? address.host) === 0 && !isLocalhost(address.host)) {

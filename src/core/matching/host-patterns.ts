@@ -7,6 +7,10 @@ export function hostOf(authority: string): string {
   return (host.endsWith('.') ? host.slice(0, -1) : host).toLowerCase();
 }
 
+export function withoutDefaultPort(authority: string, scheme: string | undefined): string {
+  return authority.replace(scheme === 'https' ? /:443$/ : /:80$/, '');
+}
+
 /** `*.example.com` stands for every name below example.com, and `*` for all. */
 export function matchesHost(pattern: string, host: string): boolean {
   return pattern.startsWith('*') ? host.endsWith(pattern.slice(1)) : host === pattern;

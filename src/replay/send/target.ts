@@ -3,6 +3,7 @@ import { pino } from 'pino';
 import { upstreamAt } from '../../config/settings/upstream.js';
 import { Deadlines } from '../../core/deadlines.js';
 import { HartapError, messageOf } from '../../core/errors.js';
+import { withoutDefaultPort } from '../../core/matching/host-patterns.js';
 import { formatAddress, type UpstreamSettings } from '../../core/settings.js';
 import { loadAuthorities } from '../../tls/provided.js';
 import { Upstream } from '../../upstream/upstream.js';
@@ -37,7 +38,7 @@ export function schemeOf({ targets }: UpstreamSettings): 'http' | 'https' {
 export function authorityOf({ targets }: UpstreamSettings): string {
   const { address, scheme } = targets[0]!;
   if (address.kind === 'unix') return 'localhost';
-  return formatAddress(address).replace(scheme === 'https' ? /:443$/ : /:80$/, '');
+  return withoutDefaultPort(formatAddress(address), scheme);
 }
 
 export async function openServer(server: UpstreamSettings, caFile: string | undefined): Promise<Upstream> {
