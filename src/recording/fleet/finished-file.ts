@@ -16,10 +16,10 @@ export interface FinishedFile {
   /** Below the prefix. */
   readonly key: string;
   readonly bytes: number;
-  /** A sweep changes it only if it changes an entry. */
+  /** A mark that is set and taken away again does not change it. */
   readonly version: string;
   readonly isSwept: boolean;
-  /** Throws FileChanged if the file is no longer as it was. */
+  /** Gives the file as it was when it was opened, or throws FileChanged if somebody is still writing it. */
   read(into: Buffer, position: number): Promise<void>;
 }
 
@@ -45,30 +45,27 @@ export async function withFinishedFile<T>(
   }
 }
 
+/** Of a finished file, only the tail is ever written again. A sweep puts another file in its place. */
 async function describe(handle: FileHandle, path: string): Promise<FinishedFile | 'foreign'> {
-  const { bytes, tail, version } = await endOf(handle);
+  const { ino, size } = await handle.stat({ bigint: true });
+  const bytes = Number(size);
+  const tailAt = Math.max(0, bytes - TAIL_BYTES);
+  const tail = await readAt(handle, Buffer.alloc(bytes - tailAt), tailAt);
   const head = await headOf(handle, bytes);
   const replica = replicaOf(head);
-  if (!replica || !isId(head._recording) || !isTail(tail)) return 'foreign';
+  if (!replica || !isId(head._recording) || !isTail(tail.toString())) return 'foreign';
   return {
     key: fileKey(head._recording, replica, basename(path)),
     bytes,
-    version,
+    version: hash('sha256', `${ino} ${bytes} ${tail.toString()}`).slice(0, 16),
     isSwept: !tail.includes('"_unswept"'),
     async read(into, position) {
       await readAt(handle, into, position);
-      if ((await endOf(handle)).version !== version) throw new FileChanged();
+      if ((await handle.stat()).size !== bytes) throw new FileChanged();
+      if (position + into.length > tailAt)
+        tail.copy(into, Math.max(0, tailAt - position), Math.max(0, position - tailAt));
     },
   };
-}
-
-/** A sweep marks the tail before it begins, and ends by putting another file in this one's place. */
-async function endOf(handle: FileHandle): Promise<{ bytes: number; tail: string; version: string }> {
-  const { ino, size } = await handle.stat({ bigint: true });
-  const bytes = Number(size);
-  const end = Buffer.alloc(Math.min(TAIL_BYTES, bytes));
-  const tail = (await readAt(handle, end, bytes - end.length)).toString();
-  return { bytes, tail, version: hash('sha256', `${ino} ${bytes} ${tail}`).slice(0, 16) };
 }
 
 async function headOf(handle: FileHandle, bytes: number): Promise<Record<string, unknown>> {

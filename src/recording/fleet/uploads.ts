@@ -1,7 +1,7 @@
 /**
  * The files that the bucket does not have yet. They go one at a time, and one that fails goes to the end of the line.
  * The files and their receipts are the only lasting state: what a crash interrupts, the next start finds in the folder.
- * A file that is known to hold a secret stays here.
+ * Each is swept of all that its recording knows when its turn comes. One that can no longer be swept stays here.
  */
 import type { Logger } from 'pino';
 import type { Bucket } from '../../bucket/bucket.js';
@@ -28,14 +28,15 @@ export interface UploadsStatus extends TroubleStatus {
   readonly withheld: number;
 }
 
+type SweepAgain = () => Promise<boolean>;
+
 interface Waiting {
   readonly bytes: number;
+  readonly version?: string;
   /** Present while its recording runs. */
-  readonly sweepAgain: (() => void) | undefined;
-  /** It waits for a sweep, and is left until it is offered again. */
-  isHeld: boolean;
-  /** It gets one more sweep. Finds may never cease, so after that it waits for the stop. */
-  wasHeld: boolean;
+  readonly sweepAgain?: SweepAgain;
+  /** An `unswept` one is left until it is offered. A `fresh` one has its turn right after its sweep. */
+  state: 'unswept' | 'fresh' | 'queued';
 }
 
 export class Uploads {
@@ -90,19 +91,19 @@ export class Uploads {
 
   /** Of a part that is not swept yet. */
   expect(path: string): void {
-    const waiting = { bytes: 0, sweepAgain: undefined, isHeld: true, wasHeld: false };
+    const waiting = { bytes: 0, state: 'unswept' } as const;
     void this.#news.take(() => Promise.resolve(this.#backlog.set(path, waiting)));
   }
 
   /** Of a part whose recording runs, and may make it stale again. */
-  offer(path: string, sweepAgain: () => void): void {
+  offer(path: string, sweepAgain: SweepAgain): void {
     void this.#news.take(() => this.#admit(path, sweepAgain));
   }
 
   /** Of a recording that is over. Nothing has a sweep to wait for any more. */
   offerLast(paths: readonly string[]): void {
     void this.#news.take(async () => {
-      const held = [...this.#backlog].flatMap(([path, { isHeld }]) => (isHeld ? path : []));
+      const held = [...this.#backlog].flatMap(([path, { state }]) => (state === 'unswept' ? path : []));
       for (const path of new Set([...paths, ...held])) await this.#admit(path);
     });
   }
@@ -141,15 +142,14 @@ export class Uploads {
     this.#pause.abort();
   }
 
-  async #admit(path: string, sweepAgain?: () => void): Promise<void> {
+  async #admit(path: string, sweepAgain?: SweepAgain): Promise<void> {
     // One that cannot be read now is tried, and reported, in its turn.
     const file = await withFinishedFile(path, (found) => found).catch(() => undefined);
     if (file === 'foreign') return void this.#backlog.delete(path);
     if (file === 'gone') return this.deleted(path);
     const { bytes = 0, version } = file ?? {};
     if (version && version === (await readReceipt(path)).version) return void this.#backlog.delete(path);
-    const wasHeld = this.#backlog.get(path)?.wasHeld ?? false;
-    this.#backlog.set(path, { bytes, sweepAgain, isHeld: false, wasHeld });
+    this.#backlog.set(path, { bytes, version, sweepAgain, state: this.#isRunning ? 'queued' : 'fresh' });
     if (!this.#isRunning) void this.#run();
   }
 
@@ -174,34 +174,32 @@ export class Uploads {
   }
 
   #next(): [string, Waiting] | undefined {
-    for (const each of this.#backlog) if (!each[1].isHeld) return each;
+    for (const each of this.#backlog) if (each[1].state !== 'unswept') return each;
     return undefined;
   }
 
   async #send(path: string, waiting: Waiting): Promise<void> {
-    // A file that is offered again meanwhile has a new place in the backlog, which stays.
-    const done = (): unknown => this.#backlog.get(path) === waiting && this.#backlog.delete(path);
     const sending = { path, isDeleted: false };
     this.#sending = sending;
     try {
+      if (!(await isReady(path, waiting))) return void (waiting.state = 'unswept');
       await withFinishedFile(path, async (file) => {
         if (file === 'gone') return void (sending.isDeleted = true);
         if (file === 'foreign') throw new FileChanged();
         const receipt = await readReceipt(path);
-        if (!file.isSwept && waiting.sweepAgain) return this.#hold(waiting);
         // Where the bucket has an earlier version, that holds the same secret, and is better off with the mark.
-        if (file.isSwept || receipt.version) await this.#upload(path, file, receipt);
-        else {
+        if (!file.isSwept && !waiting.sweepAgain && !receipt.version) {
           this.#counts.withheld++;
           this.#log.warn({ file: path }, 'a file is not uploaded, because it was never swept');
-        }
-        done();
+        } else if (file.version !== receipt.version) await this.#upload(path, file, receipt);
+        // Another version may have been offered meanwhile.
+        const latest = this.#backlog.get(path);
+        if (latest === waiting || latest?.version === file.version) this.#backlog.delete(path);
       });
     } catch (error) {
       if (!(error instanceof FileChanged)) throw error;
-      // If it is not this recording that changes it, it is the open file of another daemon in the same folder.
-      if (waiting.sweepAgain) this.#hold(waiting);
-      else done();
+      // It is the open file of another daemon in the same folder.
+      this.#backlog.delete(path);
     } finally {
       this.#sending = undefined;
       if (sending.isDeleted) await this.#forget(path);
@@ -227,11 +225,6 @@ export class Uploads {
     this.#log.info(facts, wasSent ? 'uploaded a recording' : 'the bucket has this recording already');
   }
 
-  #hold(waiting: Waiting): void {
-    if (!waiting.wasHeld) waiting.sweepAgain?.();
-    waiting.isHeld = waiting.wasHeld = true;
-  }
-
   async #forget(path: string): Promise<void> {
     if (this.#backlog.delete(path))
       this.#log.warn(
@@ -240,4 +233,12 @@ export class Uploads {
       );
     await removeReceipt(path);
   }
+}
+
+/** In a long recording a part is stale again as soon as it is swept, so what counts is that it was swept just now. */
+async function isReady(path: string, waiting: Waiting): Promise<boolean> {
+  const { sweepAgain, state } = waiting;
+  waiting.state = 'queued';
+  if (!sweepAgain || state === 'fresh') return true;
+  return (await withFinishedFile(path, (file) => typeof file === 'string' || file.isSwept)) || sweepAgain();
 }

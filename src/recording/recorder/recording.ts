@@ -250,8 +250,8 @@ export class Recording {
     return write;
   }
 
-  #sweepAgain(path: string): void {
-    this.#thread.call('sweepAgain', path).catch(() => {});
+  #sweepAgain(path: string): Promise<boolean> {
+    return this.#thread.call('sweepAgain', path).catch(() => false);
   }
 
   /** A thread that died may have left a torn write or a draft. */

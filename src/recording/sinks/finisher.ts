@@ -85,20 +85,20 @@ export class Finisher {
     return this.#parts.get(path)?.bytes;
   }
 
-  add(part: Part, report?: () => void): void {
+  add(part: Part, report: () => void): void {
     this.#parts.set(part.path, part);
     this.#watch(part);
     void this.#turns.take(async () => {
-      for (let sweeps = 1; (await this.#finish(part)) && sweeps < MAX_SWEEPS; sweeps++);
-      if (!this.#has(part) || this.#syncFailure?.part === part) return;
-      report?.();
-      this.#around.tell({ kind: 'finished', path: part.path });
+      const isSwept = await this.#catchUp(part);
+      if (this.#has(part) && this.#syncFailure?.part !== part) report();
+      if (isSwept) this.#around.tell({ kind: 'finished', path: part.path });
     });
   }
 
-  again(path: string): void {
+  /** For a part that was added. Tells the same as `#catchUp`. */
+  async again(path: string): Promise<boolean> {
     const part = this.#parts.get(path);
-    if (part) this.add(part);
+    return part !== undefined && this.#turns.take(() => this.#catchUp(part));
   }
 
   /** Before the file is deleted. */
@@ -160,6 +160,13 @@ export class Finisher {
 
   #isStale(part: Part): boolean {
     return this.#around.findings.lateFinds > part.cleanAt;
+  }
+
+  /** Tells whether the part is rid of all that was known at the call. Finds may never cease, so it can still be stale. */
+  async #catchUp(part: Part): Promise<boolean> {
+    const known = this.#around.findings.lateFinds;
+    for (let sweeps = 1; (await this.#finish(part)) && sweeps < MAX_SWEEPS; sweeps++);
+    return this.#has(part) && part.cleanAt >= known;
   }
 
   /** Tells whether its sweep found a secret. Never rejects. */

@@ -126,8 +126,8 @@ export class FolderWriter {
     });
   }
 
-  sweepAgain(path: string): void {
-    if (!this.#lastPart) this.#finisher.again(path);
+  async sweepAgain(path: string): Promise<boolean> {
+    return !this.#lastPart && this.#finisher.again(path);
   }
 
   /** Writes the last counts, and `marks` into every part. */

@@ -39,8 +39,8 @@ export interface ThreadCalls {
   write(losses: Losses, more: boolean): Promise<void>;
   close(losses: Losses): Promise<void>;
   finish(): Promise<void>;
-  /** For a rotated part that has become stale. It is reported as finished once more. */
-  sweepAgain(path: string): void;
+  /** For a rotated part that has become stale. Tells whether it was swept. */
+  sweepAgain(path: string): Promise<boolean>;
   abandonSweeps(): void;
 }
 

@@ -100,8 +100,8 @@ export class Scribe implements ThreadCalls, Surroundings {
     return this.#writer!.finish();
   }
 
-  sweepAgain(path: string): void {
-    this.#writer!.sweepAgain(path);
+  sweepAgain(path: string): Promise<boolean> {
+    return this.#writer!.sweepAgain(path);
   }
 
   abandonSweeps(): void {

@@ -100,6 +100,23 @@ test('a waiting part that becomes stale is swept again before it goes', async ()
   expect((await replica.state()).recording).toBe(true);
 });
 
+test('parts are uploaded while late finds never cease, and all are clean after the stop', async () => {
+  const config = { routes: [{ respond: { body: 'many plain words '.repeat(5000) } }] };
+  const { fleet, replica } = await setUp({ on_start: true, rotate: { size: '1MiB' } }, { config });
+  const keys = [];
+  const findLate = async () => {
+    keys.push(randomBytes(12).toString('hex'));
+    await replica.get(`/plain/${keys.at(-1)}`);
+    await replica.get('/used', { headers: { 'x-api-key': keys.at(-1) } });
+    return (await replica.uploads()).uploaded >= 4;
+  };
+  await until(findLate);
+  expect(await replica.stop()).toBe(0);
+  await expectAllUploaded(fleet, replica);
+  const stored = JSON.stringify(await fleet.files(4));
+  expect([...keys, '_unswept'].filter((text) => stored.includes(text))).toEqual([]);
+});
+
 test.for([
   ['is uploaded as unfinished', {}, 1],
   ['stays on the disk if it is known to hold a secret', { 'x-api-key': SECRET }, 0],
