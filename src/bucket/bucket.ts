@@ -6,7 +6,7 @@ import type { S3 } from '@aws-sdk/client-s3';
 import { settlesWithin } from '../core/bounded-waits.js';
 import type { BucketAccess } from '../core/settings.js';
 import { openClient, type Client } from './client.js';
-import { BucketError, isConflict, NoAnswer, unlessMissing } from './failures.js';
+import { BucketError, isConflict, NoAnswer, NoCredentials, unlessMissing } from './failures.js';
 import { bucketUrl } from './url.js';
 
 /** Each limit includes the client's own retries, and its search for credentials. */
@@ -27,9 +27,21 @@ export interface Listed {
 
 type Request<T> = (s3: S3, options: { readonly abortSignal: AbortSignal }) => Promise<T>;
 
-/** The fields of a write that succeeds only over the version with this ETag, or without one only as the first. */
-export function onlyOver(etag: string | undefined): { IfMatch: string } | { IfNoneMatch: string } {
-  return etag === undefined ? { IfNoneMatch: '*' } : { IfMatch: etag };
+export type Condition = { readonly IfMatch: string } | { readonly IfNoneMatch: string };
+
+/** Makes a write that succeeds only over the version with this ETag, or without one only as the first. */
+export async function onlyOver<T>(
+  etag: string | undefined,
+  write: (condition: Condition) => Promise<T>,
+): Promise<T> {
+  if (etag === undefined) return write({ IfNoneMatch: '*' });
+  try {
+    return await write({ IfMatch: etag });
+  } catch (error) {
+    if (!(error instanceof BucketError) || error.status !== 412 || !etag.startsWith('"')) throw error;
+    // Some versions of Ceph's gateway compare the quotes too, with an ETag that they keep without them.
+    return write({ IfMatch: etag.slice(1, -1) }).catch(() => Promise.reject(error));
+  }
 }
 
 /** S3 refuses a body that does not match its sum. A bucket with Object Lock refuses one that has no sum. */
@@ -71,9 +83,8 @@ export class Bucket {
     try {
       if (await settlesWithin(work, limitMs, this.#closed.signal)) return await work;
       giveUp.abort();
-      throw new NoAnswer(
-        this.#closed.signal.aborted ? 'it was given up' : `no answer within ${limitMs / 1000}s`,
-      );
+      const why = this.#closed.signal.aborted ? 'it was given up' : `no answer within ${limitMs / 1000}s`;
+      throw this.#client?.awaitsCredentials ? new NoCredentials(why) : new NoAnswer(why);
     } catch (error) {
       const at = this.#client?.endpoint?.replace(/\/\/[^/]*@/, '//');
       throw new BucketError(`${verb} ${this.url(key)}${at ? ` at ${at}` : ''}`, error);
@@ -97,9 +108,13 @@ export class Bucket {
 
   /** Writes a small object as `onlyOver` says. Tells whether the condition held. */
   async write(key: string, text: string, etag?: string): Promise<boolean> {
-    const object = { Bucket: this.name, Key: key, ...checkedBody(Buffer.from(text)), ...onlyOver(etag) };
+    const object = { Bucket: this.name, Key: key, ...checkedBody(Buffer.from(text)) };
     try {
-      await this.call('write', key, (s3, options) => s3.putObject(object, options).then(checkStored));
+      await onlyOver(etag, (condition) =>
+        this.call('write', key, (s3, options) =>
+          s3.putObject({ ...object, ...condition }, options).then(checkStored),
+        ),
+      );
       return true;
     } catch (error) {
       if (isConflict(error)) return false;

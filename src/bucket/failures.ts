@@ -1,10 +1,17 @@
 /** What the S3 client throws, in words for an operator. */
 import { HartapError, messageOf, printable } from '../core/errors.js';
+import { reasonOf } from '../core/reasons.js';
 
 const MAX_REASON_CHARS = 300;
 
+const CREDENTIAL_SOURCES = [
+  'AWS_PROFILE',
+  'AWS_WEB_IDENTITY_TOKEN_FILE',
+  'AWS_CONTAINER_CREDENTIALS_FULL_URI',
+  'AWS_CONTAINER_CREDENTIALS_RELATIVE_URI',
+];
+
 const ADVICE: Readonly<Record<string, string>> = {
-  CredentialsProviderError: 'set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE',
   NoSuchBucket: 'create it, or check its name and the endpoint',
   AuthorizationHeaderMalformed: 'check the region',
   RequestTimeTooSkewed: "set this machine's clock",
@@ -32,7 +39,7 @@ interface Thrown {
 /** S3 has no error for a full bucket, so each other store has its own. */
 function kindOf({ name, $metadata, Code = '' }: Thrown): FailureKind {
   const status = $metadata?.httpStatusCode;
-  if (name === 'CredentialsProviderError' || /AccessKey|Signature|Token/.test(Code)) return 'credentials';
+  if (name === 'NoCredentials' || /AccessKey|Signature|Token/.test(Code)) return 'credentials';
   if (status === undefined) return name === 'NoAnswer' ? 'timeout' : 'unreachable';
   if (status === 507 || /Quota|Full|Capacity/.test(Code)) return 'full';
   if (status === 401 || status === 403) return 'denied';
@@ -42,6 +49,24 @@ function kindOf({ name, $metadata, Code = '' }: Thrown): FailureKind {
 
 export class NoAnswer extends Error {
   override readonly name = 'NoAnswer';
+}
+
+/** The chain of providers does not say which one it had chosen. */
+export class NoCredentials extends Error {
+  override readonly name = 'NoCredentials';
+
+  constructor(why: unknown) {
+    const set = CREDENTIAL_SOURCES.filter((name) => process.env[name]);
+    const advice =
+      set.length > 0
+        ? `check what ${set.join(' and ')} leads to`
+        : 'set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
+    super(`got no credentials: ${firstLineOf(why)}; ${advice}`);
+  }
+}
+
+function firstLineOf(thrown: unknown): string {
+  return messageOf(thrown).split('\n')[0]!.replace(/\.$/, '');
 }
 
 export class BucketError extends HartapError {
@@ -54,8 +79,8 @@ export class BucketError extends HartapError {
   constructor(what: string, thrown: unknown) {
     const { name = '', $metadata, Code } = (thrown ?? {}) as Thrown;
     const status = $metadata?.httpStatusCode;
-    const said = messageOf(thrown).split('\n')[0]!.replace(/\.$/, '');
-    const answer = Code ? `${Code} (${status}): ${said}` : `status ${status}, in no words of S3`;
+    const said = firstLineOf(thrown);
+    const answer = Code ? `${Code} (${status}): ${said}` : `status ${status} ${reasonOf(status ?? 0)}`.trim();
     const reason = (status === undefined ? said : answer).slice(0, MAX_REASON_CHARS);
     const advice = Object.hasOwn(ADVICE, name) ? `; ${ADVICE[name]}` : '';
     super('BUCKET', printable(`cannot ${what}: ${reason}${advice}`));

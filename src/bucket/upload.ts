@@ -2,7 +2,8 @@
  * Sends a file to its key, at most one part in memory at a time. The object says which version of the file it is, so
  * a try whose answer was lost is not made again. Every write is conditional, so one that arrives late undoes nothing.
  */
-import { checkedBody, checkStored, onlyOver, type Bucket } from './bucket.js';
+import type { S3 } from '@aws-sdk/client-s3';
+import { checkedBody, checkStored, onlyOver, type Bucket, type Condition } from './bucket.js';
 import { BucketError, unlessMissing } from './failures.js';
 
 /** S3 takes up to 10,000 parts, each but the last of 5 MiB or more. */
@@ -11,6 +12,12 @@ const MAX_PARTS = 10_000;
 /** For each part, which allows 70 KB/s, and for joining them. */
 const PART_MS = 120_000;
 const VERSION_FIELD = 'hartap-version';
+
+type Write = (
+  s3: S3,
+  condition: Condition,
+  options: { abortSignal: AbortSignal },
+) => Promise<{ ETag?: string }>;
 
 export interface Upload {
   readonly key: string;
@@ -34,7 +41,10 @@ export async function upload(bucket: Bucket, file: Upload): Promise<boolean> {
   if (openParts) await dropParts(bucket, file, openParts);
   if (found?.Metadata?.[VERSION_FIELD] === version) return false;
   const described = { ...object, ContentType: 'application/json', Metadata: { [VERSION_FIELD]: version } };
-  const condition = onlyOver(found?.ETag);
+  const store = (write: Write): Promise<void> =>
+    onlyOver(found?.ETag, (condition) =>
+      bucket.call('upload', key, (s3, options) => write(s3, condition, options).then(checkStored), PART_MS),
+    );
   const partBytes = Math.max(PART_BYTES, Math.ceil(bytes / MAX_PARTS));
   const room = Buffer.allocUnsafe(Math.min(bytes, partBytes));
   const partAt = async (position: number): Promise<ReturnType<typeof checkedBody>> => {
@@ -43,13 +53,8 @@ export async function upload(bucket: Bucket, file: Upload): Promise<boolean> {
     return checkedBody(part);
   };
   if (bytes <= partBytes) {
-    const whole = { ...described, ...condition, ...(await partAt(0)) };
-    await bucket.call(
-      'upload',
-      key,
-      (s3, options) => s3.putObject(whole, options).then(checkStored),
-      PART_MS,
-    );
+    const whole = { ...described, ...(await partAt(0)) };
+    await store((s3, condition, options) => s3.putObject({ ...whole, ...condition }, options));
     return true;
   }
 
@@ -70,13 +75,8 @@ export async function upload(bucket: Bucket, file: Upload): Promise<boolean> {
       Parts.push({ PartNumber: part.PartNumber, ETag });
       file.onProgress();
     }
-    const joined = { ...object, ...condition, UploadId, MultipartUpload: { Parts } };
-    await bucket.call(
-      'upload',
-      key,
-      (s3, options) => s3.completeMultipartUpload(joined, options).then(checkStored),
-      PART_MS,
-    );
+    const joined = { ...object, UploadId, MultipartUpload: { Parts } };
+    await store((s3, condition, options) => s3.completeMultipartUpload({ ...joined, ...condition }, options));
     return true;
   } catch (error) {
     // If this fails too, the next try sees to it.

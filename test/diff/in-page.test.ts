@@ -10,7 +10,7 @@ const FILES = [
   'diff/compare',
   'diff/entries',
   'diff/answer',
-  'har/event-stream',
+  'har/recorded/event-stream',
   'har/grpc',
   'wire/protobuf',
 ];

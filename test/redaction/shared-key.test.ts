@@ -22,6 +22,13 @@ test.for([
   }
 });
 
+test('a key that stands in the place of its path is not repeated', async () => {
+  const cwd = scratchDir({ 'hartap.yaml': JSON.stringify(config).replace('fleet.key', KEY) });
+  const { code, stderr } = await hartap(['check'], { cwd });
+  expect([code, stderr]).toEqual([2, expect.stringContaining('not the key itself')]);
+  expect(stderr).not.toContain(KEY);
+});
+
 test('placeholders and pseudonyms are equal under one key and no other, and the key is not served', async () => {
   // Of a key that is no text, a last byte that looks like a line break counts.
   const keys = [KEY, `${KEY}\n`, Buffer.from([...Array(31).fill(0xff), 0x0a])];

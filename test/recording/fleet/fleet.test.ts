@@ -140,7 +140,7 @@ test('triggers that fire together make one recording, and its cooldown holds for
   };
   await Promise.all(replicas.map((each) => each.get('/fail')));
   const files = await fleet.files(2);
-  expect(gateway.seen.filter(isButtonWrite)).toHaveLength(2);
+  expect(held).toHaveLength(2);
   expect(foldersOf(files)).toHaveLength(1);
   expect(files[0].log._trigger).toEqual(files[1].log._trigger);
   expect(pathsIn(...files)).toEqual(['/fail', '/fail']);
@@ -184,6 +184,15 @@ test('replicas agree on the clock of the bucket, so one whose own is minutes off
   await nextLook(gateway);
   await a.ask('startFleet', { forMs: 100 });
   expect(foldersOf(await fleet.files(2))).toHaveLength(1);
+});
+
+test('a store that takes If-Match only without quotes still gets the second press', async () => {
+  const [fleet, gateway] = [fleetAt(server), await startGateway(server)];
+  gateway.fault = ({ headers }, response) =>
+    headers['if-match']?.includes('"') && refuse(response, 412, 'PreconditionFailed', 'No');
+  const replica = await fleet.join({}, { via: gateway });
+  await replica.ask('startFleet', {});
+  expect((await replica.ask('stopFleet')).answers).toMatchObject([{ outcome: 'uploaded' }]);
 });
 
 test('a button that holds something else is replaced by the next press', async () => {
