@@ -1,13 +1,13 @@
 /** One S3 bucket. Every request has a time limit, ends with `close`, and fails with a BucketError. */
-import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import type { Readable } from 'node:stream';
 import type { S3 } from '@aws-sdk/client-s3';
 import { settlesWithin } from '../core/bounded-waits.js';
 import type { BucketAccess } from '../core/settings.js';
 import { openClient, type Client } from './client.js';
-import { BucketError, isConflict, NoAnswer, NoCredentials, unlessMissing } from './failures.js';
+import { BucketError, isConflict, NoAnswer, NoCredentials, NOT_S3, unlessMissing } from './failures.js';
 import { bucketUrl } from './url.js';
+import { checkedBody, checkStored, onlyOver } from './writes.js';
 
 /** Each limit includes the client's own retries, and its search for credentials. */
 const SMALL_REQUEST_MS = 10_000;
@@ -17,8 +17,6 @@ const MAX_SMALL_BYTES = 256 * 1024;
 /** The Date header counts whole seconds, so it cannot show less. */
 const NOTICEABLE_SKEW_MS = 2000;
 
-const NOT_S3 = 'the answer is not that of an S3 server';
-
 export interface Listed {
   readonly key: string;
   readonly bytes: number;
@@ -27,44 +25,22 @@ export interface Listed {
 
 type Request<T> = (s3: S3, options: { readonly abortSignal: AbortSignal }) => Promise<T>;
 
-export type Condition = { readonly IfMatch: string } | { readonly IfNoneMatch: string };
-
-/** Makes a write that succeeds only over the version with this ETag, or without one only as the first. */
-export async function onlyOver<T>(
-  etag: string | undefined,
-  write: (condition: Condition) => Promise<T>,
-): Promise<T> {
-  if (etag === undefined) return write({ IfNoneMatch: '*' });
-  try {
-    return await write({ IfMatch: etag });
-  } catch (error) {
-    if (!(error instanceof BucketError) || error.status !== 412 || !etag.startsWith('"')) throw error;
-    // Some versions of Ceph's gateway compare the quotes too, with an ETag that they keep without them.
-    return write({ IfMatch: etag.slice(1, -1) }).catch(() => Promise.reject(error));
-  }
-}
-
-/** S3 refuses a body that does not match its sum. A bucket with Object Lock refuses one that has no sum. */
-export function checkedBody(body: Buffer): { Body: Buffer; ContentMD5: string } {
-  return { Body: body, ContentMD5: hash('md5', body, 'base64') };
-}
-
-/** For the answer to a write. A web server at the endpoint may say 200 to anything, and store nothing. */
-export function checkStored({ ETag }: { readonly ETag?: string }): void {
-  if (!ETag) throw new Error(NOT_S3);
+/** To one endpoint and region. */
+interface Way {
+  readonly access: BucketAccess;
+  readonly closed: AbortController;
+  opening?: Promise<Client>;
+  client?: Client;
 }
 
 export class Bucket {
   readonly name: string;
-  readonly #access: BucketAccess;
-  readonly #closed = new AbortController();
-  #opening: Promise<Client> | undefined;
-  #client: Client | undefined;
+  #way: Way;
   #skewMs = 0;
 
   constructor(access: BucketAccess) {
     this.name = access.name;
-    this.#access = access;
+    this.#way = { access, closed: new AbortController() };
   }
 
   /** What the bucket's clock shows at this time of ours. It is the one clock that all replicas can see. */
@@ -78,15 +54,15 @@ export class Bucket {
 
   /** `verb` says what is done to `key`, for the error. The limit ends when `request` resolves. */
   async call<T>(verb: string, key: string, request: Request<T>, limitMs = SMALL_REQUEST_MS): Promise<T> {
-    const giveUp = new AbortController();
-    const work = this.#open().then(({ s3 }) => request(s3, { abortSignal: giveUp.signal }));
+    const [way, giveUp] = [this.#way, new AbortController()];
+    const work = this.#open(way).then(({ s3 }) => request(s3, { abortSignal: giveUp.signal }));
     try {
-      if (await settlesWithin(work, limitMs, this.#closed.signal)) return await work;
+      if (await settlesWithin(work, limitMs, way.closed.signal)) return await work;
       giveUp.abort();
-      const why = this.#closed.signal.aborted ? 'it was given up' : `no answer within ${limitMs / 1000}s`;
-      throw this.#client?.awaitsCredentials ? new NoCredentials(why) : new NoAnswer(why);
+      const why = way.closed.signal.aborted ? 'it was given up' : `no answer within ${limitMs / 1000}s`;
+      throw way.client?.awaitsCredentials ? new NoCredentials(why) : new NoAnswer(why);
     } catch (error) {
-      const at = this.#client?.endpoint?.replace(/\/\/[^/]*@/, '//');
+      const at = way.client?.endpoint?.replace(/\/\/[^/]*@/, '//');
       throw new BucketError(`${verb} ${this.url(key)}${at ? ` at ${at}` : ''}`, error);
     }
   }
@@ -155,21 +131,27 @@ export class Bucket {
     throw failure(`it has more than ${MAX_PAGES.toLocaleString('en')} pages`);
   }
 
-  close(): void {
-    this.#closed.abort();
-    this.#client?.s3.destroy();
+  /** Gives up what is under way, and goes on with another endpoint or region. */
+  reconnect(access: BucketAccess): void {
+    this.close();
+    this.#way = { access, closed: new AbortController() };
   }
 
-  async #open(): Promise<Client> {
-    this.#opening ??= openClient(this.#access, (date) => this.#noteDate(date));
+  close(): void {
+    this.#way.closed.abort();
+    this.#way.client?.s3.destroy();
+  }
+
+  async #open(way: Way): Promise<Client> {
+    way.opening ??= openClient(way.access, (date) => this.#noteDate(date));
     try {
-      this.#client = await this.#opening;
+      way.client = await way.opening;
     } catch (error) {
-      this.#opening = undefined;
+      way.opening = undefined;
       throw error;
     }
-    this.#closed.signal.throwIfAborted();
-    return this.#client;
+    way.closed.signal.throwIfAborted();
+    return way.client;
   }
 
   #noteDate(date: string): void {

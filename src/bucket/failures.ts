@@ -3,6 +3,7 @@ import { HartapError, messageOf, printable } from '../core/errors.js';
 import { reasonOf } from '../core/reasons.js';
 
 const MAX_REASON_CHARS = 300;
+export const NOT_S3 = 'the answer is not that of an S3 server';
 
 const CREDENTIAL_SOURCES = [
   'AWS_PROFILE',

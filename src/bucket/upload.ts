@@ -2,9 +2,10 @@
  * Sends a file to its key, at most one part in memory at a time. The object says which version of the file it is, so
  * a try whose answer was lost is not made again. Every write is conditional, so one that arrives late undoes nothing.
  */
-import type { S3 } from '@aws-sdk/client-s3';
-import { checkedBody, checkStored, onlyOver, type Bucket, type Condition } from './bucket.js';
-import { BucketError, unlessMissing } from './failures.js';
+import type { HeadObjectOutput, S3 } from '@aws-sdk/client-s3';
+import type { Bucket } from './bucket.js';
+import { BucketError, isConflict, unlessMissing } from './failures.js';
+import { checkedBody, checkStored, onlyOver, type Condition } from './writes.js';
 
 /** S3 takes up to 10,000 parts, each but the last of 5 MiB or more. */
 const PART_BYTES = 8 * 1024 * 1024;
@@ -28,23 +29,28 @@ export interface Upload {
   /** The id of the parts of an earlier try. S3 keeps them, and charges for them, until it is told not to. */
   readonly openParts: string | undefined;
   onOpenParts(id: string | undefined): Promise<void>;
-  onProgress(): void;
+  /** The bucket has answered, and the bytes are about to go. */
+  onSending(): void;
 }
 
 /** Tells whether it had to be sent. */
 export async function upload(bucket: Bucket, file: Upload): Promise<boolean> {
   const { key, bytes, version, openParts } = file;
   const object = { Bucket: bucket.name, Key: key };
-  const found = await bucket
-    .call('look for', key, (s3, options) => s3.headObject(object, options))
-    .catch(unlessRefused);
+  const look = (): Promise<HeadObjectOutput | undefined> =>
+    bucket.call('look for', key, (s3, options) => s3.headObject(object, options)).catch(unlessRefused);
+  const found = await look();
   if (openParts) await dropParts(bucket, file, openParts);
   if (found?.Metadata?.[VERSION_FIELD] === version) return false;
+  file.onSending();
   const described = { ...object, ContentType: 'application/json', Metadata: { [VERSION_FIELD]: version } };
   const store = (write: Write): Promise<void> =>
     onlyOver(found?.ETag, (condition) =>
       bucket.call('upload', key, (s3, options) => write(s3, condition, options).then(checkStored), PART_MS),
-    );
+    ).catch(async (error: unknown) => {
+      // The client repeats a write whose answer was lost, and the repeat then loses to it.
+      if (!isConflict(error) || (await look())?.Metadata?.[VERSION_FIELD] !== version) throw error;
+    });
   const partBytes = Math.max(PART_BYTES, Math.ceil(bytes / MAX_PARTS));
   const room = Buffer.allocUnsafe(Math.min(bytes, partBytes));
   const partAt = async (position: number): Promise<ReturnType<typeof checkedBody>> => {
@@ -73,7 +79,6 @@ export async function upload(bucket: Bucket, file: Upload): Promise<boolean> {
         PART_MS,
       );
       Parts.push({ PartNumber: part.PartNumber, ETag });
-      file.onProgress();
     }
     const joined = { ...object, UploadId, MultipartUpload: { Parts } };
     await store((s3, condition, options) => s3.completeMultipartUpload({ ...joined, ...condition }, options));

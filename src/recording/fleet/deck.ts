@@ -23,6 +23,7 @@ export interface Stopped {
   readonly label: Label;
   readonly stored: Stored;
   readonly marks: SecretMarks;
+  readonly lostFiles: number;
   readonly error: Error | undefined;
 }
 

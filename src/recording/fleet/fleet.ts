@@ -7,8 +7,9 @@ import { Bucket } from '../../bucket/bucket.js';
 import { BUTTON_KEY, newId } from '../../bucket/layout.js';
 import { settlesWithin } from '../../core/bounded-waits.js';
 import { HartapError, messageOf } from '../../core/errors.js';
-import type { BucketSettings, RecordingSettings } from '../../core/settings.js';
+import type { BucketSettings } from '../../core/settings.js';
 import type { HarTrigger } from '../../har/types.js';
+import { raiseAlarm, type Rules } from './alarm.js';
 import { Answers, type Answer } from './answers.js';
 import { Button } from './button.js';
 import type { Deck, Label, StartOptions } from './deck.js';
@@ -18,15 +19,10 @@ import type { Replica } from './replica.js';
 import type { TroubleStatus } from './trouble.js';
 import { Uploads, type UploadsStatus } from './uploads.js';
 
-/** Meanwhile the recording's entries wait in its queue. */
-const AGREE_MS = 3000;
 const FIRST_LOOK_MS = 1500;
-const LOOK_MS = 50;
 export const UPLOADS_AT_SHUTDOWN_MS = 30_000;
 const ANSWERS_AT_SHUTDOWN_MS = 1000;
 const MAX_REPORTED_FILES = 100_000;
-
-type Rules = NonNullable<RecordingSettings['trigger']>;
 
 export interface FleetStatus {
   readonly url: string;
@@ -43,7 +39,7 @@ export interface FleetReport {
 }
 
 export class Fleet {
-  readonly settings: BucketSettings;
+  settings: BucketSettings;
   readonly uploads: Uploads;
   readonly #bucket: Bucket;
   readonly #button: Button;
@@ -92,38 +88,27 @@ export class Fleet {
   }
 
   /** Has the others join a triggered recording, or joins the one that another has just begun. Never rejects. */
-  async fire(fired: HarTrigger, { afterMs, cooldownMs }: Rules): Promise<Label> {
-    const [button, follower, now] = [this.#button, this.#follower, this.#bucket.time()];
-    const own: Start = {
-      recording: this.#newId(),
-      trigger: this.#replica.signed(fired),
-      stopsAt: now + afterMs,
-    };
-    const end = performance.now() + (button.isResponsive ? AGREE_MS : 0);
-    const pressed = button
-      .change((last) =>
-        follower.pendingIn(last) || isCoolingDown(last, cooldownMs, now) ? last : this.#next(last, own),
-      )
-      .catch((err: unknown) =>
-        this.#log.warn({ err }, `the trigger could not reach the other replicas: ${messageOf(err)}`),
-      );
-    // A write that loses may take seconds to say so, while a poll shows the winner.
-    while (!follower.pendingIn(button.last) && performance.now() < end)
-      if (await settlesWithin(pressed, LOOK_MS)) break;
-    const { recording, trigger = own.trigger } = follower.pendingIn(button.last) ?? own;
+  async fire(fired: HarTrigger, rules: Rules): Promise<Label> {
+    const signed = this.#replica.signed(fired);
+    const around = { bucket: this.#bucket, button: this.#button, follower: this.#follower, log: this.#log };
+    const { recording, trigger = signed } = await raiseAlarm(around, signed, rules);
     return this.#replica.label(recording, trigger);
   }
 
-  /** Replicas that are not yet in a recording of the fleet that runs here are added to it. */
+  /** If a recording runs here, the others are added to it, on its terms unless they are given new ones. */
   async start({ forMs, filter }: StartOptions): Promise<FleetReport> {
     const stopsAt = forMs === undefined ? undefined : this.#bucket.time() + forMs;
     const press = await this.#press(
       (last) => {
         const current = this.#deck.current();
-        const running =
-          current?.isOn && current.label._recording === last?.start?.recording ? last?.start : undefined;
-        const recording = (running ?? this.#follower.pendingIn(last))?.recording ?? this.#newId();
-        return this.#next(last, { recording, stopsAt, filter });
+        const running = current?.isOn ? current.label._recording : undefined;
+        const recording = running ?? this.#follower.pendingIn(last)?.recording ?? this.#newId();
+        const terms = last?.start?.recording === recording && !last.start.trigger ? last.start : undefined;
+        return this.#next(last, {
+          recording,
+          stopsAt: stopsAt ?? terms?.stopsAt,
+          filter: { ...terms?.filter, ...filter },
+        });
       },
       () => this.#deck.start({ label: this.newLabel(), askedAt: Date.now(), forMs, filter }),
       'only this replica records',
@@ -153,16 +138,25 @@ export class Fleet {
     this.leave();
     await this.uploads.settle(UPLOADS_AT_SHUTDOWN_MS, cut);
     await settlesWithin(this.#follower.answered, ANSWERS_AT_SHUTDOWN_MS, cut);
+    this.destroy();
+  }
+
+  /** The same bucket and prefix, at another endpoint or in another region. */
+  reconnect(settings: BucketSettings): void {
+    this.settings = settings;
+    this.#bucket.reconnect(settings);
+    this.uploads.hurry();
+  }
+
+  /** `heir` takes over the backlog. */
+  destroy(heir?: Fleet): void {
     const { backlogFiles, backlogBytes, error } = this.uploads.status;
-    if (backlogFiles > 0)
+    if (heir) heir.uploads.inherit(this.uploads);
+    else if (backlogFiles > 0)
       this.#log.warn(
         { backlogFiles, backlogBytes, cause: error },
         'some files were not uploaded, and stay on this disk',
       );
-    this.destroy();
-  }
-
-  destroy(): void {
     for (const part of [this.#button, this.uploads, this.#bucket]) part.close();
     this.#closed.abort();
   }
@@ -172,7 +166,7 @@ export class Fleet {
   }
 
   #next(last: Press | undefined, start?: Start): Press {
-    return nextPress(last, this.#newId(), this.#bucket.time(), start);
+    return nextPress(last, this.#bucket.time(), start);
   }
 
   /** Where the others cannot be told, this replica still does as it was asked. */

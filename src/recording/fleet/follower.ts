@@ -28,7 +28,7 @@ export class Follower {
   readonly #around: Surroundings;
   readonly #joinedAt = Date.now();
   #ignored: string | undefined;
-  #stoppedAt: number | undefined;
+  #lastStop: string | undefined;
 
   constructor(around: Surroundings) {
     this.#around = around;
@@ -44,14 +44,12 @@ export class Follower {
   /** Only at the first look must clocks decide whether a press came before this replica. */
   follow(press: Press, isFirstLook: boolean): void {
     const { deck, bucket } = this.#around;
-    const { start, stoppedAt } = press;
-    const hasStop = stoppedAt !== this.#stoppedAt;
-    this.#stoppedAt = stoppedAt;
-    if (isFirstLook && this.#local(press.at) < this.#joinedAt) return void (this.#ignored = press.id);
-    if (!start) return this.#answer(press, this.#stop(press.at));
-    if (hasStop && stoppedAt && this.#local(stoppedAt) >= this.#joinedAt)
-      void deck.stop(this.#local(stoppedAt));
-    if (isOver(start, bucket.time())) return;
+    const { start, stop } = press;
+    const isNew = (at: number): boolean => !isFirstLook || this.#local(at) >= this.#joinedAt;
+    if (stop && stop.id !== this.#lastStop && isNew(stop.at)) this.#answer(stop, this.#stop(stop.at));
+    this.#lastStop = stop?.id;
+    if (!isNew(press.at)) return void (this.#ignored = press.id);
+    if (!start || isOver(start, bucket.time())) return;
     // A start that fails is in the log and in the status.
     if (start.trigger) deck.join(this.#cue(press, start)).catch(() => {});
     else this.#answer(press, this.#start(this.#cue(press, start)));
@@ -87,10 +85,12 @@ export class Follower {
       return failed('its recording began before it had this bucket, and stays on its disk');
     if (stored.files.some((path) => uploads.has(path)))
       return failed(`its upload goes on: ${uploads.status.error ?? 'it is slow'}`);
+    if (stopped.lostFiles > 0)
+      return failed(`of its files, ${stopped.lostFiles} could not be uploaded: they were deleted first`);
     return { outcome: 'uploaded', recording: label._recording };
   }
 
-  #answer({ id }: Press, work: Promise<Outcome>): void {
+  #answer({ id }: Pick<Press, 'id'>, work: Promise<Outcome>): void {
     const { bucket, prefix, replica, log } = this.#around;
     const answers = new Answers(bucket, prefix, id);
     const give = (outcome: Outcome): Promise<void> =>

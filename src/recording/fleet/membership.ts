@@ -25,16 +25,23 @@ export class Membership {
     throw new HartapError('USAGE', '--fleet needs recording.bucket in the config of the running daemon');
   }
 
-  /** What waited in `dir` for another bucket goes to this one. `openFiles` are those of a running recording. */
+  /** What waited for another bucket goes to this one. `openFiles` are those of a running recording. */
   configure(
     bucket: BucketSettings | undefined,
     dir: string | undefined,
     openFiles: () => readonly string[],
   ): void {
-    if (!isDeepStrictEqual(bucket, this.fleet?.settings)) {
-      this.fleet?.destroy();
+    const before = this.fleet;
+    if (before && before.settings.name === bucket?.name && before.settings.prefix === bucket.prefix) {
+      if (!isDeepStrictEqual(bucket, before.settings)) before.reconnect(bucket);
+    } else {
       this.fleet = bucket && new Fleet(bucket, (this.#replica ??= new Replica()), this.#deck, this.#log);
       this.#dir = undefined;
+      before?.destroy(this.fleet);
+      if (before && openFiles().length > 1)
+        this.#log.warn(
+          `what the running recording has uploaded stays in ${before.status.url}, and misses its last sweep`,
+        );
     }
     if (dir && dir !== this.#dir) this.fleet?.uploads.search(dir, (path) => openFiles().includes(path));
     this.#dir = dir;

@@ -1,9 +1,9 @@
 /**
  * What the shared button holds: the last press. The next may replace it before a replica has looked, so each press
- * also carries when the last stop and the last trigger were. All times are on the bucket's clock.
+ * also carries the last stop, and when the last trigger was. All times are on the bucket's clock.
  */
 import * as z from 'zod';
-import { isId } from '../../bucket/layout.js';
+import { isId, newId } from '../../bucket/layout.js';
 
 /** For this long, a press is news even if its recording is over: a replica that sees it late still has the past. */
 const FRESH_MS = 10_000;
@@ -30,7 +30,7 @@ const press = z.object({
   id,
   at: time,
   start: start.optional(),
-  stoppedAt: time.optional(),
+  stop: z.object({ id, at: time }).optional(),
   triggeredAt: time.optional(),
 });
 
@@ -41,7 +41,7 @@ export type Press = z.output<typeof press>;
 export function parsePress(text: string, now: number): Press | undefined {
   try {
     const parsed = press.parse(JSON.parse(text));
-    const latest = Math.max(parsed.at, parsed.stoppedAt ?? 0, parsed.triggeredAt ?? 0);
+    const latest = Math.max(parsed.at, parsed.stop?.at ?? 0, parsed.triggeredAt ?? 0);
     return latest <= now + MAX_AHEAD_MS ? parsed : undefined;
   } catch {
     return undefined;
@@ -49,13 +49,14 @@ export function parsePress(text: string, now: number): Press | undefined {
 }
 
 /** Its time is after that of the last one, whatever the two clocks say. */
-export function nextPress(last: Press | undefined, id: string, now: number, start?: Start): Press {
+export function nextPress(last: Press | undefined, now: number, start?: Start): Press {
+  const id = newId(now);
   const at = Math.max(now, (last?.at ?? 0) + 1);
   return {
     id,
     at,
     start,
-    stoppedAt: start ? last?.stoppedAt : at,
+    stop: start ? last?.stop : { id, at },
     triggeredAt: start?.trigger ? at : last?.triggeredAt,
   };
 }

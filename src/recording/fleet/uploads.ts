@@ -15,7 +15,7 @@ import { Trouble, type TroubleStatus } from './trouble.js';
 
 const FIRST_WAIT_MS = 1000;
 const MAX_WAIT_MS = 60_000;
-/** Whoever waits for the backlog gives up when nothing has gone through for this long. */
+/** Whoever waits for the backlog gives up when no file has gone through for this long, and none is on its way. */
 const STALLED_MS = 10_000;
 const LOOK_MS = 50;
 
@@ -33,6 +33,7 @@ type SweepAgain = () => Promise<boolean>;
 interface Waiting {
   readonly bytes: number;
   readonly version?: string;
+  readonly onLost?: () => void;
   /** Present while its recording runs. */
   readonly sweepAgain?: SweepAgain;
   /** An `unswept` one is left until it is offered. A `fresh` one has its turn right after its sweep. */
@@ -50,7 +51,7 @@ export class Uploads {
   readonly #news = new Turns();
   readonly #closed = new AbortController();
   #pause = new AbortController();
-  #sending: { readonly path: string; isDeleted: boolean } | undefined;
+  #sending: { readonly path: string; isDeleted: boolean; isOnItsWay: boolean } | undefined;
   #isRunning = false;
   #failuresInRow = 0;
   #progressAt = 0;
@@ -89,10 +90,21 @@ export class Uploads {
     });
   }
 
-  /** Of a part that is not swept yet. */
-  expect(path: string): void {
-    const waiting = { bytes: 0, state: 'unswept' } as const;
-    void this.#news.take(() => Promise.resolve(this.#backlog.set(path, waiting)));
+  /** Takes over what waited for another bucket. */
+  inherit(other: Uploads): void {
+    void this.#news.take(() =>
+      other.#news.take(() => {
+        for (const [path, waiting] of other.#backlog) this.#backlog.set(path, { ...waiting });
+        return Promise.resolve(this.#wake());
+      }),
+    );
+  }
+
+  /** Of a part that is not yet offered. From now on, its deletion counts. */
+  expect(path: string, onLost: () => void): void {
+    void this.#news.take(() =>
+      Promise.resolve(this.#backlog.set(path, { bytes: 0, state: 'unswept', onLost })),
+    );
   }
 
   /** Of a part whose recording runs, and may make it stale again. */
@@ -109,11 +121,7 @@ export class Uploads {
   }
 
   deleted(path: string): void {
-    void this.#news.take(async () => {
-      // An upload that has the file open goes on.
-      if (path === this.#sending?.path) this.#sending.isDeleted = true;
-      else await this.#forget(path);
-    });
+    void this.#news.take(() => this.#onDeleted(path));
   }
 
   /** Tries again now. */
@@ -130,7 +138,8 @@ export class Uploads {
     this.hurry();
     while (!hasAllNews || this.#backlog.size > 0) {
       const now = performance.now();
-      if (cut.aborted || now - began > maxMs || now - Math.max(began, this.#progressAt) > STALLED_MS) return;
+      const isStalled = !this.#sending?.isOnItsWay && now - Math.max(began, this.#progressAt) > STALLED_MS;
+      if (cut.aborted || now - began > maxMs || isStalled) return;
       // Pauses stay short meanwhile.
       this.#failuresInRow = 0;
       await delay(LOOK_MS, cut);
@@ -146,10 +155,20 @@ export class Uploads {
     // One that cannot be read now is tried, and reported, in its turn.
     const file = await withFinishedFile(path, (found) => found).catch(() => undefined);
     if (file === 'foreign') return void this.#backlog.delete(path);
-    if (file === 'gone') return this.deleted(path);
+    if (file === 'gone') return this.#onDeleted(path);
     const { bytes = 0, version } = file ?? {};
     if (version && version === (await readReceipt(path)).version) return void this.#backlog.delete(path);
-    this.#backlog.set(path, { bytes, version, sweepAgain, state: this.#isRunning ? 'queued' : 'fresh' });
+    this.#backlog.set(path, {
+      ...this.#backlog.get(path),
+      bytes,
+      version,
+      sweepAgain,
+      state: this.#isRunning ? 'queued' : 'fresh',
+    });
+    this.#wake();
+  }
+
+  #wake(): void {
     if (!this.#isRunning) void this.#run();
   }
 
@@ -179,7 +198,7 @@ export class Uploads {
   }
 
   async #send(path: string, waiting: Waiting): Promise<void> {
-    const sending = { path, isDeleted: false };
+    const sending = { path, isDeleted: false, isOnItsWay: false };
     this.#sending = sending;
     try {
       if (!(await isReady(path, waiting))) return void (waiting.state = 'unswept');
@@ -208,16 +227,15 @@ export class Uploads {
 
   async #upload(path: string, file: FinishedFile, receipt: Receipt): Promise<void> {
     const key = this.#prefix + file.key;
-    const onProgress = (): void => void (this.#progressAt = performance.now());
     const wasSent = await upload(this.#bucket, {
       ...file,
       key,
       openParts: receipt.openParts,
       onOpenParts: (openParts) => writeReceipt(path, { ...receipt, openParts }),
-      onProgress,
+      onSending: () => (this.#sending!.isOnItsWay = true),
     });
     await writeReceipt(path, { version: file.version });
-    onProgress();
+    this.#progressAt = performance.now();
     this.#failuresInRow = 0;
     this.#trouble.worked();
     if (!receipt.version) this.#counts.uploaded++;
@@ -225,7 +243,14 @@ export class Uploads {
     this.#log.info(facts, wasSent ? 'uploaded a recording' : 'the bucket has this recording already');
   }
 
+  async #onDeleted(path: string): Promise<void> {
+    // An upload that has the file open goes on.
+    if (path === this.#sending?.path) this.#sending.isDeleted = true;
+    else await this.#forget(path);
+  }
+
   async #forget(path: string): Promise<void> {
+    this.#backlog.get(path)?.onLost?.();
     if (this.#backlog.delete(path))
       this.#log.warn(
         { file: path, lost: ++this.#counts.lost },

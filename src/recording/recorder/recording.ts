@@ -44,6 +44,8 @@ export class Recording {
   label: Label = {};
   /** How often exchanges may have been lost that nobody could count. */
   gaps = 0;
+  /** Those that were deleted before their upload. */
+  lostFiles = 0;
   error: HartapError | undefined;
   readonly #log: Logger;
   readonly #sink: Sink | undefined;
@@ -83,7 +85,7 @@ export class Recording {
       file: ({ kind, path }) => {
         if (kind === 'deleted') uploads()?.deleted(path);
         else if (kind === 'finished') this.#ownUploads?.offer(path, () => this.#sweepAgain(path));
-        else this.#ownUploads?.expect(path);
+        else this.#ownUploads?.expect(path, () => this.lostFiles++);
       },
     });
   }
@@ -216,7 +218,7 @@ export class Recording {
       .then(() => this.#outlet?.finish())
       .catch(fail)
       .then(() => this.#endThread())
-      .then(() => this.#ownUploads?.offerLast(this.stored.files));
+      .then(() => this.#offerFiles());
     try {
       await this.#patience.waitFor(closed, true);
       await finished;
@@ -248,6 +250,12 @@ export class Recording {
     const write = this.#outlet!.write(built, this.#losses, more);
     this.#writing = write.catch(() => {}).then(() => (this.#isWriting = false));
     return write;
+  }
+
+  #offerFiles(): void {
+    const { files } = this.stored;
+    for (const last of files.slice(-1)) this.#ownUploads?.expect(last, () => this.lostFiles++);
+    this.#ownUploads?.offerLast(files);
   }
 
   #sweepAgain(path: string): Promise<boolean> {

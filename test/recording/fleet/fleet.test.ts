@@ -114,7 +114,7 @@ test('--fleet starts and stops all replicas, and says how each did; one that sta
   expect(again.stdout).toMatch(new RegExp(`${a.name} +already recording`));
   expect(again.stdout).toMatch(new RegExp(`${late.name} +recording`));
 
-  await Promise.all([a.get('/in/a'), a.get('/out'), b.get('/in/b'), late.get('/late')]);
+  await Promise.all([a.get('/in/a'), a.get('/out'), b.get('/in/b'), late.get('/in/late'), late.get('/out')]);
   const stopped = await a.cli('record', 'stop', '--fleet');
   expect(stopped.code).toBe(0);
   for (const { name } of [a, b, late])
@@ -124,7 +124,7 @@ test('--fleet starts and stops all replicas, and says how each did; one that sta
   );
   const files = await fleet.files(3);
   expect(foldersOf(files)).toHaveLength(1);
-  expect(pathsIn(...files).sort()).toEqual(['/in/a', '/in/b', '/late']);
+  expect(pathsIn(...files).sort()).toEqual(['/in/a', '/in/b', '/in/late']);
 });
 
 test('triggers that fire together make one recording, and its cooldown holds for a replica that comes later', async () => {
@@ -156,7 +156,7 @@ test('triggers that fire together make one recording, and its cooldown holds for
   expect(foldersOf(await fleet.files(3))).toHaveLength(2);
 });
 
-test('a replica that missed a stop and the next start ends the old recording, and joins the new one', async () => {
+test('a replica that missed a stop and the next start ends the old recording, answers for it, and joins the new one', async () => {
   const [fleet, gateway] = [fleetAt(server), await startGateway(server)];
   const [a, b] = await Promise.all([fleet.join(), fleet.join({}, { via: gateway })]);
   await a.ask('startFleet', {});
@@ -168,6 +168,9 @@ test('a replica that missed a stop and the next start ends the old recording, an
   await a.ask('startFleet', {});
   gateway.fault = undefined;
   await b.logged(/recording started/, 2);
+  await expect
+    .poll(async () => (await server.keys(fleet.prefix)).join())
+    .toMatch(new RegExp(`/uploaded_[^_]+_${b.name}`));
   expect((await b.state()).file).not.toBe(file);
   await Promise.all([a, b].map((each) => each.ask('stopRecording')));
   const files = await fleet.files(4);
@@ -195,6 +198,21 @@ test('a store that takes If-Match only without quotes still gets the second pres
   expect((await replica.ask('stopFleet')).answers).toMatchObject([{ outcome: 'uploaded' }]);
 });
 
+test('a trigger reaches the others once the bucket takes its press', async () => {
+  const [fleet, gateway] = [fleetAt(server), await startGateway(server)];
+  const recording = { ...TRIGGERED, trigger: { status: '5xx', after: '5m' } };
+  const [a, b] = await Promise.all([fleet.join(recording, { via: gateway }), fleet.join(recording)]);
+  gateway.fault = (request, response) => isButtonWrite(request) && refuse(response, 503, 'SlowDown', 'Later');
+  await b.get('/before');
+  await a.get('/fail');
+  await a.logged(/keeps trying: .*SlowDown/);
+  gateway.fault = undefined;
+  await isOn(b).toBe(true);
+  await Promise.all([a.stop(), b.stop()]);
+  const files = await fleet.files(2);
+  expect([foldersOf(files).length, pathsIn(...files).sort()]).toEqual([1, ['/before', '/fail']]);
+});
+
 test('a button that holds something else is replaced by the next press', async () => {
   const fleet = fleetAt(server);
   await server.put(`${fleet.prefix}.fleet/button.json`, '{"id":"../elsewhere"');
@@ -208,7 +226,7 @@ test('a button that holds something else is replaced by the next press', async (
 test('where the button cannot be written, a replica records alone, and says why', async () => {
   const replica = await fleetAt(server).join(TRIGGERED, { credentials: READER });
   await replica.get('/fail');
-  await replica.logged(/the trigger could not reach the other replicas: .*AccessDenied/);
+  await replica.logged(/the trigger could not reach the other replicas.*AccessDenied/);
   expect(await replica.logged(/recording finished/)).toMatchObject({ entries: 1 });
   for (const [word, what, on] of [
     ['start', 'records', true],

@@ -10,27 +10,27 @@ const STARTS = {
   start: { recording: newId(NOW), filter: { paths: ['/a'] } },
   trigger: { recording: newId(NOW), stopsAt: NOW, trigger: { rule: 'r', why: 'w', requestId: 'i' } },
 };
-const pressOf = (kind, now = NOW, last = undefined) => nextPress(last, newId(now), now, STARTS[kind]);
+const pressOf = (kind, now = NOW, last = undefined) => nextPress(last, now, STARTS[kind]);
 
 test('presses follow each other whatever their clocks say, and the last tells of the last stop and trigger', () => {
   const step = fc.tuple(fc.constantFrom(...Object.keys(STARTS)), fc.integer({ min: -5000, max: 5000 }));
   holds(
     fc.property(fc.array(step, { maxLength: 12 }), (steps) => {
-      const lastAt = {};
+      const latest = {};
       let last;
       for (const [kind, skewMs] of steps) {
         const press = pressOf(kind, NOW + skewMs, last);
         expect(press.at).toBeGreaterThan(last?.at ?? 0);
-        lastAt[kind] = press.at;
+        latest[kind] = { id: press.id, at: press.at };
         last = parsePress(JSON.stringify(press), NOW);
-        expect(last).toEqual({ ...press, stoppedAt: lastAt.stop, triggeredAt: lastAt.trigger });
+        expect(last).toEqual({ ...press, stop: latest.stop, triggeredAt: latest.trigger?.at });
       }
     }),
   );
 });
 
 test('whatever a field of the button holds, the press is refused or has only fields that can be used', () => {
-  const place = fc.constantFrom('id', 'at', 'stoppedAt', 'triggeredAt', 'start.recording', 'start.stopsAt');
+  const place = fc.constantFrom('id', 'at', 'stop', 'triggeredAt', 'start.recording', 'start.stopsAt');
   holds(
     fc.property(place, fc.jsonValue(), (path, value) => {
       const press = structuredClone(pressOf('trigger'));

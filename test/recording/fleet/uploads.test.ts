@@ -165,6 +165,40 @@ test('a full bucket shows in the log, the status and the metrics, and what max_t
   expect(await metric(replica, 'hartap_bucket_failing')).toBe(0);
 });
 
+test('a stop of the fleet says that a file was deleted before its upload', async () => {
+  const { replica } = await setUp({ on_start: true });
+  rmSync(localFiles(replica)[0]);
+  const { code, stderr } = await replica.cli('record', 'stop', '--fleet');
+  expect([code, stderr]).toEqual([
+    1,
+    expect.stringContaining('1 could not be uploaded: they were deleted first'),
+  ]);
+  expect(await replica.uploads()).toMatchObject({ lost: 1, uploaded: 0 });
+});
+
+test.for(['endpoint', 'url'])(
+  'the backlog of an earlier folder outlasts a reload that changes the %s',
+  async (key) => {
+    const { fleet, gateway, replica } = await setUp();
+    gateway.fault = (_, response) => refuse(response, 403, 'AccessDenied', 'No');
+    await replica.record(() => replica.get('/waits'));
+    await replica.logged(/an upload failed/);
+    await replica.reloadWith({ dir: 'elsewhere' });
+    const next = key === 'url' ? fleetAt(server) : fleet;
+    await replica.reloadWith({ dir: 'elsewhere', bucket: { url: next.url, endpoint: server.endpoint } });
+    expect(pathsIn(...(await next.files(1)))).toEqual(['/waits']);
+  },
+);
+
+test('a write that is repeated because its answer was lost is no failure', async () => {
+  const { gateway, replica } = await setUp();
+  gateway.fault = (request, response, forward) =>
+    isWrite(request) && forward(() => ((gateway.fault = undefined), response.destroy()));
+  await replica.record(() => replica.get('/'));
+  await expect.poll(replica.uploads).toMatchObject({ uploaded: 1, failures: { other: 0, unreachable: 0 } });
+  expect(gateway.seen.filter(isWrite)).toHaveLength(2);
+});
+
 test('a web server that says 200 to everything is not taken to have the file', async () => {
   const { gateway, replica } = await setUp();
   gateway.fault = (_, response) => response.end('<html>Welcome</html>');
