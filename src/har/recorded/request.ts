@@ -5,7 +5,7 @@ import { impliedType, isBase64, requestBodyOf, type RecordedBody } from './body.
 import { impliedCookie } from './cookies.js';
 import { endToEndFields, without, type Field, valueOf } from './message.js';
 
-interface RecordedRequest {
+export interface RecordedRequest {
   /** End-to-end fields that fit `body`, without `Host` and `Content-Length`. */
   readonly headers: Field[];
   /** Undefined if the request had none, not even an empty one. */

@@ -131,7 +131,7 @@ export class Uploads {
   }
 
   /** Waits for the backlog as long as it shrinks, but no longer than `maxMs`. */
-  async settle(maxMs: number, cut = this.#closed.signal): Promise<void> {
+  async settle(maxMs: number, cut: AbortSignal = this.#closed.signal): Promise<void> {
     const began = performance.now();
     let hasAllNews = false;
     void this.#news.take(() => Promise.resolve((hasAllNews = true)));
