@@ -77,7 +77,7 @@ module.exports = {
           'bucket/',
           'tls/',
         ),
-        pathNot: source('tls/credentials', 'tls/groups'),
+        pathNot: source('tls/credentials', 'tls/groups', 'bucket/url'),
         reachable: true,
       },
     ),
