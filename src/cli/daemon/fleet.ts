@@ -65,10 +65,11 @@ export function bucketRows({
   button,
   uploads,
 }: NonNullable<DaemonStatus['recording']['bucket']>): string[][] {
-  const { uploaded, backlogFiles, backlogBytes, lost, withheld } = uploads;
+  const { uploaded, backlogFiles, backlogBytes, awaitingSweep, lost, withheld } = uploads;
   const counts = [
     `${uploaded} uploaded`,
     `${backlogFiles} waiting${backlogFiles > 0 ? ` (${formatBytes(backlogBytes)})` : ''}`,
+    ...(awaitingSweep > 0 ? [`${awaitingSweep} of those for a sweep`] : []),
     ...(lost > 0 ? [`${lost} deleted before their upload`] : []),
     ...(withheld > 0 ? [`${withheld} withheld as never swept`] : []),
   ];

@@ -41,6 +41,7 @@ function bucketSamples({ button, uploads }: FleetStatus): Sample[] {
   return [
     sample('hartap_bucket_backlog_files', {}, uploads.backlogFiles),
     sample('hartap_bucket_backlog_bytes', {}, uploads.backlogBytes),
+    sample('hartap_bucket_awaiting_sweep_files', {}, uploads.awaitingSweep),
     sample('hartap_bucket_uploaded_total', {}, uploads.uploaded),
     sample('hartap_bucket_lost_total', {}, uploads.lost),
     sample('hartap_bucket_withheld_total', {}, uploads.withheld),

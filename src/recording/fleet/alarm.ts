@@ -22,6 +22,7 @@ interface Surroundings {
   readonly button: Button;
   readonly follower: Follower;
   readonly log: Logger;
+  readonly calledOff: AbortSignal;
 }
 
 /** Gives the recording to take part in, after a short wait at most. Never rejects. */
@@ -46,15 +47,15 @@ export async function raiseAlarm(around: Surroundings, trigger: HarTrigger, rule
 
 /** For as long as the others would still follow. Their past is worth having late. */
 async function insist(
-  { bucket, button, log }: Surroundings,
+  { bucket, calledOff, log }: Surroundings,
   own: Start,
   press: () => Promise<unknown>,
   err: unknown,
 ): Promise<void> {
   log.warn({ err }, `the trigger could not reach the other replicas, and keeps trying: ${messageOf(err)}`);
   for (let hasWorked = false; !hasWorked;) {
-    await delay(AGAIN_MS, button.closed);
-    if (button.closed.aborted || isOver(own, bucket.time())) return;
+    await delay(AGAIN_MS, calledOff);
+    if (calledOff.aborted || isOver(own, bucket.time())) return;
     hasWorked = await press().then(
       () => true,
       () => false,

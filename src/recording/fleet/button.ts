@@ -46,10 +46,6 @@ export class Button {
     void this.firstLook.then(() => this.#keepPolling());
   }
 
-  get closed(): AbortSignal {
-    return this.#closed.signal;
-  }
-
   get last(): Press | undefined {
     return this.#last;
   }

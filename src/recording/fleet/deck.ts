@@ -30,7 +30,9 @@ export interface Stopped {
 /** Its calls take effect in the order in which they were made. */
 export interface Deck {
   /** Of the running recording, or else of the last one. */
-  current(): { readonly label: Label; readonly isOn: boolean } | undefined;
+  label(): Label | undefined;
+  /** What would make another recording take the same, and end with the running one. A trigger sets no such terms. */
+  terms(): StartOptions | undefined;
   /** As the record button does. Gives the label of the recording that then runs. */
   start(cue: Cue): Promise<{ readonly label: Label; readonly wasOn: boolean }>;
   /** As a trigger does, unless this replica has had its part in that recording. */

@@ -48,6 +48,8 @@ export class Fleet {
   readonly #deck: Deck;
   readonly #log: Logger;
   readonly #closed = new AbortController();
+  /** Ends the tries to tell the others of a trigger. */
+  #alarm: AbortController | undefined;
 
   constructor(settings: BucketSettings, replica: Replica, deck: Deck, log: Logger) {
     const { prefix } = (this.settings = settings);
@@ -91,22 +93,26 @@ export class Fleet {
   async fire(fired: HarTrigger, rules: Rules): Promise<Label> {
     const signed = this.#replica.signed(fired);
     const around = { bucket: this.#bucket, button: this.#button, follower: this.#follower, log: this.#log };
-    const { recording, trigger = signed } = await raiseAlarm(around, signed, rules);
+    this.#alarm?.abort();
+    this.#alarm = new AbortController();
+    const { recording, trigger = signed } = await raiseAlarm(
+      { ...around, calledOff: this.#alarm.signal },
+      signed,
+      rules,
+    );
     return this.#replica.label(recording, trigger);
   }
 
   /** If a recording runs here, the others are added to it, on its terms unless they are given new ones. */
   async start({ forMs, filter }: StartOptions): Promise<FleetReport> {
-    const stopsAt = forMs === undefined ? undefined : this.#bucket.time() + forMs;
     const press = await this.#press(
       (last) => {
-        const current = this.#deck.current();
-        const running = current?.isOn ? current.label._recording : undefined;
-        const recording = running ?? this.#follower.pendingIn(last)?.recording ?? this.#newId();
-        const terms = last?.start?.recording === recording && !last.start.trigger ? last.start : undefined;
+        const terms = this.#deck.terms();
+        const running = terms && this.#deck.label()?._recording;
+        const leftMs = forMs ?? terms?.forMs;
         return this.#next(last, {
-          recording,
-          stopsAt: stopsAt ?? terms?.stopsAt,
+          recording: running ?? this.#follower.pendingIn(last)?.recording ?? this.#newId(),
+          stopsAt: leftMs === undefined ? undefined : this.#bucket.time() + leftMs,
           filter: { ...terms?.filter, ...filter },
         });
       },
@@ -117,6 +123,7 @@ export class Fleet {
   }
 
   async stop(): Promise<FleetReport> {
+    this.#alarm?.abort();
     const alone = (): Promise<unknown> => this.#deck.stop(Infinity);
     const answers = await this.#collect(
       await this.#press((last) => this.#next(last), alone, 'only this replica has stopped'),
@@ -130,6 +137,7 @@ export class Fleet {
 
   /** A shutdown follows no more presses. */
   leave(): void {
+    this.#alarm?.abort();
     this.#button.close();
   }
 
@@ -157,7 +165,9 @@ export class Fleet {
         { backlogFiles, backlogBytes, cause: error },
         'some files were not uploaded, and stay on this disk',
       );
-    for (const part of [this.#button, this.uploads, this.#bucket]) part.close();
+    this.leave();
+    this.uploads.close();
+    this.#bucket.close();
     this.#closed.abort();
   }
 

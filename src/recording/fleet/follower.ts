@@ -38,7 +38,7 @@ export class Follower {
   pendingIn(press: Press | undefined): Start | undefined {
     const { bucket, deck } = this.#around;
     if (!press || press.id === this.#ignored || !isFresh(press, bucket.time())) return undefined;
-    return press.start?.recording === deck.current()?.label._recording ? undefined : press.start;
+    return press.start?.recording === deck.label()?._recording ? undefined : press.start;
   }
 
   /** Only at the first look must clocks decide whether a press came before this replica. */

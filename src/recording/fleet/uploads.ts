@@ -10,6 +10,7 @@ import { delay } from '../../core/bounded-waits.js';
 import { Turns } from '../../core/turns.js';
 import { listOwnFiles } from '../sinks/folder.js';
 import { FileChanged, withFinishedFile, type FinishedFile } from './finished-file.js';
+import { Line, type LineSize, type SweepAgain, type Waiting } from './line.js';
 import { filesWithReceipts, readReceipt, removeReceipt, writeReceipt, type Receipt } from './receipts.js';
 import { Trouble, type TroubleStatus } from './trouble.js';
 
@@ -19,25 +20,11 @@ const MAX_WAIT_MS = 60_000;
 const STALLED_MS = 10_000;
 const LOOK_MS = 50;
 
-export interface UploadsStatus extends TroubleStatus {
-  readonly backlogFiles: number;
-  readonly backlogBytes: number;
+export interface UploadsStatus extends TroubleStatus, LineSize {
   /** These count files since the start: sent, deleted before that, and kept back because a sweep was missed. */
   readonly uploaded: number;
   readonly lost: number;
   readonly withheld: number;
-}
-
-type SweepAgain = () => Promise<boolean>;
-
-interface Waiting {
-  readonly bytes: number;
-  readonly version?: string;
-  readonly onLost?: () => void;
-  /** Present while its recording runs. */
-  readonly sweepAgain?: SweepAgain;
-  /** An `unswept` one is left until it is offered. A `fresh` one has its turn right after its sweep. */
-  state: 'unswept' | 'fresh' | 'queued';
 }
 
 export class Uploads {
@@ -45,7 +32,7 @@ export class Uploads {
   readonly #prefix: string;
   readonly #log: Logger;
   readonly #trouble: Trouble;
-  readonly #backlog = new Map<string, Waiting>();
+  readonly #backlog = new Line();
   readonly #counts = { uploaded: 0, lost: 0, withheld: 0 };
   /** News of files takes effect in the order in which it came. */
   readonly #news = new Turns();
@@ -64,13 +51,7 @@ export class Uploads {
   }
 
   get status(): UploadsStatus {
-    return { ...this.#size, ...this.#counts, ...this.#trouble.status };
-  }
-
-  get #size(): { backlogFiles: number; backlogBytes: number } {
-    let backlogBytes = 0;
-    for (const { bytes } of this.#backlog.values()) backlogBytes += bytes;
-    return { backlogFiles: this.#backlog.size, backlogBytes };
+    return { ...this.#backlog.figures, ...this.#counts, ...this.#trouble.status };
   }
 
   has(path: string): boolean {
@@ -94,16 +75,20 @@ export class Uploads {
   inherit(other: Uploads): void {
     void this.#news.take(() =>
       other.#news.take(() => {
-        for (const [path, waiting] of other.#backlog) this.#backlog.set(path, { ...waiting });
+        for (const [path, waiting] of other.#backlog)
+          this.#backlog.set(path, {
+            ...waiting,
+            state: waiting.state === 'expected' ? 'expected' : 'queued',
+          });
         return Promise.resolve(this.#wake());
       }),
     );
   }
 
   /** Of a part that is not yet offered. From now on, its deletion counts. */
-  expect(path: string, onLost: () => void): void {
+  expect(path: string, bytes: number, onLost: () => void): void {
     void this.#news.take(() =>
-      Promise.resolve(this.#backlog.set(path, { bytes: 0, state: 'unswept', onLost })),
+      Promise.resolve(this.#backlog.set(path, { bytes, state: 'expected', onLost })),
     );
   }
 
@@ -115,13 +100,20 @@ export class Uploads {
   /** Of a recording that is over. Nothing has a sweep to wait for any more. */
   offerLast(paths: readonly string[]): void {
     void this.#news.take(async () => {
-      const held = [...this.#backlog].flatMap(([path, { state }]) => (state === 'unswept' ? path : []));
+      const held = [...this.#backlog].flatMap(([path, { state }]) => (state === 'expected' ? path : []));
       for (const path of new Set([...paths, ...held])) await this.#admit(path);
     });
   }
 
-  deleted(path: string): void {
-    void this.#news.take(() => this.#onDeleted(path));
+  deleted(path: string, wasStale: boolean): void {
+    void this.#news.take(async () => {
+      if (wasStale && (await readReceipt(path)).version)
+        this.#log.warn(
+          { file: path },
+          "a file was deleted before its last sweep, so the bucket's copy may hold values that were found secret later",
+        );
+      await this.#onDeleted(path);
+    });
   }
 
   /** Tries again now. */
@@ -174,15 +166,14 @@ export class Uploads {
 
   async #run(): Promise<void> {
     this.#isRunning = true;
-    for (let next; !this.#closed.signal.aborted && (next = this.#next());) {
+    for (let next; !this.#closed.signal.aborted && (next = this.#backlog.next(() => this.#wake()));) {
       const [path, waiting] = next;
       try {
         await this.#send(path, waiting);
       } catch (error) {
         if (this.#closed.signal.aborted) break;
-        const current = this.#backlog.get(path);
-        if (current && this.#backlog.delete(path)) this.#backlog.set(path, current);
-        this.#trouble.failed(error, { file: path, ...this.#size });
+        this.#backlog.putOff(path);
+        this.#trouble.failed(error, { file: path, ...this.#backlog.figures });
         const waitMs = Math.min(MAX_WAIT_MS, FIRST_WAIT_MS * 2 ** this.#failuresInRow++);
         // Replicas that failed together do not come back together.
         await delay(waitMs * (0.5 + Math.random() / 2), (this.#pause = new AbortController()).signal);
@@ -192,19 +183,15 @@ export class Uploads {
     this.#isRunning = false;
   }
 
-  #next(): [string, Waiting] | undefined {
-    for (const each of this.#backlog) if (each[1].state !== 'unswept') return each;
-    return undefined;
-  }
-
   async #send(path: string, waiting: Waiting): Promise<void> {
     const sending = { path, isDeleted: false, isOnItsWay: false };
     this.#sending = sending;
     try {
-      if (!(await isReady(path, waiting))) return void (waiting.state = 'unswept');
       await withFinishedFile(path, async (file) => {
         if (file === 'gone') return void (sending.isDeleted = true);
         if (file === 'foreign') throw new FileChanged();
+        if (!file.isSwept && waiting.sweepAgain && waiting.state !== 'fresh')
+          return void (waiting.state = 'stale');
         const receipt = await readReceipt(path);
         // Where the bucket has an earlier version, that holds the same secret, and is better off with the mark.
         if (!file.isSwept && !waiting.sweepAgain && !receipt.version) {
@@ -253,17 +240,9 @@ export class Uploads {
     this.#backlog.get(path)?.onLost?.();
     if (this.#backlog.delete(path))
       this.#log.warn(
-        { file: path, lost: ++this.#counts.lost },
+        { file: path, lost: ++this.#counts.lost, ...this.#backlog.figures },
         'a file was deleted or moved before it was uploaded',
       );
     await removeReceipt(path);
   }
-}
-
-/** In a long recording a part is stale again as soon as it is swept, so what counts is that it was swept just now. */
-async function isReady(path: string, waiting: Waiting): Promise<boolean> {
-  const { sweepAgain, state } = waiting;
-  waiting.state = 'queued';
-  if (!sweepAgain || state === 'fresh') return true;
-  return (await withFinishedFile(path, (file) => typeof file === 'string' || file.isSwept)) || sweepAgain();
 }

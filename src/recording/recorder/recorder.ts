@@ -18,7 +18,7 @@ import { repairFolder } from '../sinks/folder.js';
 import type { Sink } from '../sinks/sinks.js';
 import { Feed } from './feed.js';
 import { Recording } from './recording.js';
-import { newsOf, statusOfTake, type Pressed, type RecordingStatus, type Take } from './status.js';
+import { newsOf, statusOfTake, termsOf, type Pressed, type RecordingStatus, type Take } from './status.js';
 import type { Toggle } from './toggles.js';
 import { Watchers } from './watchers.js';
 
@@ -55,7 +55,8 @@ export class Recorder {
     this.#ring.configure(settings);
     this.#membership = new Membership(
       {
-        current: () => this.#take && { label: this.#take.recording.label, isOn: this.#running !== undefined },
+        label: () => this.#take?.recording.label,
+        terms: () => this.#running && termsOf(this.#take!),
         start: (cue) => this.#press(cue, (wasOn, { label }) => ({ wasOn, label })),
         join: (cue) => this.#join(cue),
         stop: (askedBy) => this.#stop(askedBy, (recording) => recording),

@@ -41,6 +41,7 @@ interface Setup {
 
 export class Recording {
   readonly startedAt = new Date();
+  readonly ownFilter: Partial<RecordingFilter> | undefined;
   label: Label = {};
   /** How often exchanges may have been lost that nobody could count. */
   gaps = 0;
@@ -49,7 +50,6 @@ export class Recording {
   error: HartapError | undefined;
   readonly #log: Logger;
   readonly #sink: Sink | undefined;
-  readonly #ownFilter: Partial<RecordingFilter> | undefined;
   readonly #uploads: Setup['uploads'];
   readonly #queue: Queue;
   readonly #thread: Thread;
@@ -70,7 +70,7 @@ export class Recording {
     this.#settings = settings;
     this.#log = log;
     this.#sink = sink;
-    this.#ownFilter = filter;
+    this.ownFilter = filter;
     this.#queue = new Queue(this.filter);
     this.#thread = new Thread(log, {
       died: (error) => {
@@ -82,10 +82,11 @@ export class Recording {
           { file: this.stored.files.at(-1) },
           'too many secrets to remember: some may be left where they are repeated',
         ),
-      file: ({ kind, path }) => {
-        if (kind === 'deleted') uploads()?.deleted(path);
-        else if (kind === 'finished') this.#ownUploads?.offer(path, () => this.#sweepAgain(path));
-        else this.#ownUploads?.expect(path, () => this.lostFiles++);
+      file: (news) => {
+        const { path } = news;
+        if (news.kind === 'deleted') uploads()?.deleted(path, news.wasStale);
+        else if (news.kind === 'finished') this.#ownUploads?.offer(path, () => this.#sweepAgain(path));
+        else this.#ownUploads?.expect(path, news.bytes, () => this.lostFiles++);
       },
     });
   }
@@ -96,7 +97,7 @@ export class Recording {
   }
 
   get filter(): RecordingFilter {
-    return overrule(this.#settings.filter, this.#ownFilter);
+    return overrule(this.#settings.filter, this.ownFilter);
   }
 
   get stored(): Stored {
@@ -254,7 +255,7 @@ export class Recording {
 
   #offerFiles(): void {
     const { files } = this.stored;
-    for (const last of files.slice(-1)) this.#ownUploads?.expect(last, () => this.lostFiles++);
+    for (const last of files.slice(-1)) this.#ownUploads?.expect(last, 0, () => this.lostFiles++);
     this.#ownUploads?.offerLast(files);
   }
 

@@ -1,5 +1,6 @@
 /** What the recorder says of itself. */
 import type { HarTrigger } from '../../har/types.js';
+import type { StartOptions } from '../fleet/deck.js';
 import type { FleetStatus } from '../fleet/fleet.js';
 import type { RecordingNews } from '../link/watch.js';
 import type { Recording } from './recording.js';
@@ -69,6 +70,11 @@ export function statusOfTake(take: Take | undefined): Omit<RecordingStatus, 'tot
     trigger: take?.recording.label._trigger,
     error: take?.recording.error?.message,
   };
+}
+
+export function termsOf({ cause, stop, recording }: Take): StartOptions {
+  const forMs = cause === 'request' && stop ? stop.at.getTime() - Date.now() : undefined;
+  return { forMs, filter: recording.ownFilter };
 }
 
 export function newsOf({

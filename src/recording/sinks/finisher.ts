@@ -40,11 +40,13 @@ export interface Part {
   cleanAt: number;
 }
 
-/** A part is `rotated`, and `finished` once it is swept and synced. `max_total` may have any recording's file `deleted`. */
-export interface FileNews {
-  readonly kind: 'rotated' | 'finished' | 'deleted';
-  readonly path: string;
-}
+export type FileNews = { readonly path: string } & (
+  | { readonly kind: 'rotated'; readonly bytes: number }
+  /** A rotated part is swept and synced. */
+  | { readonly kind: 'finished' }
+  /** For `max_total`. It may be a file of an earlier recording. */
+  | { readonly kind: 'deleted'; readonly wasStale: boolean }
+);
 
 export interface Surroundings {
   readonly findings: Findings;
@@ -101,11 +103,12 @@ export class Finisher {
     return part !== undefined && this.#turns.take(() => this.#catchUp(part));
   }
 
-  /** Before the file is deleted. */
-  forget(path: string): void {
+  /** Before the file is deleted. Tells whether it was stale. */
+  forget(path: string): boolean {
     const part = this.#parts.get(path);
     this.#parts.delete(path);
     if (part) this.#unmarked.delete(part);
+    return part !== undefined && this.#isStale(part);
   }
 
   /** Brings the tails of the parts that have become stale up to date. */
@@ -250,9 +253,8 @@ export class Finisher {
   }
 
   #lose(part: Part): void {
-    if (this.#has(part) && this.#isStale(part))
+    if (this.forget(part.path))
       this.#around.log('warn', { file: part.path }, 'a file was moved or deleted before it could be swept');
-    this.forget(part.path);
     this.#listener.lost(part);
   }
 

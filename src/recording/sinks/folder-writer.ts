@@ -186,7 +186,7 @@ export class FolderWriter {
     Object.assign(this.#earlier, losses);
     const facts = { file: full.path, entries: full.entries, next: next.path };
     const report = (): void => this.#around.log('info', facts, 'recording rotated');
-    this.#around.tell({ kind: 'rotated', path: full.path });
+    this.#around.tell({ kind: 'rotated', path: full.path, bytes: full.bytes });
     await full.close(part.tail).finally(() => this.#finisher.add(part, report));
   }
 
@@ -220,10 +220,10 @@ export class FolderWriter {
         const problem = `the recordings in ${this.#dir} have reached max_total (${maxTotalBytes} bytes)`;
         throw new HartapError('RECORDING', `${problem}; delete some, or raise it`);
       }
-      this.#finisher.forget(oldest.path);
+      const wasStale = this.#finisher.forget(oldest.path);
       await rm(oldest.path, { force: true });
       this.#othersBytes -= oldest.bytes;
-      this.#around.tell({ kind: 'deleted', path: oldest.path });
+      this.#around.tell({ kind: 'deleted', path: oldest.path, wasStale });
       this.#paths = this.#paths.filter((path) => path !== oldest.path);
       this.#around.log(
         'info',

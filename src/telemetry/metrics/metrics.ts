@@ -30,6 +30,7 @@ export const METRICS = {
   hartap_recording_dropped_total: ['counter', 'Entries lost to a full queue or disk.'],
   hartap_bucket_backlog_files: ['gauge', 'Finished files that wait for their upload.'],
   hartap_bucket_backlog_bytes: ['gauge', 'The size of those files.'],
+  hartap_bucket_awaiting_sweep_files: ['gauge', 'Those of them that must be swept first.'],
   hartap_bucket_uploaded_total: ['counter', 'Files uploaded to the bucket.'],
   hartap_bucket_lost_total: ['counter', 'Files that were deleted before they were uploaded.'],
   hartap_bucket_withheld_total: ['counter', 'Files that are not uploaded, because they were never swept.'],

@@ -213,6 +213,20 @@ test('a trigger reaches the others once the bucket takes its press', async () =>
   expect([foldersOf(files).length, pathsIn(...files).sort()]).toEqual([1, ['/before', '/fail']]);
 });
 
+test('a stop calls off the tries of a trigger to reach the others', async () => {
+  const [fleet, gateway] = [fleetAt(server), await startGateway(server)];
+  const replica = await fleet.join({ trigger: { status: '5xx', after: '5m' } }, { via: gateway });
+  gateway.fault = (request, response) =>
+    isButtonWrite(request) && refuse(response, 403, 'AccessDenied', 'No');
+  await replica.get('/fail');
+  await replica.logged(/keeps trying/);
+  await expect(replica.ask('stopFleet')).rejects.toThrow('only this replica has stopped');
+  await nextLook(gateway);
+  gateway.seen = [];
+  await nextLook(gateway);
+  expect(gateway.seen.filter(isButtonWrite)).toEqual([]);
+});
+
 test('a button that holds something else is replaced by the next press', async () => {
   const fleet = fleetAt(server);
   await server.put(`${fleet.prefix}.fleet/button.json`, '{"id":"../elsewhere"');

@@ -88,6 +88,21 @@ test('a rotated part goes at once, and is replaced if the last sweep changes it'
   expect(gateway.seen.filter(isWrite)).toHaveLength(5);
 });
 
+test('the log warns when max_total deletes an uploaded part before its last sweep', async () => {
+  const { fleet, replica } = await setUp({
+    on_start: true,
+    ...EACH_ENTRY,
+    max_total: '8KiB',
+    when_full: 'drop-oldest',
+  });
+  for (const path of [`/plain/${SECRET}`, '/second']) await replica.get(path);
+  await replica.logged(/uploaded a recording/);
+  const [first] = localFiles(replica);
+  for (let i = 0; i < 10; i++) await replica.get('/used', { headers: { 'x-api-key': SECRET } });
+  expect(await replica.logged(/the bucket's copy may hold values/)).toMatchObject({ file: first });
+  expect(pathsIn((await fleet.files(1))[0])).toEqual([`/plain/${SECRET}`]);
+});
+
 test('a waiting part that becomes stale is swept again before it goes', async () => {
   const { fleet, gateway, replica } = await setUp({ on_start: true, ...EACH_ENTRY });
   gateway.fault = refuseWrites;
@@ -95,6 +110,9 @@ test('a waiting part that becomes stale is swept again before it goes', async ()
   await replica.logged(/an upload failed/);
   await replica.get('/used', { headers: { 'x-api-key': SECRET } });
   await written(replica, 3);
+  // A try that began before the find must not get through.
+  gateway.seen = [];
+  await until(() => gateway.seen.some(isWrite));
   gateway.fault = undefined;
   expect(JSON.stringify(await fleet.files(2))).not.toContain(SECRET);
   expect((await replica.state()).recording).toBe(true);
