@@ -2,17 +2,19 @@
 import { isUtf8 } from 'node:buffer';
 import { hash } from 'node:crypto';
 import { basename } from 'node:path';
-import { HartapError } from '../core/errors.js';
+import { findCause, HartapError } from '../core/errors.js';
 import { readSmallFile } from '../core/system/small-files.js';
 
 const MIN_BYTES = 32;
+const NO_SUCH_FILE = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'];
 /** The end of one in base64 may be short, after a slash. */
 const LIKE_A_KEY = /^[^.]{32}|=$/;
 
 /** The same text with or without a final line break is the same key. */
 export async function readSharedKey(path: string): Promise<string> {
   const content = await readSmallFile(path, 1).catch((error: unknown) => {
-    if (!LIKE_A_KEY.test(basename(path))) throw error;
+    const isMissing = NO_SUCH_FILE.some((code) => findCause(error, code));
+    if (!isMissing || !LIKE_A_KEY.test(basename(path))) throw error;
     throw new HartapError(
       'CONFIG',
       'there is no such file; key_file takes the path of a file, and not the key itself',

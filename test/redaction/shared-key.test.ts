@@ -29,6 +29,15 @@ test('a key that stands in the place of its path is not repeated', async () => {
   expect(stderr).not.toContain(KEY);
 });
 
+test('a long name of something that is there gets the true cause', async () => {
+  const name = 'a-folder-with-a-name-as-long-as-a-key';
+  const cwd = scratchDir({
+    'hartap.yaml': JSON.stringify(config).replace('fleet.key', name),
+    [`${name}/key`]: KEY,
+  });
+  expect((await hartap(['check'], { cwd })).stderr).toContain(`${name}: it is a folder`);
+});
+
 test('placeholders and pseudonyms are equal under one key and no other, and the key is not served', async () => {
   // Of a key that is no text, a last byte that looks like a line break counts.
   const keys = [KEY, `${KEY}\n`, Buffer.from([...Array(31).fill(0xff), 0x0a])];
