@@ -33,7 +33,8 @@ test('a TLS socket is done with what it said it would consume at once, even if i
   bytes.fill('b');
   expect(internals.consumesWritesAtOnce(socket)).toBe(false);
   socket.end();
-  expect(await raw({ socket: client }).closed).toMatch(/^a+$/);
+  const text = await raw({ socket: client }).closed;
+  expect([text.length, text.search(/[^a]/)]).toEqual([bytes.length, -1]);
 });
 
 test('a lost peer is seen without reading, and what it sent is read after a failed write', async () => {
