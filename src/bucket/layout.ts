@@ -7,19 +7,18 @@
  *     .fleet/answers/PRESS/OUTCOME_RECORDING_REPLICA
  */
 import { randomBytes } from 'node:crypto';
+import { FLEET_ID, stampOf } from '../core/text/recording-names.js';
 
 export const BUTTON_KEY = '.fleet/button.json';
 export const ANSWERS_KEY = '.fleet/answers/';
 
-const ID = /^\d{8}T\d{6}\.\d{3}Z-[0-9a-f]{6}$/;
-
 /** For a recording or a press of the button. Ids sort by their time. */
 export function newId(timeMs: number): string {
-  return `${new Date(timeMs).toISOString().replace(/[-:]/g, '')}-${randomBytes(3).toString('hex')}`;
+  return `${stampOf(timeMs)}-${randomBytes(3).toString('hex')}`;
 }
 
 export function isId(value: unknown): value is string {
-  return typeof value === 'string' && ID.test(value);
+  return typeof value === 'string' && FLEET_ID.test(value);
 }
 
 export function fileKey(recording: string, replica: string, fileName: string): string {

@@ -1,5 +1,6 @@
 /** Places in a JSON document: how they are shown, and the patterns of `--ignore`. What is shown is a pattern. */
 import { HartapError, printable } from '../core/errors.js';
+import { unquoted } from '../core/text/quotes.js';
 
 export type JsonPath = readonly (string | number)[];
 
@@ -29,18 +30,10 @@ export function parsePattern(pattern: string): (path: JsonPath) => boolean {
       );
     const [, dotsBeforeBracket, index, quoted, singleQuoted, dots, name] = match;
     if ((dots ?? dotsBeforeBracket) === '..') steps.push(ANY_DEPTH);
-    const key = quoted === undefined ? (index ?? singleQuoted) : unquote(quoted);
+    const key = quoted === undefined ? (index ?? singleQuoted) : unquoted(quoted);
     steps.push(key ?? (name === undefined || name === '*' ? ANY_KEY : name));
   }
   return (path) => matches(steps, 0, path, 0);
-}
-
-function unquote(quoted: string): string {
-  try {
-    return JSON.parse(quoted) as string;
-  } catch {
-    return quoted.slice(1, -1);
-  }
 }
 
 function matches(steps: readonly Step[], i: number, path: JsonPath, depth: number): boolean {

@@ -6,17 +6,11 @@ import { holds, type NumberRange } from './ranges.js';
 import { splitUrl } from './recorded/message.js';
 import type { HarEntry } from './types.js';
 
-/** Numbers of entries, with both ends included. */
-export interface EntryRange {
-  readonly from: number;
-  readonly to: number;
-}
-
 /** `number` is the entry's place in its own file, from 1. */
 export type Selector = (entry: HarEntry, number: number) => boolean;
 
 export interface FilterOptions {
-  readonly entry?: EntryRange[];
+  readonly entry?: readonly NumberRange[];
   readonly host?: string[];
   readonly path?: string[];
   readonly method?: string[];
@@ -44,12 +38,12 @@ export function selector(options: FilterOptions): Selector {
 }
 
 /** A script may name thousands of entries, so this is a binary search. */
-function within(ranges: readonly EntryRange[]): (number: number) => boolean {
+function within(ranges: readonly NumberRange[]): (number: number) => boolean {
   let reach = 0;
   // Each ends where the furthest so far does.
   const sorted = ranges
-    .toSorted((a, b) => a.from - b.from)
-    .map(({ from, to }): NumberRange => [from, (reach = Math.max(reach, to))]);
+    .toSorted(([a], [b]) => a - b)
+    .map(([from, to]): NumberRange => [from, (reach = Math.max(reach, to))]);
   return (number) => holds(sorted, number);
 }
 

@@ -95,7 +95,7 @@ export class Answers {
   }
 
   async #export({ entries, withDependencies }: Export, reply: Reply): Promise<void> {
-    const selected = selector({ entry: entries.map(([from, to]) => ({ from, to })) });
+    const selected = selector({ entry: entries });
     await cut(await this.#subject.sources(entries), { selected, withDependencies }, async (text) => {
       // Most of what can fail comes before the first piece, and can still be told.
       const first = await text.next();

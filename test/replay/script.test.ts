@@ -87,7 +87,7 @@ test.for([
   const entries = lines.map(([line, ...details], i) =>
     entry(line, Object.assign({ at: 10 * i }, ...details)),
   );
-  const choice = { entry: [{ from: entries.length, to: entries.length }], withDependencies: true };
+  const choice = { entry: [[entries.length, entries.length]], withDependencies: true };
   for (const file of [entries, redacted(entries)])
     expect(
       await withScript(file, choice, async (script) => [...script.steps()].map(({ number }) => number)),

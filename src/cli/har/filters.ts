@@ -2,7 +2,7 @@
 import type { Command } from 'commander';
 import { parseDuration, parseHostPattern, parseStatusRange } from '../../config/values.js';
 import { HartapError } from '../../core/errors.js';
-import type { EntryRange } from '../../har/select.js';
+import type { NumberRange } from '../../har/ranges.js';
 import { checked, list, repeated, toMethod, toPath } from '../option-parsers.js';
 
 export function addFilters(command: Command): Command {
@@ -22,9 +22,9 @@ export function addFilters(command: Command): Command {
     .optionsGroup('Options:');
 }
 
-function parseEntryRange(text: string): EntryRange {
+function parseEntryRange(text: string): NumberRange {
   const [, first, last = first] = /^(\d+)(?:-(\d+))?$/.exec(text) ?? [];
   const [from, to] = [Number(first), Number(last)];
-  if (from >= 1 && to >= from) return { from, to };
+  if (from >= 1 && to >= from) return [from, to];
   throw new HartapError('USAGE', 'Expected numbers from 1 or rising ranges, such as 5 or 3,7-9.');
 }

@@ -2,12 +2,11 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf, HartapError, printable } from '../../core/errors.js';
+import { timeInName } from '../../core/text/recording-names.js';
 import { reasonOf } from './read.js';
 
 /** Hidden files are drafts, or macOS's `._a.har`. */
 const RECORDING = /^[^.].*\.(?:har|har\.gz|zhar)$/is;
-/** From a bucket, it has its replica before it. */
-const OWN_NAME = /(?:^|-[0-9a-f]{6}-)hartap-(\d{8}T\d{6}\.\d{3}Z)\.har(?:\.gz)?$/;
 
 export interface User {
   remark(line: string): void;
@@ -64,16 +63,4 @@ async function recordingsIn(folder: string): Promise<string[]> {
 /** A recorder may delete an old file at any moment. */
 function unlessGone(error: unknown): undefined {
   if (codeOf(error) !== 'ENOENT') throw error;
-}
-
-/** Copying or repairing a recording changes its time of modification, but not its name. */
-export function timeInName(name: string): number | undefined {
-  return timeOfStamp(OWN_NAME.exec(name)?.[1] ?? '');
-}
-
-/** Of a text that begins like `20270301T093012.481Z`. */
-export function timeOfStamp(text: string): number | undefined {
-  return (
-    Date.parse(text.slice(0, 20).replace(/^(\d{4})(\d\d)(\d\dT\d\d)(\d\d)/, '$1-$2-$3:$4:')) || undefined
-  );
 }

@@ -5,7 +5,8 @@ import { find } from '../../bucket/find.js';
 import { isId } from '../../bucket/layout.js';
 import { parseBucketUrl } from '../../bucket/url.js';
 import { HartapError, printable } from '../../core/errors.js';
-import { isRecordingName, timeInName, timeOfStamp } from '../file/folder.js';
+import { timeInName, timeOfStamp } from '../../core/text/recording-names.js';
+import { isRecordingName } from '../file/folder.js';
 import type { Streamed } from '../file/source.js';
 import { FleetRecording } from './fleet.js';
 

@@ -2,6 +2,7 @@
 import { open, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
+import { FILE_NAME } from '../../core/text/recording-names.js';
 import { SIGNATURE } from '../../har/file/layout.js';
 import { hasMark, repairTornEnd } from '../../har/file/torn-end.js';
 
@@ -10,14 +11,9 @@ export interface OwnFile {
   readonly bytes: number;
 }
 
-const NAME = /^hartap-\d{8}T\d{6}\.\d{3}Z\.har$/;
 const DRAFT_NAME = /^\.hartap-[0-9a-f-]{36}\.tmp$/;
 /** Only a file that was being written can be torn, and that is among the newest. */
 const MOST_TO_CHECK = 64;
-
-export function nameAt(time: number): string {
-  return `hartap-${new Date(time).toISOString().replace(/[-:]/g, '')}.har`;
-}
 
 export function draftName(): string {
   return `.hartap-${crypto.randomUUID()}.tmp`;
@@ -26,7 +22,7 @@ export function draftName(): string {
 /** Oldest first. */
 export async function listOwnFiles(dir: string, newest = Infinity): Promise<OwnFile[]> {
   const names = (await readdir(dir, { withFileTypes: true }))
-    .filter((each) => each.isFile() && NAME.test(each.name))
+    .filter((each) => each.isFile() && FILE_NAME.test(each.name))
     .map((each) => each.name);
   const files: OwnFile[] = [];
   for (const name of names.sort().slice(-newest)) {

@@ -2,9 +2,10 @@
 import { link, open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf } from '../../core/errors.js';
+import { nameAt } from '../../core/text/recording-names.js';
 import { TAIL_BYTES, tailText, type Tail } from '../../har/file/layout.js';
 import { writeAt } from './disk.js';
-import { draftName, nameAt } from './folder.js';
+import { draftName } from './folder.js';
 
 const MAX_NAME_TRIES = 1000;
 

@@ -2,6 +2,7 @@
  * Goes over what a file has beside its entries, except for the references that must stay whole: to the entry that was
  * the trigger, to the file before, and to a fleet's replica and recording. A merged file has them in `_sources`.
  */
+import { FILE_NAME, FLEET_ID } from '../../core/text/recording-names.js';
 import { walkForeign, type Pass } from './walk.js';
 
 type Members = Record<string, unknown>;
@@ -9,8 +10,8 @@ type Members = Record<string, unknown>;
 const [HOST, INSTANCE] = [/^[\w.-]{1,255}$/, /^[0-9a-f]{6}$/];
 /** Each has its shape, as another tool may use the name for something else. */
 const OF_LOG = new Map([
-  ['_continues', /^hartap-\d{8}T\d{6}\.\d{3}Z\.har$/],
-  ['_recording', /^\d{8}T\d{6}\.\d{3}Z-[0-9a-f]{6}$/],
+  ['_continues', FILE_NAME],
+  ['_recording', FLEET_ID],
   ['_replica', HOST],
   ['_instance', INSTANCE],
 ]);

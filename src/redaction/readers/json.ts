@@ -2,7 +2,7 @@
  * JSON as text. It is scanned and never parsed, so that all else keeps its bytes, and so that a document which is
  * cut short or set in other text is read like a whole one. What was valid stays valid.
  */
-import { closingQuote } from '../../core/text/closing-quote.js';
+import { closingQuote } from '../../core/text/quotes.js';
 import { Edits } from '../edits.js';
 import { MAX_SCOPE_NAMES, type Reading, type Scope, noteName } from '../field.js';
 import { nameOf, type Frame, type Leaf, notePath } from './json-names.js';

@@ -1,6 +1,6 @@
 /** Finds the fields of each format. No reader refuses a text, and with no replacement it gives the very same one. */
 import { escapeMarkup } from '../../core/templates.js';
-import { closingQuote } from '../../core/text/closing-quote.js';
+import { closingQuote, unquoted } from '../../core/text/quotes.js';
 import { decodeComponent } from '../../har/from-wire/fields.js';
 import { percentDecoded, encodeComponent } from '../../har/recorded/message.js';
 import { Edits } from '../../redaction/edits.js';
@@ -115,14 +115,6 @@ export function readJson(text: string, path: string, reading: Reading): string {
     } else edits.map(index, token.lastIndex, (number) => coded(number, String, visit, asNumber));
   }
   return edits.result;
-}
-
-function unquoted(quoted: string): string {
-  try {
-    return quoted.includes('\\') ? (JSON.parse(quoted) as string) : quoted.slice(1, -1);
-  } catch {
-    return quoted.slice(1, -1);
-  }
 }
 
 function asNumber(value: string): string {

@@ -69,7 +69,7 @@ describe('a cut', () => {
       entry('GET /1', { pageref: 'p' }),
       entry('GET /2', { pageref: 'q' }),
     ]);
-    expect(await merged([file], { entry: [{ from: 2, to: 2 }] })).toMatchObject({
+    expect(await merged([file], { entry: [[2, 2]] })).toMatchObject({
       ...own,
       pages: [{ id: 'q' }],
       entries: [{ pageref: 'q', request: { url: 'https://api.test/2' } }],

@@ -180,7 +180,7 @@ test('a request fails if its value no longer comes, and is skipped if its source
     reason: expect.stringMatching(/#1 .* but not now/),
     missing: [{ flag: "--field 'a b=VALUE'" }],
   });
-  expect(await ask({ entry: [{ from: 2, to: 2 }] })).toMatchObject({
+  expect(await ask({ entry: [[2, 2]] })).toMatchObject({
     result: 'skipped',
     reason: expect.stringContaining('--with-dependencies'),
   });
@@ -237,7 +237,7 @@ test('what a form has made is found on the page after its redirect', async () =>
   await replayed(
     lines.map(([line, details], at) => entry(line, { at, ...details })),
     url,
-    { entry: [{ from: 3, to: 3 }], withDependencies: true },
+    { entry: [[3, 3]], withDependencies: true },
   );
   expect(seen.map((request) => request.url)).toEqual([
     '/auth/groups/add',

@@ -2,7 +2,7 @@
  * Lays JSON out token by token, without parsing it. So numbers keep every digit, keys their order and
  * repeats, and a body that was cut short is formatted as far as it goes.
  */
-import { closingQuote } from '../../../core/text/closing-quote.js';
+import { closingQuote } from '../../../core/text/quotes.js';
 
 export interface Piece {
   /** `open` and `close` are the brackets of a container with something in it. */

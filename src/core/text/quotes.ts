@@ -1,3 +1,5 @@
+/** Quoted strings within a text that may be broken. */
+
 const BACKSLASH = 0x5c;
 
 /**
@@ -12,4 +14,13 @@ export function closingQuote(text: string, open: number): number {
     if ((at - before) % 2 === 1) return at;
   }
   return text.length;
+}
+
+/** The value of a JSON string, given with its quotes. One with a wrong escape is taken as it stands. */
+export function unquoted(quoted: string): string {
+  try {
+    return quoted.includes('\\') ? (JSON.parse(quoted) as string) : quoted.slice(1, -1);
+  } catch {
+    return quoted.slice(1, -1);
+  }
 }
