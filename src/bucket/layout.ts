@@ -4,7 +4,7 @@
  *     20270301T093012.481Z-5f0c1e/web-1-a41b07-hartap-20270301T093012.907Z.har
  *     └─ the recording ─────────┘ └─ replica ┘ └─ the file's name on its disk ┘
  *     .fleet/button.json
- *     .fleet/answers/PRESS/OUTCOME_RECORDING_REPLICA
+ *     .fleet/answers/PRESS/OUTCOME[-FLAWS]_RECORDING_REPLICA
  */
 import { randomBytes } from 'node:crypto';
 import { FLEET_ID, stampOf } from '../core/text/recording-names.js';

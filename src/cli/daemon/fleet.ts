@@ -1,9 +1,9 @@
 /** What `hartap record` and `hartap status` say of a fleet. */
 import { HartapError } from '../../core/errors.js';
-import { shellWord } from '../../core/text/shell-word.js';
 import type { DaemonStatus, FleetReport } from '../../daemon/control/protocol.js';
 import { columns } from '../output/columns.js';
 import { countOf, formatBytes } from '../output/format.js';
+import { adviseAudit, warnOf } from './after-stop.js';
 
 type Answer = FleetReport['answers'][number];
 
@@ -50,12 +50,10 @@ export function reportStart({ answers }: FleetReport, hasFlags: boolean): void {
 export function reportStop({ answers, files }: FleetReport): void {
   if (files.length > 0) console.log(files.join('\n'));
   console.error(table(answers));
-  const folders = [...new Set(among(answers, 'uploaded').map(({ recording }) => recording))];
+  for (const { replica, flaws } of answers) if (flaws) warnOf(flaws, replica);
   if (among(answers, 'idle').length === answers.length) console.error('hartap: no recording is running');
-  if (folders.length > 0)
-    console.error(
-      `hartap: before you share it, run: hartap har audit ${folders.length === 1 ? shellWord(folders[0]!) : 'URL'}`,
-    );
+  const folders = new Set(among(answers, 'uploaded').flatMap(({ recording }) => recording ?? []));
+  if (folders.size > 0) adviseAudit([...folders], 'URL');
   refuseFailures(answers, 'finish');
 }
 

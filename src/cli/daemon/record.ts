@@ -1,13 +1,13 @@
 /** `hartap record`. */
 import { HartapError } from '../../core/errors.js';
 import type { StatusRange } from '../../core/settings.js';
-import { shellWord } from '../../core/text/shell-word.js';
 import { askDaemon } from '../../daemon/control/client.js';
 import { locate, type ClientFlags } from '../../daemon/control/locate.js';
 import type { DaemonStatus } from '../../daemon/control/protocol.js';
 import { describeTrigger } from '../../har/trigger.js';
 import { columns } from '../output/columns.js';
 import { countOf, formatBytes, jsonText } from '../output/format.js';
+import { adviseAudit, warnOf } from './after-stop.js';
 import { bucketRows, reportStart, reportStop } from './fleet.js';
 
 interface StopFlags extends ClientFlags {
@@ -42,17 +42,11 @@ export async function start(flags: StartFlags): Promise<void> {
 export async function stop(flags: StopFlags): Promise<void> {
   if (flags.fleet) return reportStop(await askDaemon(await locate(flags), 'stopFleet'));
   const stopped = await askDaemon(await locate(flags), 'stopRecording');
-  const { files, dropped, uncounted, unswept, secretsOverflowed, error } = stopped;
+  const { files, error } = stopped;
   if (files.length === 0) return console.error('hartap: no recording is running');
   console.log(files.join('\n'));
-  if (dropped > 0) console.error(`hartap: ${countOf(dropped, 'entry was', 'entries were')} dropped`);
-  if (uncounted) console.error('hartap: a worker died or hung, so exchanges may be missing uncounted');
-  if (unswept) console.error('hartap: not swept: early entries may hold values that were found secret later');
-  if (secretsOverflowed)
-    console.error('hartap: too many secrets to remember: some may be left where they are repeated');
-  console.error(
-    `hartap: before you share it, run: hartap har audit ${files.length === 1 ? shellWord(files[0]!) : 'FILE'}`,
-  );
+  warnOf(stopped);
+  adviseAudit(files, 'FILE');
   if (error) throw new HartapError('RECORDING', error);
 }
 

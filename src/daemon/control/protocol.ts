@@ -3,12 +3,13 @@ import type { Duplex } from 'node:stream';
 import type { ListenerStats, TargetStats } from '../../engine/stats.js';
 import type { MirrorResult } from '../../har/types.js';
 import type { StartOptions } from '../../recording/fleet/deck.js';
+import type { Flaws } from '../../recording/fleet/answers.js';
 import type { FleetReport } from '../../recording/fleet/fleet.js';
 import type { Pressed, RecordingStatus } from '../../recording/recorder/status.js';
 import type { DomainState } from '../../tls/acme/managed.js';
 import type { Failure, OwnReply, OwnRequest } from '../messages.js';
 
-export type { FleetReport };
+export type { Flaws, FleetReport };
 
 export interface Commands {
   status(): Promise<DaemonStatus>;

@@ -15,6 +15,15 @@ const MAX_ANSWERS = 20_000;
 const MAX_REASONS = 10;
 
 const OUTCOMES = ['heard', 'started', 'already', 'idle', 'uploaded', 'failed'] as const;
+/** The outcome and its flaws, the recording, and the replica. */
+const KEY = /^([a-z]+)(?:-(\d{1,15})-([01])-([01]))?_([^_]*)_([\w.-]+)$/;
+
+/** What a reader of a replica's files should know. */
+export interface Flaws {
+  readonly dropped: number;
+  readonly uncounted?: boolean;
+  readonly secretsOverflowed?: boolean;
+}
 
 export interface Answer {
   readonly replica: string;
@@ -23,6 +32,8 @@ export interface Answer {
   readonly recording?: string;
   /** Why it failed. */
   readonly reason?: string;
+  /** After a stop. */
+  readonly flaws?: Flaws;
 }
 
 export class Answers {
@@ -50,8 +61,9 @@ export class Answers {
     }
   }
 
-  #keyOf({ outcome, recording = '', replica }: Answer): string {
-    return `${this.#prefix}${outcome}_${recording}_${replica}`;
+  #keyOf({ outcome, flaws, recording = '', replica }: Answer): string {
+    const figures = flaws ? [flaws.dropped, flaws.uncounted ? 1 : 0, flaws.secretsOverflowed ? 1 : 0] : [];
+    return `${this.#prefix}${[outcome, ...figures].join('-')}_${recording}_${replica}`;
   }
 
   async #list(own: string): Promise<Answer[]> {
@@ -59,11 +71,14 @@ export class Answers {
     let count = 0;
     for await (const { key } of this.#bucket.list(this.#prefix)) {
       if (++count > MAX_ANSWERS) break;
-      const [, word, recording, replica] =
-        /^([a-z]+)_([^_]*)_([\w.-]+)$/.exec(key.slice(this.#prefix.length)) ?? [];
+      const [, word, dropped, uncounted, overflowed, recording, replica] =
+        KEY.exec(key.slice(this.#prefix.length)) ?? [];
       const outcome = OUTCOMES.find((each) => each === word);
       if (!outcome || !replica || (outcome === 'heard' && answers.has(replica))) continue;
-      answers.set(replica, { replica, outcome, recording: isId(recording) ? recording : undefined });
+      const flaws = dropped
+        ? { dropped: Number(dropped), uncounted: uncounted === '1', secretsOverflowed: overflowed === '1' }
+        : undefined;
+      answers.set(replica, { replica, outcome, flaws, recording: isId(recording) ? recording : undefined });
     }
     return [...answers.values()].sort((a, b) => (a.replica < b.replica ? -1 : 1));
   }

@@ -23,6 +23,8 @@ export interface Stopped {
   readonly label: Label;
   readonly stored: Stored;
   readonly marks: SecretMarks;
+  readonly dropped: number;
+  readonly gaps: number;
   readonly lostFiles: number;
   readonly error: Error | undefined;
 }

@@ -77,9 +77,11 @@ export class Follower {
     const { deck, uploads } = this.#around;
     const stopped = await deck.stop(this.#local(at));
     if (!stopped) return { outcome: 'idle' };
-    const { label, stored, marks, error } = stopped;
+    const { label, stored, marks, dropped, gaps, error } = stopped;
     await uploads.settle(UPLOADS_MS);
-    const failed = (reason: string): Outcome => ({ outcome: 'failed', recording: label._recording, reason });
+    const flaws = { dropped, uncounted: gaps > 0, secretsOverflowed: marks.secretsOverflowed };
+    const facts = { recording: label._recording, flaws };
+    const failed = (reason: string): Outcome => ({ outcome: 'failed', reason, ...facts });
     if (error || marks.unswept) return failed(error?.message ?? 'its files were not swept');
     if (!label._recording)
       return failed('its recording began before it had this bucket, and stays on its disk');
@@ -87,7 +89,7 @@ export class Follower {
       return failed(`its upload goes on: ${uploads.status.error ?? 'it is slow'}`);
     if (stopped.lostFiles > 0)
       return failed(`of its files, ${stopped.lostFiles} could not be uploaded: they were deleted first`);
-    return { outcome: 'uploaded', recording: label._recording };
+    return { outcome: 'uploaded', ...facts };
   }
 
   #answer({ id }: Pick<Press, 'id'>, work: Promise<Outcome>): void {

@@ -127,6 +127,30 @@ test('--fleet starts and stops all replicas, and says how each did; one that sta
   expect(pathsIn(...files).sort()).toEqual(['/in/a', '/in/b', '/in/late']);
 });
 
+test('stop --fleet warns of each replica whose files may lack exchanges or hold secrets, and of no other', async () => {
+  const fleet = fleetAt(server);
+  const via = Object.assign(await startRollCall(fleet), { count: 3 });
+  const [sound, bereft, flooded] = await Promise.all(
+    [0, 1, 2].map(() => fleet.join({ on_start: true }, { via })),
+  );
+  process.kill((await bereft.status()).workers[0], 'SIGKILL');
+  await bereft.logged(/the new worker is serving/);
+  // The table holds 8 million characters.
+  for (let i = 0; i < 10; i++) {
+    const tokens = Array.from({ length: 450 }, () => ({ token: randomBytes(1000).toString('hex') }));
+    const headers = { 'content-type': 'application/json' };
+    await flooded.get('/', { method: 'POST', headers, body: JSON.stringify(tokens) });
+  }
+  const { code, stderr } = await sound.cli('record', 'stop', '--fleet');
+  expect([code, stderr.match(/^hartap: \S+: .*/gm).sort()]).toEqual([
+    0,
+    [
+      `hartap: ${bereft.name}: a worker died or hung, so exchanges may be missing uncounted`,
+      `hartap: ${flooded.name}: too many secrets to remember: some may be left where they are repeated`,
+    ].sort(),
+  ]);
+});
+
 test('triggers that fire together make one recording, and its cooldown holds for a replica that comes later', async () => {
   const [fleet, gateway] = [fleetAt(server), await startGateway(server)];
   const replicas = await Promise.all([0, 1].map(() => fleet.join(TRIGGERED, { via: gateway })));
@@ -170,7 +194,7 @@ test('a replica that missed a stop and the next start ends the old recording, an
   await b.logged(/recording started/, 2);
   await expect
     .poll(async () => (await server.keys(fleet.prefix)).join())
-    .toMatch(new RegExp(`/uploaded_[^_]+_${b.name}`));
+    .toMatch(new RegExp(`/uploaded-0-0-0_[^_]+_${b.name}`));
   expect((await b.state()).file).not.toBe(file);
   await Promise.all([a, b].map((each) => each.ask('stopRecording')));
   const files = await fleet.files(4);
