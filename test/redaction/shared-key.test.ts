@@ -22,12 +22,15 @@ test.for([
   }
 });
 
-test('a key that stands in the place of its path is not repeated', async () => {
-  const cwd = scratchDir({ 'hartap.yaml': JSON.stringify(config).replace('fleet.key', KEY) });
-  const { code, stderr } = await hartap(['check'], { cwd });
-  expect([code, stderr]).toEqual([2, expect.stringContaining('not the key itself')]);
-  expect(stderr).not.toContain(KEY);
-});
+test.for([KEY, `${KEY}/Mixed/in/base64`, `${KEY.slice(5)}/a=`])(
+  'a key that stands in the place of its path is not repeated: %#',
+  async (key) => {
+    const cwd = scratchDir({ 'hartap.yaml': JSON.stringify(config).replace('fleet.key', key) });
+    const { code, stderr } = await hartap(['check'], { cwd });
+    expect([code, stderr]).toEqual([2, expect.stringContaining('not the key itself')]);
+    expect(stderr).not.toContain(key);
+  },
+);
 
 test('a long name of something that is there gets the true cause', async () => {
   const name = 'a-folder-with-a-name-as-long-as-a-key';
