@@ -28,29 +28,32 @@ export interface LineSize {
 }
 
 export class Line extends Map<string, Waiting> {
+  /** The paths of those that cannot go before a sweep. */
+  get awaitingSweep(): string[] {
+    return [...this].flatMap(([path, { state }]) => (state === 'queued' || state === 'fresh' ? [] : path));
+  }
+
   get figures(): LineSize {
-    let [backlogBytes, awaitingSweep] = [0, 0];
-    for (const { bytes, state } of this.values()) {
-      backlogBytes += bytes;
-      if (state !== 'queued' && state !== 'fresh') awaitingSweep++;
-    }
-    return { backlogFiles: this.size, backlogBytes, awaitingSweep };
+    let backlogBytes = 0;
+    for (const { bytes } of this.values()) backlogBytes += bytes;
+    return { backlogFiles: this.size, backlogBytes, awaitingSweep: this.awaitingSweep.length };
   }
 
-  /** The one to try now. If that is none, a stale one is swept, and `onSwept` is called after it. */
+  /** The one to try now. Beside it the first stale one is swept, and `onSwept` is called after that. */
   next(onSwept: () => void): [string, Waiting] | undefined {
-    const next = this.#first('fresh') ?? this.#first('queued');
-    const stale = next || this.#first('sweeping') ? undefined : this.#first('stale')?.[1];
-    if (!stale) return next;
-    stale.state = 'sweeping';
-    void stale.sweepAgain!().then((isSwept) => {
-      stale.state = isSwept ? 'fresh' : 'expected';
-      onSwept();
-    });
-    return undefined;
+    const fresh = this.#first('fresh');
+    const stale = fresh || this.#first('sweeping') ? undefined : this.#first('stale')?.[1];
+    if (stale) {
+      stale.state = 'sweeping';
+      void stale.sweepAgain!().then((isSwept) => {
+        stale.state = isSwept ? 'fresh' : 'expected';
+        onSwept();
+      });
+    }
+    return fresh ?? this.#first('queued');
   }
 
-  /** After a failure, the file goes to the end, and no sweep counts as fresh beyond the pause. */
+  /** After a failure and its pause, the file goes to the end, and no sweep counts as fresh any more. */
   putOff(path: string): void {
     const waiting = this.get(path);
     if (waiting && this.delete(path)) this.set(path, waiting);

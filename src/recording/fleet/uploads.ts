@@ -100,8 +100,7 @@ export class Uploads {
   /** Of a recording that is over. Nothing has a sweep to wait for any more. */
   offerLast(paths: readonly string[]): void {
     void this.#news.take(async () => {
-      const held = [...this.#backlog].flatMap(([path, { state }]) => (state === 'expected' ? path : []));
-      for (const path of new Set([...paths, ...held])) await this.#admit(path);
+      for (const path of new Set([...paths, ...this.#backlog.awaitingSweep])) await this.#admit(path);
     });
   }
 
@@ -172,11 +171,11 @@ export class Uploads {
         await this.#send(path, waiting);
       } catch (error) {
         if (this.#closed.signal.aborted) break;
-        this.#backlog.putOff(path);
         this.#trouble.failed(error, { file: path, ...this.#backlog.figures });
         const waitMs = Math.min(MAX_WAIT_MS, FIRST_WAIT_MS * 2 ** this.#failuresInRow++);
         // Replicas that failed together do not come back together.
         await delay(waitMs * (0.5 + Math.random() / 2), (this.#pause = new AbortController()).signal);
+        this.#backlog.putOff(path);
       }
     }
     if (this.#backlog.size === 0) this.#trouble.worked();

@@ -24,6 +24,15 @@ test('one stale file is swept at a time, others go meanwhile, and it goes first 
   expect(next()).toBe('a');
 });
 
+test('a stale file is swept though others are always queued, but not while a fresh one waits', async () => {
+  const { line, sweeps, swept, next } = lineOf({ a: 'stale', b: 'stale', c: 'queued' });
+  expect([next(), Object.keys(sweeps)]).toEqual(['c', ['a']]);
+  await swept('a', true);
+  expect([next(), Object.keys(sweeps)]).toEqual(['a', ['a']]);
+  line.delete('a');
+  expect([next(), Object.keys(sweeps)]).toEqual(['c', ['a', 'b']]);
+});
+
 test('a file whose sweep failed is not tried, and the next gets its sweep', async () => {
   const { sweeps, swept, next } = lineOf({ a: 'stale', b: 'stale' });
   next();

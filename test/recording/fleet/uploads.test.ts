@@ -2,11 +2,16 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { pino } from 'pino';
 import { expect, test } from 'vitest';
+import { newId } from '../../../src/bucket/layout.js';
+import { harHead, headText, tailText } from '../../../src/har/file/layout.js';
+import { Uploads } from '../../../src/recording/fleet/uploads.js';
 import { BUCKET, refuse, shareS3, startGateway } from '../../bucket/server.js';
 import { metric } from '../../support/daemon.js';
 import { harFiles } from '../../support/portable/har.js';
 import { until } from '../../support/portable/until.js';
+import { scratchDir } from '../../support/scratch.js';
 import { fleetAt, nextLook, pathsIn } from './replicas.js';
 
 const server = shareS3();
@@ -116,6 +121,20 @@ test('a waiting part that becomes stale is swept again before it goes', async ()
   gateway.fault = undefined;
   expect(JSON.stringify(await fleet.files(2))).not.toContain(SECRET);
   expect((await replica.state()).recording).toBe(true);
+});
+
+test('a part that is deleted during its second sweep counts as lost when the recording ends', async () => {
+  const head = headText({ ...harHead({}), _replica: 'web', _recording: newId(0) });
+  const dir = scratchDir({ 'a.har': head + tailText({ dropped: 0, unswept: true }) });
+  const [before, uploads] = [0, 1].map(() => new Uploads(undefined, '', pino({ enabled: false })));
+  // What is inherited has had to wait, so its marks count.
+  before.close();
+  before.offer(join(dir, 'a.har'), () => new Promise(() => {}));
+  uploads.inherit(before);
+  await expect.poll(() => uploads.status.awaitingSweep).toBe(1);
+  rmSync(join(dir, 'a.har'));
+  uploads.offerLast([]);
+  await expect.poll(() => uploads.status).toMatchObject({ lost: 1, backlogFiles: 0 });
 });
 
 test('parts are uploaded while late finds never cease, and all are clean after the stop', async () => {
