@@ -19,7 +19,7 @@ export interface Cue extends StartOptions {
   readonly askedAt: number;
 }
 
-export interface Stopped {
+export interface Recorded {
   readonly label: Label;
   readonly stored: Stored;
   readonly marks: SecretMarks;
@@ -31,8 +31,8 @@ export interface Stopped {
 
 /** Its calls take effect in the order in which they were made. */
 export interface Deck {
-  /** Of the running recording, or else of the last one. */
-  label(): Label | undefined;
+  /** The running recording, or else the last one. */
+  last(): Recorded | undefined;
   /** What would make another recording take the same, and end with the running one. A trigger sets no such terms. */
   terms(): StartOptions | undefined;
   /** As the record button does. Gives the label of the recording that then runs. */
@@ -40,5 +40,5 @@ export interface Deck {
   /** As a trigger does, unless this replica has had its part in that recording. */
   join(cue: Cue): Promise<void>;
   /** Gives nothing unless a recording runs that was asked for by then. */
-  stop(askedBy: number): Promise<Stopped | undefined>;
+  stop(askedBy: number): Promise<Recorded | undefined>;
 }

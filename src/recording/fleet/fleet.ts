@@ -103,17 +103,16 @@ export class Fleet {
     return this.#replica.label(recording, trigger);
   }
 
-  /** If a recording runs here, the others are added to it, on its terms unless they are given new ones. */
+  /** If a recording runs here or is about to, the others are added to it, on its terms unless they are given new ones. */
   async start({ forMs, filter }: StartOptions): Promise<FleetReport> {
     const press = await this.#press(
       (last) => {
-        const terms = this.#deck.terms();
-        const running = terms && this.#deck.label()?._recording;
-        const leftMs = forMs ?? terms?.forMs;
+        const current = this.#running() ?? this.#follower.pendingIn(last);
+        const stopsAt = current?.trigger ? undefined : current?.stopsAt;
         return this.#next(last, {
-          recording: running ?? this.#follower.pendingIn(last)?.recording ?? this.#newId(),
-          stopsAt: leftMs === undefined ? undefined : this.#bucket.time() + leftMs,
-          filter: { ...terms?.filter, ...filter },
+          recording: current?.recording ?? this.#newId(),
+          stopsAt: this.#inMs(forMs) ?? stopsAt,
+          filter: { ...current?.filter, ...filter },
         });
       },
       () => this.#deck.start({ label: this.newLabel(), askedAt: Date.now(), forMs, filter }),
@@ -175,6 +174,18 @@ export class Fleet {
     return newId(this.#bucket.time());
   }
 
+  #inMs(ms: number | undefined): number | undefined {
+    return ms === undefined ? undefined : this.#bucket.time() + ms;
+  }
+
+  /** The start that would add another replica to the recording that runs here. */
+  #running(): Start | undefined {
+    const [terms, recording] = [this.#deck.terms(), this.#deck.last()?.label._recording];
+    return terms && recording
+      ? { recording, stopsAt: this.#inMs(terms.forMs), filter: terms.filter }
+      : undefined;
+  }
+
   #next(last: Press | undefined, start?: Start): Press {
     return nextPress(last, this.#bucket.time(), start);
   }
@@ -189,7 +200,8 @@ export class Fleet {
       return await this.#button.change(next);
     } catch (error) {
       await alone();
-      throw new HartapError('BUCKET', `${what}: ${messageOf(error)}`, error);
+      const advice = '`hartap record status` has its file and its losses';
+      throw new HartapError('BUCKET', `${what}: ${messageOf(error)}; ${advice}`, error);
     }
   }
 

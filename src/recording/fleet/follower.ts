@@ -3,7 +3,7 @@ import type { Logger } from 'pino';
 import type { Bucket } from '../../bucket/bucket.js';
 import { messageOf } from '../../core/errors.js';
 import { Answers, type Answer } from './answers.js';
-import type { Cue, Deck } from './deck.js';
+import type { Cue, Deck, Recorded } from './deck.js';
 import { isFresh, isOver, type Press, type Start } from './press.js';
 import type { Replica } from './replica.js';
 import type { Uploads } from './uploads.js';
@@ -29,6 +29,8 @@ export class Follower {
   readonly #joinedAt = Date.now();
   #ignored: string | undefined;
   #lastStop: string | undefined;
+  /** The recording that a command has asked for since the last stop. */
+  #asked: string | undefined;
 
   constructor(around: Surroundings) {
     this.#around = around;
@@ -38,7 +40,7 @@ export class Follower {
   pendingIn(press: Press | undefined): Start | undefined {
     const { bucket, deck } = this.#around;
     if (!press || press.id === this.#ignored || !isFresh(press, bucket.time())) return undefined;
-    return press.start?.recording === deck.label()?._recording ? undefined : press.start;
+    return press.start?.recording === deck.last()?.label._recording ? undefined : press.start;
   }
 
   /** Only at the first look must clocks decide whether a press came before this replica. */
@@ -70,12 +72,14 @@ export class Follower {
 
   async #start(cue: Cue): Promise<Outcome> {
     const { label, wasOn } = await this.#around.deck.start(cue);
+    this.#asked = label._recording;
     return { outcome: wasOn ? 'already' : 'started', recording: label._recording };
   }
 
   async #stop(at: number): Promise<Outcome> {
     const { deck, uploads } = this.#around;
-    const stopped = await deck.stop(this.#local(at));
+    const stopped = (await deck.stop(this.#local(at))) ?? this.#brokenOff();
+    this.#asked = undefined;
     if (!stopped) return { outcome: 'idle' };
     const { label, stored, marks, dropped, gaps, error } = stopped;
     await uploads.settle(UPLOADS_MS);
@@ -90,6 +94,12 @@ export class Follower {
     if (stopped.lostFiles > 0)
       return failed(`of its files, ${stopped.lostFiles} could not be uploaded: they were deleted first`);
     return { outcome: 'uploaded', ...facts };
+  }
+
+  /** The others went on, so whoever stops them must hear that this part of the timeline ends early. */
+  #brokenOff(): Recorded | undefined {
+    const last = this.#around.deck.last();
+    return this.#asked && last?.error && last.label._recording === this.#asked ? last : undefined;
   }
 
   #answer({ id }: Pick<Press, 'id'>, work: Promise<Outcome>): void {

@@ -55,7 +55,7 @@ export class Recorder {
     this.#ring.configure(settings);
     this.#membership = new Membership(
       {
-        label: () => this.#take?.recording.label,
+        last: () => this.#take?.recording,
         terms: () => this.#running && termsOf(this.#take!),
         start: (cue) => this.#press(cue, (wasOn, { label }) => ({ wasOn, label })),
         join: (cue) => this.#join(cue),
@@ -243,7 +243,7 @@ export class Recorder {
       filter,
       uploads: () => this.#membership.fleet?.uploads,
     });
-    const take: Take = (this.#take = { recording, askedAt, cause, state: 'opening' });
+    const take: Take = (this.#take = { recording, askedAt, forMs, cause, state: 'opening' });
     // Workers are told first: traffic that follows the signal at once must not have to wait for the disk.
     const joined = [...this.#feeds].map((feed) => feed.join(recording));
     await Promise.all([...joined, recording.open(label)]);

@@ -10,6 +10,8 @@ export interface Take {
   readonly recording: Recording;
   /** The time of day. In a fleet, it may have been asked of another replica. */
   readonly askedAt: number;
+  /** As it was asked for. The time runs once it is on. */
+  readonly forMs: number | undefined;
   state: 'opening' | 'on' | 'stopping' | 'over';
   cause: 'request' | 'trigger';
   written?: Promise<void>;
@@ -72,9 +74,9 @@ export function statusOfTake(take: Take | undefined): Omit<RecordingStatus, 'tot
   };
 }
 
-export function termsOf({ cause, stop, recording }: Take): StartOptions {
-  const forMs = cause === 'request' && stop ? stop.at.getTime() - Date.now() : undefined;
-  return { forMs, filter: recording.ownFilter };
+export function termsOf({ cause, state, forMs, stop, recording }: Take): StartOptions {
+  const leftMs = state === 'opening' ? forMs : stop && stop.at.getTime() - Date.now();
+  return { forMs: cause === 'request' ? leftMs : undefined, filter: recording.ownFilter };
 }
 
 export function newsOf({

@@ -127,6 +127,32 @@ test('--fleet starts and stops all replicas, and says how each did; one that sta
   expect(pathsIn(...files).sort()).toEqual(['/in/a', '/in/b', '/in/late']);
 });
 
+test('a start that overtakes another keeps its end and its filter', async () => {
+  const [fleet, gateway] = [fleetAt(server), await startGateway(server)];
+  const [a, b] = await Promise.all([fleet.join(), fleet.join({}, { via: gateway })]);
+  const lastStart = async () => JSON.parse(await server.text(`${fleet.prefix}.fleet/button.json`)).start;
+  gateway.fault = (_, response) => refuse(response, 403, 'AccessDenied', 'No');
+  await b.logged(/cannot follow/);
+  const asked = a.ask('startFleet', { forMs: 3_600_000, filter: { paths: ['/in'] } });
+  await isOn(a).toBe(true);
+  const first = await lastStart();
+  gateway.fault = undefined;
+  await Promise.all([asked, b.ask('startFleet', {})]);
+  expect(await lastStart()).toEqual({ ...first, stopsAt: expect.closeTo(first.stopsAt, -5) });
+});
+
+test('stop --fleet says once that a replica broke off while the others recorded', async () => {
+  const replica = await fleetAt(server).join({ max_total: '8KiB' });
+  await replica.ask('startFleet', {});
+  await until(() => replica.get('/').then(async () => (await replica.state()).error));
+  await replica.logged(/recording stopped/);
+  expect(await replica.cli('record', 'stop', '--fleet')).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(`${replica.name} +failed .*max_total`),
+  });
+  expect((await replica.ask('stopFleet')).answers).toMatchObject([{ outcome: 'idle' }]);
+});
+
 test('stop --fleet warns of each replica whose files may lack exchanges or hold secrets, and of no other', async () => {
   const fleet = fleetAt(server);
   const via = Object.assign(await startRollCall(fleet), { count: 3 });
