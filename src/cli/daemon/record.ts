@@ -6,7 +6,7 @@ import { locate, type ClientFlags } from '../../daemon/control/locate.js';
 import type { DaemonStatus } from '../../daemon/control/protocol.js';
 import { describeTrigger } from '../../har/trigger.js';
 import { columns } from '../output/columns.js';
-import { countOf, formatBytes, jsonText } from '../output/format.js';
+import { formatBytes, jsonText } from '../output/format.js';
 import { adviseAudit, warnOf } from './after-stop.js';
 import { bucketRows, reportStart, reportStop } from './fleet.js';
 
