@@ -26,5 +26,5 @@ export async function readSharedKey(path: string): Promise<string> {
 
 /** One in base64 may have slashes. Then its padding or its capitals tell it from folders. */
 function endsLikeAKey(path: string): boolean {
-  return /^[^.]{32}|=$/.test(basename(path)) || /^(?=.*[A-Z])[A-Za-z\d+/]{40}$/.test(path.slice(-40));
+  return /^[^.]{32}|=$/.test(basename(path)) || /^(?=.*[A-Z])[A-Za-z\d+/]+$/.test(path.slice(-MIN_BYTES));
 }

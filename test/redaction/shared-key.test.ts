@@ -22,7 +22,7 @@ test.for([
   }
 });
 
-test.for([KEY, `${KEY}/Mixed/in/base64`, `${KEY.slice(5)}/a=`])(
+test.for([KEY, `${KEY}/Mixed/in/base64`, `${KEY.slice(5)}/a=`, `${KEY.slice(12)}/MixedBase64`])(
   'a key that stands in the place of its path is not repeated: %#',
   async (key) => {
     const cwd = scratchDir({ 'hartap.yaml': JSON.stringify(config).replace('fleet.key', key) });
