@@ -107,7 +107,7 @@ export class Fleet {
   async start({ forMs, filter }: StartOptions): Promise<FleetReport> {
     const press = await this.#press(
       (last) => {
-        const current = this.#running() ?? this.#follower.pendingIn(last);
+        const current = this.#running() ?? this.#coming(last);
         const stopsAt = current?.trigger ? undefined : current?.stopsAt;
         return this.#next(last, {
           recording: current?.recording ?? this.#newId(),
@@ -184,6 +184,11 @@ export class Fleet {
     return terms && recording
       ? { recording, stopsAt: this.#inMs(terms.forMs), filter: terms.filter }
       : undefined;
+  }
+
+  #coming(last: Press | undefined): Start | undefined {
+    const start = this.#follower.pendingIn(last);
+    return start?.trigger || (start?.stopsAt ?? Infinity) > this.#bucket.time() ? start : undefined;
   }
 
   #next(last: Press | undefined, start?: Start): Press {

@@ -27,10 +27,11 @@ export class Follower {
   answered: Promise<unknown> = Promise.resolve();
   readonly #around: Surroundings;
   readonly #joinedAt = Date.now();
-  #ignored: string | undefined;
+  /** The last press that was ignored, or whose start has had its turn. */
+  #done: string | undefined;
   #lastStop: string | undefined;
-  /** The recording that a command has asked for since the last stop. */
-  #asked: string | undefined;
+  /** Of this replica, in what the fleet has recorded since the last stop. */
+  #part: { readonly recorded: Recorded; readonly stopsAt: number | undefined } | undefined;
 
   constructor(around: Surroundings) {
     this.#around = around;
@@ -39,22 +40,26 @@ export class Follower {
   /** The start in a press, if this replica is about to follow it. */
   pendingIn(press: Press | undefined): Start | undefined {
     const { bucket, deck } = this.#around;
-    if (!press || press.id === this.#ignored || !isFresh(press, bucket.time())) return undefined;
+    if (!press || press.id === this.#done || !isFresh(press, bucket.time())) return undefined;
     return press.start?.recording === deck.last()?.label._recording ? undefined : press.start;
   }
 
   /** Only at the first look must clocks decide whether a press came before this replica. */
   follow(press: Press, isFirstLook: boolean): void {
-    const { deck, bucket } = this.#around;
+    const { bucket } = this.#around;
     const { start, stop } = press;
     const isNew = (at: number): boolean => !isFirstLook || this.#local(at) >= this.#joinedAt;
     if (stop && stop.id !== this.#lastStop && isNew(stop.at)) this.#answer(stop, this.#stop(stop.at));
     this.#lastStop = stop?.id;
-    if (!isNew(press.at)) return void (this.#ignored = press.id);
+    if (!isNew(press.at)) return void (this.#done = press.id);
     if (!start || isOver(start, bucket.time())) return;
     // A start that fails is in the log and in the status.
-    if (start.trigger) deck.join(this.#cue(press, start)).catch(() => {});
-    else this.#answer(press, this.#start(this.#cue(press, start)));
+    if (start.trigger) this.#join(press, start).catch(() => {});
+    else
+      this.#answer(
+        press,
+        this.#start(press, start).finally(() => (this.#done = press.id)),
+      );
   }
 
   #local(bucketMs: number): number {
@@ -70,18 +75,36 @@ export class Follower {
     };
   }
 
-  async #start(cue: Cue): Promise<Outcome> {
-    const { label, wasOn } = await this.#around.deck.start(cue);
-    this.#asked = label._recording;
+  async #join(press: Press, start: Start): Promise<void> {
+    await this.#around.deck.join(this.#cue(press, start));
+    this.#notePart(press, start);
+  }
+
+  async #start(press: Press, start: Start): Promise<Outcome> {
+    const { label, wasOn } = await this.#around.deck.start(this.#cue(press, start));
+    if (!wasOn) this.#notePart(press, start);
     return { outcome: wasOn ? 'already' : 'started', recording: label._recording };
+  }
+
+  #notePart({ at }: Press, { recording, stopsAt }: Start): void {
+    const recorded = this.#around.deck.last();
+    if (recorded?.label._recording === recording && !this.#brokenOff(at)) this.#part = { recorded, stopsAt };
+  }
+
+  /** The part that has failed, if the others still record at this time. Whoever stops them must hear of the gap. */
+  #brokenOff(at: number): Recorded | undefined {
+    const { recorded, stopsAt = Infinity } = this.#part ?? {};
+    return recorded?.error && at < stopsAt ? recorded : undefined;
   }
 
   async #stop(at: number): Promise<Outcome> {
     const { deck, uploads } = this.#around;
-    const stopped = (await deck.stop(this.#local(at))) ?? this.#brokenOff();
-    this.#asked = undefined;
+    const running = await deck.stop(this.#local(at));
+    const broken = this.#brokenOff(at);
+    this.#part = undefined;
+    const stopped = running ?? broken;
     if (!stopped) return { outcome: 'idle' };
-    const { label, stored, marks, dropped, gaps, error } = stopped;
+    const { label, stored, marks, dropped, gaps, error = broken?.error } = stopped;
     await uploads.settle(UPLOADS_MS);
     const flaws = { dropped, uncounted: gaps > 0, secretsOverflowed: marks.secretsOverflowed };
     const facts = { recording: label._recording, flaws };
@@ -94,12 +117,6 @@ export class Follower {
     if (stopped.lostFiles > 0)
       return failed(`of its files, ${stopped.lostFiles} could not be uploaded: they were deleted first`);
     return { outcome: 'uploaded', ...facts };
-  }
-
-  /** The others went on, so whoever stops them must hear that this part of the timeline ends early. */
-  #brokenOff(): Recorded | undefined {
-    const last = this.#around.deck.last();
-    return this.#asked && last?.error && last.label._recording === this.#asked ? last : undefined;
   }
 
   #answer({ id }: Pick<Press, 'id'>, work: Promise<Outcome>): void {

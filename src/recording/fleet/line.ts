@@ -1,7 +1,11 @@
 /**
  * The files that wait for their upload, in their order. In a long recording a part is stale again as soon as it is
- * swept, so what counts is that it was swept just before its turn. Sweeps can take long, and others go first meanwhile.
+ * swept, so what counts is that it was swept just before its turn. So the line stands still for a sweep, unless that
+ * takes long.
  */
+import { settlesWithin } from '../../core/bounded-waits.js';
+
+const HOLD_MS = 5000;
 
 export type SweepAgain = () => Promise<boolean>;
 
@@ -15,7 +19,7 @@ export interface Waiting {
    * - `expected`: until it is offered.
    * - `queued`: in its turn, it may prove `stale`.
    * - `stale`, `sweeping`: before and during another sweep. One file has that at a time.
-   * - `fresh`: just swept, so it goes next, whatever its marks say.
+   * - `fresh`: just swept, and nothing is in its way. It goes at once, whatever its marks say.
    */
   state: 'expected' | 'queued' | 'stale' | 'sweeping' | 'fresh';
 }
@@ -27,37 +31,55 @@ export interface LineSize {
   readonly awaitingSweep: number;
 }
 
+export function awaitsSweep({ state }: Waiting): boolean {
+  return state !== 'queued' && state !== 'fresh';
+}
+
 export class Line extends Map<string, Waiting> {
-  /** The paths of those that cannot go before a sweep. */
-  get awaitingSweep(): string[] {
-    return [...this].flatMap(([path, { state }]) => (state === 'queued' || state === 'fresh' ? [] : path));
-  }
+  #isHeld = false;
+  /** Whether `next` last gave nothing. */
+  #isIdle = true;
 
   get figures(): LineSize {
-    let backlogBytes = 0;
-    for (const { bytes } of this.values()) backlogBytes += bytes;
-    return { backlogFiles: this.size, backlogBytes, awaitingSweep: this.awaitingSweep.length };
-  }
-
-  /** The one to try now. Beside it the first stale one is swept, and `onSwept` is called after that. */
-  next(onSwept: () => void): [string, Waiting] | undefined {
-    const fresh = this.#first('fresh');
-    const stale = fresh || this.#first('sweeping') ? undefined : this.#first('stale')?.[1];
-    if (stale) {
-      stale.state = 'sweeping';
-      void stale.sweepAgain!().then((isSwept) => {
-        stale.state = isSwept ? 'fresh' : 'expected';
-        onSwept();
-      });
+    let [backlogBytes, awaitingSweep] = [0, 0];
+    for (const waiting of this.values()) {
+      backlogBytes += waiting.bytes;
+      if (awaitsSweep(waiting)) awaitingSweep++;
     }
-    return fresh ?? this.#first('queued');
+    return { backlogFiles: this.size, backlogBytes, awaitingSweep };
   }
 
-  /** After a failure and its pause, the file goes to the end, and no sweep counts as fresh any more. */
+  /** For a file that has just been swept. */
+  get stateAfterSweep(): Waiting['state'] {
+    return this.#isIdle ? 'fresh' : 'queued';
+  }
+
+  /** The one to try now. `wake` is called when a sweep may have changed the answer. */
+  next(wake: () => void): [string, Waiting] | undefined {
+    const fresh = this.#first('fresh');
+    const stale = fresh || this.#first('sweeping') ? undefined : this.#first('stale');
+    if (stale) void this.#sweep(stale[1], wake);
+    const next = fresh ?? (this.#isHeld ? undefined : this.#first('queued'));
+    this.#isIdle = !next;
+    return next;
+  }
+
+  /** After a failure, the file goes to the end, and no sweep counts as fresh beyond the pause. */
   putOff(path: string): void {
     const waiting = this.get(path);
     if (waiting && this.delete(path)) this.set(path, waiting);
     for (const each of this.values()) if (each.state === 'fresh') each.state = 'queued';
+  }
+
+  async #sweep(waiting: Waiting, wake: () => void): Promise<void> {
+    waiting.state = 'sweeping';
+    this.#isHeld = true;
+    const swept = waiting.sweepAgain!();
+    const isQuick = await settlesWithin(swept, HOLD_MS);
+    this.#isHeld = false;
+    if (!isQuick) wake();
+    waiting.state = (await swept) ? this.stateAfterSweep : 'expected';
+    wake();
   }
 
   #first(state: Waiting['state']): [string, Waiting] | undefined {

@@ -10,7 +10,7 @@ import { delay } from '../../core/bounded-waits.js';
 import { Turns } from '../../core/turns.js';
 import { listOwnFiles } from '../sinks/folder.js';
 import { FileChanged, withFinishedFile, type FinishedFile } from './finished-file.js';
-import { Line, type LineSize, type SweepAgain, type Waiting } from './line.js';
+import { awaitsSweep, Line, type LineSize, type SweepAgain, type Waiting } from './line.js';
 import { filesWithReceipts, readReceipt, removeReceipt, writeReceipt, type Receipt } from './receipts.js';
 import { Trouble, type TroubleStatus } from './trouble.js';
 
@@ -85,7 +85,7 @@ export class Uploads {
     );
   }
 
-  /** Of a part that is not yet offered. From now on, its deletion counts. */
+  /** Of a part that is not yet offered. From now on, its deletion counts. A recording has one `onLost`. */
   expect(path: string, bytes: number, onLost: () => void): void {
     void this.#news.take(() =>
       Promise.resolve(this.#backlog.set(path, { bytes, state: 'expected', onLost })),
@@ -97,10 +97,14 @@ export class Uploads {
     void this.#news.take(() => this.#admit(path, sweepAgain));
   }
 
-  /** Of a recording that is over. Nothing has a sweep to wait for any more. */
-  offerLast(paths: readonly string[]): void {
+  /** Of a recording that is over. Its files have no sweep to wait for any more, but those of the next may. */
+  offerLast(paths: readonly string[], onLost: () => void): void {
     void this.#news.take(async () => {
-      for (const path of new Set([...paths, ...this.#backlog.awaitingSweep])) await this.#admit(path);
+      const isOwn = (waiting: Waiting): boolean => (waiting.onLost ?? onLost) === onLost;
+      const held = [...this.#backlog].flatMap(([path, each]) =>
+        awaitsSweep(each) && isOwn(each) ? path : [],
+      );
+      for (const path of new Set([...paths, ...held])) await this.#admit(path);
     });
   }
 
@@ -154,7 +158,7 @@ export class Uploads {
       bytes,
       version,
       sweepAgain,
-      state: this.#isRunning ? 'queued' : 'fresh',
+      state: this.#backlog.stateAfterSweep,
     });
     this.#wake();
   }
@@ -171,11 +175,11 @@ export class Uploads {
         await this.#send(path, waiting);
       } catch (error) {
         if (this.#closed.signal.aborted) break;
+        this.#backlog.putOff(path);
         this.#trouble.failed(error, { file: path, ...this.#backlog.figures });
         const waitMs = Math.min(MAX_WAIT_MS, FIRST_WAIT_MS * 2 ** this.#failuresInRow++);
         // Replicas that failed together do not come back together.
         await delay(waitMs * (0.5 + Math.random() / 2), (this.#pause = new AbortController()).signal);
-        this.#backlog.putOff(path);
       }
     }
     if (this.#backlog.size === 0) this.#trouble.worked();

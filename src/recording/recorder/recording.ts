@@ -54,6 +54,7 @@ export class Recording {
   readonly #queue: Queue;
   readonly #thread: Thread;
   readonly #patience = new Patience(OPEN_PATIENCE_MS);
+  readonly #onLost = (): void => void this.lostFiles++;
   #settings: RecordingSettings;
   #outlet: Outlet | undefined;
   /** Settles when the outlet is not being opened or written to. */
@@ -86,7 +87,7 @@ export class Recording {
         const { path } = news;
         if (news.kind === 'deleted') uploads()?.deleted(path, news.wasStale);
         else if (news.kind === 'finished') this.#ownUploads?.offer(path, () => this.#sweepAgain(path));
-        else this.#ownUploads?.expect(path, news.bytes, () => this.lostFiles++);
+        else this.#ownUploads?.expect(path, news.bytes, this.#onLost);
       },
     });
   }
@@ -161,6 +162,7 @@ export class Recording {
   async open(label: Label | Promise<Label>): Promise<void> {
     const [settings, sink, thread] = [this.#threadSettings, this.#sink, this.#thread];
     const { meta } = this.#settings;
+    if (!(label instanceof Promise)) this.label = label;
     try {
       await thread.start(settings, this.#queue.shared);
       const head = { ...harHead(meta), ...(this.label = await label) };
@@ -255,8 +257,8 @@ export class Recording {
 
   #offerFiles(): void {
     const { files } = this.stored;
-    for (const last of files.slice(-1)) this.#ownUploads?.expect(last, 0, () => this.lostFiles++);
-    this.#ownUploads?.offerLast(files);
+    for (const last of files.slice(-1)) this.#ownUploads?.expect(last, 0, this.#onLost);
+    this.#ownUploads?.offerLast(files, this.#onLost);
   }
 
   #sweepAgain(path: string): Promise<boolean> {

@@ -141,9 +141,12 @@ test('a start that overtakes another keeps its end and its filter', async () => 
   expect(await lastStart()).toEqual({ ...first, stopsAt: expect.closeTo(first.stopsAt, -5) });
 });
 
-test('stop --fleet says once that a replica broke off while the others recorded', async () => {
-  const replica = await fleetAt(server).join({ max_total: '8KiB' });
-  await replica.ask('startFleet', {});
+test.for([
+  ['a command', (replica) => replica.ask('startFleet', {})],
+  ['a trigger', (replica) => replica.get('/fail').then(() => isOn(replica).toBe(true))],
+])('stop --fleet says once that a replica broke off what %s began', async ([, begin]) => {
+  const replica = await fleetAt(server).join({ max_total: '16KiB', trigger: { status: '5xx', after: '1h' } });
+  await begin(replica);
   await until(() => replica.get('/').then(async () => (await replica.state()).error));
   await replica.logged(/recording stopped/);
   expect(await replica.cli('record', 'stop', '--fleet')).toMatchObject({
@@ -151,6 +154,15 @@ test('stop --fleet says once that a replica broke off while the others recorded'
     stderr: expect.stringMatching(`${replica.name} +failed .*max_total`),
   });
   expect((await replica.ask('stopFleet')).answers).toMatchObject([{ outcome: 'idle' }]);
+});
+
+test('a start takes no terms from a press that has had its turn', async () => {
+  const replica = await fleetAt(server).join({ on_start: true });
+  await replica.ask('startFleet', { forMs: 3_600_000 });
+  await replica.ask('stopRecording');
+  await replica.ask('startFleet', {});
+  const { recording, stopsAt } = await replica.state();
+  expect([recording, stopsAt]).toEqual([true, undefined]);
 });
 
 test('stop --fleet warns of each replica whose files may lack exchanges or hold secrets, and of no other', async () => {

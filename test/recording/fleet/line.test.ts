@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Line } from '../../../src/recording/fleet/line.js';
 
 /** Each file has 10 bytes. `sweeps` has a function for each sweep that was asked for, which ends it. */
@@ -10,27 +10,30 @@ function lineOf(states) {
     { bytes: 10, state, sweepAgain: sweepOf(path) },
   ]);
   const line = new Line(files);
-  let onSwept;
+  let onSwept = () => {};
   const swept = (path, isSwept) => new Promise((resolve) => ((onSwept = resolve), sweeps[path](isSwept)));
   return { line, sweeps, swept, next: () => line.next(() => onSwept())?.[0] };
 }
 
-test('one stale file is swept at a time, others go meanwhile, and it goes first afterwards', async () => {
-  const { line, sweeps, swept, next } = lineOf({ a: 'stale', b: 'stale', c: 'expected' });
+test('the line stands still for the sweep of one stale file, which goes first afterwards', async () => {
+  const { line, sweeps, swept, next } = lineOf({ q: 'queued', a: 'stale', b: 'stale', c: 'expected' });
   expect([next(), next(), Object.keys(sweeps)]).toEqual([undefined, undefined, ['a']]);
-  line.set('d', { bytes: 5, state: 'queued' });
-  expect([next(), line.figures]).toEqual(['d', { backlogFiles: 4, backlogBytes: 35, awaitingSweep: 3 }]);
-  await swept('a', true);
-  expect(next()).toBe('a');
-});
-
-test('a stale file is swept though others are always queued, but not while a fresh one waits', async () => {
-  const { line, sweeps, swept, next } = lineOf({ a: 'stale', b: 'stale', c: 'queued' });
-  expect([next(), Object.keys(sweeps)]).toEqual(['c', ['a']]);
+  expect(line.figures).toEqual({ backlogFiles: 4, backlogBytes: 40, awaitingSweep: 3 });
   await swept('a', true);
   expect([next(), Object.keys(sweeps)]).toEqual(['a', ['a']]);
-  line.delete('a');
-  expect([next(), Object.keys(sweeps)]).toEqual(['c', ['a', 'b']]);
+});
+
+test('others go beside a sweep that takes long, and a file that waits for them is not fresh', async ({
+  onTestFinished,
+}) => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const { line, swept, next } = lineOf({ a: 'stale', q: 'queued' });
+  expect(next()).toBe(undefined);
+  await vi.runAllTimersAsync();
+  expect(next()).toBe('q');
+  await swept('a', true);
+  expect(line.get('a').state).toBe('queued');
 });
 
 test('a file whose sweep failed is not tried, and the next gets its sweep', async () => {

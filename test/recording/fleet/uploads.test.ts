@@ -123,18 +123,23 @@ test('a waiting part that becomes stale is swept again before it goes', async ()
   expect((await replica.state()).recording).toBe(true);
 });
 
-test('a part that is deleted during its second sweep counts as lost when the recording ends', async () => {
+test('a part that is deleted during its second sweep counts as lost when its recording ends, and no part of the next', async () => {
   const head = headText({ ...harHead({}), _replica: 'web', _recording: newId(0) });
   const dir = scratchDir({ 'a.har': head + tailText({ dropped: 0, unswept: true }) });
   const [before, uploads] = [0, 1].map(() => new Uploads(undefined, '', pino({ enabled: false })));
   // What is inherited has had to wait, so its marks count.
   before.close();
+  const onLost = () => lost++;
+  let lost = 0;
+  before.expect(join(dir, 'a.har'), 0, onLost);
+  before.expect(join(dir, 'next.har'), 0, () => {});
   before.offer(join(dir, 'a.har'), () => new Promise(() => {}));
   uploads.inherit(before);
-  await expect.poll(() => uploads.status.awaitingSweep).toBe(1);
+  await expect.poll(() => uploads.status.awaitingSweep).toBe(2);
   rmSync(join(dir, 'a.har'));
-  uploads.offerLast([]);
-  await expect.poll(() => uploads.status).toMatchObject({ lost: 1, backlogFiles: 0 });
+  uploads.offerLast([], onLost);
+  await expect.poll(() => uploads.status).toMatchObject({ lost: 1, backlogFiles: 1 });
+  expect([lost, uploads.has(join(dir, 'next.har'))]).toEqual([1, true]);
 });
 
 test('parts are uploaded while late finds never cease, and all are clean after the stop', async () => {
