@@ -12,7 +12,7 @@ const NO_SUCH_FILE = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'];
 export async function readSharedKey(path: string): Promise<string> {
   const content = await readSmallFile(path, 1).catch((error: unknown) => {
     const isMissing = NO_SUCH_FILE.some((code) => findCause(error, code));
-    if (!isMissing || !endsLikeAKey(path)) throw error;
+    if (!isMissing || !endsLikeAKey(path.trimEnd())) throw error;
     throw new HartapError(
       'CONFIG',
       'there is no such file; key_file takes the path of a file, and not the key itself',

@@ -22,15 +22,18 @@ test.for([
   }
 });
 
-test.for([KEY, `${KEY}/Mixed/in/base64`, `${KEY.slice(5)}/a=`, `${KEY.slice(12)}/MixedBase64`])(
-  'a key that stands in the place of its path is not repeated: %#',
-  async (key) => {
-    const cwd = scratchDir({ 'hartap.yaml': JSON.stringify(config).replace('fleet.key', key) });
-    const { code, stderr } = await hartap(['check'], { cwd });
-    expect([code, stderr]).toEqual([2, expect.stringContaining('not the key itself')]);
-    expect(stderr).not.toContain(key);
-  },
-);
+test.for([
+  KEY,
+  `${KEY}/Mixed/in/base64`,
+  `${KEY.slice(5)}/a=`,
+  `${KEY.slice(12)}/MixedBase64`,
+  `${KEY}/Line\\n`,
+])('a key that stands in the place of its path is not repeated: %#', async (key) => {
+  const cwd = scratchDir({ 'hartap.yaml': JSON.stringify(config).replace('fleet.key', key) });
+  const { code, stderr } = await hartap(['check'], { cwd });
+  expect([code, stderr]).toEqual([2, expect.stringContaining('not the key itself')]);
+  expect(stderr).not.toContain(key.slice(0, 16));
+});
 
 test('a long name of something that is there gets the true cause', async () => {
   const name = 'a-folder-with-a-name-as-long-as-a-key';
