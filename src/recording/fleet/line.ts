@@ -1,6 +1,6 @@
 /**
  * The files that wait for their upload, in their order. In a long recording a part is stale again as soon as it is
- * swept, so what counts is that it was swept just before its turn. So the line stands still for a sweep, unless that
+ * swept, so what counts is that it was swept just before its turn. The line stands still for a sweep, unless that
  * takes long.
  */
 import { settlesWithin } from '../../core/bounded-waits.js';

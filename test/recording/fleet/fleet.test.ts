@@ -145,8 +145,10 @@ test.for([
   ['a command', (replica) => replica.ask('startFleet', {})],
   ['a trigger', (replica) => replica.get('/fail').then(() => isOn(replica).toBe(true))],
 ])('stop --fleet says once that a replica broke off what %s began', async ([, begin]) => {
-  const replica = await fleetAt(server).join({ max_total: '16KiB', trigger: { status: '5xx', after: '1h' } });
+  const fleet = fleetAt(server);
+  const replica = await fleet.join({ max_total: '16KiB', trigger: { status: '5xx', after: '1h' } });
   await begin(replica);
+  await until(async () => (await server.keys(`${fleet.prefix}.fleet/button`)).length > 0);
   await until(() => replica.get('/').then(async () => (await replica.state()).error));
   await replica.logged(/recording stopped/);
   expect(await replica.cli('record', 'stop', '--fleet')).toMatchObject({
